@@ -1,0 +1,1 @@
+//! Load tester and latency instrument for baton nodes.

@@ -1,0 +1,1 @@
+//! A forwarding node for lossless mobile handovers.

@@ -1,0 +1,1 @@
+//! Batch GPRS and LTE ciphers, and the LLC checksum.

@@ -1,0 +1,39 @@
+//! What every back end offers.
+
+use std::time::Duration;
+
+use baton_engine::{Packet, Pool};
+
+/// One worker's share of the network: some queues of one or more interfaces, over one buffer pool.
+///
+/// Packets are whole Ethernet frames. Only `wait` may block, and nothing allocates or locks.
+pub trait Port: Send {
+    /// Appends at most `BURST` received frames, in order for each queue.
+    fn receive(&mut self, into: &mut Vec<Packet>);
+
+    /// Empties `packets`, in order for each interface. What the device cannot take yet waits in a
+    /// bounded backlog that later calls flush, so call this on every turn, even with no packets.
+    fn send(&mut self, packets: &mut Vec<Packet>);
+
+    /// The free buffers, for new packets and for those that will not be sent.
+    fn pool(&mut self) -> &mut Pool;
+
+    /// Sleeps until a frame may have arrived, or for at most `timeout`.
+    fn wait(&mut self, timeout: Duration);
+
+    /// Totals since the port opened. May make a system call, so not for every turn.
+    fn counters(&mut self) -> PortCounters;
+}
+
+/// Frames through a port, and those that it lost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PortCounters {
+    pub received: u64,
+    pub sent: u64,
+    /// Arrived when the receive ring was full or had no buffer.
+    pub receive_overrun: u64,
+    /// Found the transmit ring and the backlog full.
+    pub transmit_full: u64,
+    /// Refused by the device: too long, or with nowhere to go.
+    pub transmit_refused: u64,
+}

@@ -1,0 +1,1 @@
+//! Checked views and writers for the protocols that baton speaks.
