@@ -1,1 +1,3 @@
 //! A forwarding node for lossless mobile handovers.
+
+pub mod text;

@@ -1,0 +1,151 @@
+//! Reads configs, scenarios, policies and requests as people save them.
+//!
+//! A [`Document`] is a TOML or JSON text that remembers where each key stands. It fills any
+//! `Deserialize` type, taking keys and enum values in any letter case and `_` for `-`, and refuses
+//! keys that the type does not have. Every error names the file, the line and the cause.
+//!
+//! serde hides a type's keys behind `flatten` and tagged enums: give those `deny_unknown_fields`,
+//! or a misspelt key in them goes unnoticed.
+
+mod decode;
+mod fill;
+mod spelling;
+mod tree;
+mod units;
+
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+
+pub use decode::{MAX_FILE_BYTES, decode, read};
+pub use spelling::{same_word, suggest};
+pub use tree::MAX_DEPTH;
+pub use units::{Bytes, Rate, Share, Span, UnitError};
+
+use tree::{Fault, Node};
+
+/// The version of every stored format. A file that names none is taken to be of this one.
+pub const VERSION: u32 = 1;
+
+/// What is wrong with a file, and where.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Error {
+    pub file: String,
+    pub line: Option<usize>,
+    pub cause: String,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.line {
+            Some(line) => write!(f, "{}, line {line}: {}", self.file, self.cause),
+            None => write!(f, "{}: {}", self.file, self.cause),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Fills a `T` from TOML. `name` stands for the text in errors.
+pub fn from_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, Error> {
+    Document::toml(name, text)?.parse()
+}
+
+/// Fills a `T` from JSON. `name` stands for the text in errors.
+pub fn from_json<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, Error> {
+    Document::json(name, text)?.parse()
+}
+
+/// A well-formed text of the current version. Keep it to point at lines when checking meaning.
+#[derive(Debug, Clone)]
+pub struct Document {
+    lines: Lines,
+    root: Node,
+}
+
+impl Document {
+    pub fn read_toml(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::toml(&path.as_ref().display().to_string(), &read(&path)?)
+    }
+
+    pub fn read_json(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::json(&path.as_ref().display().to_string(), &read(&path)?)
+    }
+
+    pub fn toml(name: &str, text: &str) -> Result<Self, Error> {
+        Self::new(name, text, tree::toml)
+    }
+
+    pub fn json(name: &str, text: &str) -> Result<Self, Error> {
+        Self::new(name, text, tree::json)
+    }
+
+    fn new(name: &str, text: &str, parse: fn(&str) -> Result<Node, Fault>) -> Result<Self, Error> {
+        let text = decode(name, text.as_bytes())?;
+        let lines = Lines { file: name.into(), ends: text.match_indices('\n').map(|(at, _)| at).collect() };
+        let root = parse(&text).map_err(|fault| lines.error(Some(fault.at), fault.cause))?;
+        let document = Self { lines, root };
+        document.check_version()?;
+        Ok(document)
+    }
+
+    fn check_version(&self) -> Result<(), Error> {
+        let cause = match self.root.child("version").map(|node| &node.value) {
+            None => return Ok(()),
+            Some(value) => match value.as_integer() {
+                Some(version) if version == VERSION.into() => return Ok(()),
+                Some(version) => format!("this is version {version}, and baton reads version {VERSION}"),
+                None => format!("`version` must be the number {VERSION}"),
+            },
+        };
+        Err(self.error_at("version", cause))
+    }
+
+    /// The type needs no `version` field.
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        fill::fill(&self.root).map_err(|(at, cause)| self.lines.error(at, cause))
+    }
+
+    /// Whether the text has a key, named by a path such as `rule.0.limit`.
+    pub fn has(&self, path: &str) -> bool {
+        path.split('.').try_fold(&self.root, |node, step| node.child(step)).is_some()
+    }
+
+    /// The line of a key such as `rule.0.limit`, or of the nearest table around it that exists.
+    pub fn line(&self, path: &str) -> Option<usize> {
+        self.offset(path).map(|at| self.lines.number(at))
+    }
+
+    /// An error at [`line`](Self::line) of `path`.
+    pub fn error_at(&self, path: &str, cause: impl fmt::Display) -> Error {
+        self.lines.error(self.offset(path), cause.to_string())
+    }
+
+    fn offset(&self, path: &str) -> Option<usize> {
+        let descend = |node: &mut &Node, step| {
+            *node = node.child(step)?;
+            Some(node.at)
+        };
+        path.split('.').scan(&self.root, descend).last()
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Lines {
+    file: String,
+    ends: Vec<usize>,
+}
+
+impl Lines {
+    fn number(&self, offset: usize) -> usize {
+        self.ends.partition_point(|&end| end < offset) + 1
+    }
+
+    fn error(&self, offset: Option<usize>, cause: String) -> Error {
+        Error { file: self.file.clone(), line: offset.map(|at| self.number(at)), cause }
+    }
+}

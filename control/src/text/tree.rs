@@ -1,0 +1,194 @@
+//! TOML and JSON parsed to one tree, whose nodes know their place in the text.
+
+use std::collections::HashSet;
+use std::fmt;
+
+use serde::de::{Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+use toml::de::{DeTable, DeValue};
+
+use super::spelling::{quoted, same_word};
+
+/// How deep tables and lists may nest.
+pub const MAX_DEPTH: usize = 32;
+
+#[derive(Debug, Clone)]
+pub(super) struct Node {
+    /// Byte offset in the text.
+    pub at: usize,
+    pub value: Value,
+}
+
+#[derive(Debug, Clone)]
+pub(super) enum Value {
+    Null,
+    Bool(bool),
+    Integer(i128),
+    Float(f64),
+    Text(String),
+    List(Vec<Node>),
+    Table(Vec<(String, Node)>),
+}
+
+pub(super) struct Fault {
+    pub at: usize,
+    pub cause: String,
+}
+
+impl Node {
+    /// A table's entry by key, or a list's by index.
+    pub(super) fn child(&self, step: &str) -> Option<&Node> {
+        match &self.value {
+            Value::Table(entries) => {
+                entries.iter().find(|(key, _)| same_word(key, step)).map(|(_, node)| node)
+            }
+            Value::List(items) => items.get(step.parse::<usize>().ok()?),
+            _ => None,
+        }
+    }
+}
+
+impl Value {
+    /// `5`, `5.0` and `"5"` all mean five.
+    pub(super) fn as_integer(&self) -> Option<i128> {
+        match self {
+            Self::Integer(number) => Some(*number),
+            Self::Float(number) if number.fract() == 0.0 && number.abs() < 2e15 => Some(*number as i128),
+            Self::Text(text) => text.trim().parse().ok(),
+            _ => None,
+        }
+    }
+}
+
+fn check_depth(at: usize, depth: usize) -> Result<(), Fault> {
+    if depth > MAX_DEPTH {
+        return Err(Fault {
+            at,
+            cause: format!("tables and lists nest deeper than the limit of {MAX_DEPTH}"),
+        });
+    }
+    Ok(())
+}
+
+/// Adds a hint where a word processor has been at the line.
+fn syntax(text: &str, at: usize, format: &str, message: &str) -> Fault {
+    let start = text.as_bytes()[..at.min(text.len())].iter().rposition(|&byte| byte == b'\n');
+    let line = text[start.map_or(0, |at| at + 1)..].lines().next().unwrap_or_default();
+    let hint = if line.contains(['“', '”', '‘', '’', '„']) {
+        "; replace the curly quotes with straight ones (\")"
+    } else if line.contains('\u{a0}') {
+        "; replace the non-breaking space with a plain one"
+    } else if format == "TOML" && lacks_quotes(line) {
+        "; words, addresses and values with a unit go in quotes, as in \"5s\""
+    } else {
+        ""
+    };
+    Fault { at, cause: format!("this is not valid {format}: {}{hint}", message.trim().replace('\n', "; ")) }
+}
+
+fn lacks_quotes(line: &str) -> bool {
+    let Some((_, value)) = line.split_once('=') else { return false };
+    let value = value.split('#').next().unwrap_or_default().trim();
+    value.starts_with(char::is_alphanumeric) && !value.contains(',') && DeValue::parse(value).is_err()
+}
+
+pub(super) fn toml(text: &str) -> Result<Node, Fault> {
+    let table = DeTable::parse(text)
+        .map_err(|error| syntax(text, error.span().map_or(0, |span| span.start), "TOML", error.message()))?;
+    toml_node(0, DeValue::Table(table.into_inner()), 0)
+}
+
+fn toml_node(at: usize, value: DeValue<'_>, depth: usize) -> Result<Node, Fault> {
+    check_depth(at, depth)?;
+    let out_of_range = |number| Fault { at, cause: format!("{} is not a usable number", quoted(number)) };
+    let value = match value {
+        DeValue::String(text) => Value::Text(text.into_owned()),
+        DeValue::Boolean(truth) => Value::Bool(truth),
+        DeValue::Datetime(time) => Value::Text(time.to_string()),
+        DeValue::Integer(number) => match i128::from_str_radix(number.as_str(), number.radix()) {
+            Ok(number) => Value::Integer(number),
+            Err(_) => return Err(out_of_range(number.as_str())),
+        },
+        DeValue::Float(number) => match number.as_str().parse::<f64>() {
+            Ok(number) if number.is_finite() => Value::Float(number),
+            _ => return Err(out_of_range(number.as_str())),
+        },
+        DeValue::Array(items) => {
+            let item = |item: toml::Spanned<_>| toml_node(item.span().start, item.into_inner(), depth + 1);
+            Value::List(items.into_iter().map(item).collect::<Result<_, _>>()?)
+        }
+        DeValue::Table(table) => {
+            let mut entries = Vec::new();
+            for (key, value) in table {
+                let node = toml_node(key.span().start, value.into_inner(), depth + 1)?;
+                entries.push((key.into_inner().into_owned(), node));
+            }
+            // The first error reported should be the first in the file.
+            entries.sort_by_key(|(_, node)| node.at);
+            Value::Table(entries)
+        }
+    };
+    Ok(Node { at, value })
+}
+
+/// serde_json has no spans, but a borrowed raw value's address gives its offset.
+pub(super) fn json(text: &str) -> Result<Node, Fault> {
+    let root = serde_json::from_str(text).map_err(|error| {
+        let at = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+        json_fault(text, at, &error)
+    })?;
+    json_node(text, root, 0)
+}
+
+fn json_fault(text: &str, at: usize, error: &serde_json::Error) -> Fault {
+    syntax(text, at, "JSON", error.to_string().split(" at line ").next().unwrap_or_default())
+}
+
+fn json_node(text: &str, raw: &RawValue, depth: usize) -> Result<Node, Fault> {
+    let source = raw.get();
+    let at = source.as_ptr().addr() - text.as_ptr().addr();
+    check_depth(at, depth)?;
+    let fault = |error| json_fault(text, at, &error);
+    let value = match source.as_bytes().first() {
+        Some(b'{') => {
+            let raw_entries =
+                serde_json::Deserializer::from_str(source).deserialize_map(Entries).map_err(fault)?;
+            let (mut entries, mut seen) = (Vec::new(), HashSet::new());
+            for (key, raw) in &raw_entries {
+                let node = json_node(text, raw, depth + 1)?;
+                if !seen.insert(key) {
+                    return Err(Fault { at: node.at, cause: format!("{} is given twice", quoted(key)) });
+                }
+                entries.push((key.clone(), node));
+            }
+            Value::Table(entries)
+        }
+        Some(b'[') => {
+            let items: Vec<&RawValue> = serde_json::from_str(source).map_err(fault)?;
+            Value::List(items.iter().map(|raw| json_node(text, raw, depth + 1)).collect::<Result<_, _>>()?)
+        }
+        Some(b'"') => Value::Text(serde_json::from_str(source).map_err(fault)?),
+        Some(b't' | b'f') => Value::Bool(source == "true"),
+        Some(b'n') => Value::Null,
+        _ => match source.parse() {
+            Ok(number) => Value::Integer(number),
+            Err(_) => Value::Float(serde_json::from_str(source).map_err(fault)?),
+        },
+    };
+    Ok(Node { at, value })
+}
+
+/// An object's entries in order, repeats included.
+struct Entries;
+
+impl<'de> Visitor<'de> for Entries {
+    type Value = Vec<(String, &'de RawValue)>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        std::iter::from_fn(|| map.next_entry().transpose()).collect()
+    }
+}
