@@ -1,0 +1,183 @@
+//! A single-producer queue of frames, copied in and out.
+//!
+//! A plain ring deep enough to ride out a stall would cycle through more memory than any cache
+//! holds. This one is a chain of blocks, and the writer reuses the block that was read last, so it
+//! touches only as much memory as the reader is behind.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::{io, ptr, slice};
+
+use crate::mapping::Mapping;
+
+const BLOCK: usize = 64 << 10;
+/// Records start on cache lines, so the two ends never share one.
+const LINE: usize = 64;
+/// A record is a length and then the frame, or `JUMP` plus the offset of the next block.
+const HEADER: usize = size_of::<usize>();
+const JUMP: usize = 1 << (usize::BITS - 1);
+
+#[repr(align(128))]
+struct Published(AtomicU64);
+
+struct Shared {
+    blocks: Mapping,
+    /// How many frames have ever been made visible to the reader.
+    published: Published,
+}
+
+pub(super) struct Writer {
+    shared: Arc<Shared>,
+    /// Always leaves at least a line of its block, for the jump.
+    at: usize,
+    written: u64,
+    published: u64,
+    free: Vec<usize>,
+    returned: rtrb::Consumer<usize>,
+}
+
+pub(super) struct Reader {
+    shared: Arc<Shared>,
+    at: usize,
+    read: u64,
+    /// The last value seen of `published`.
+    known: u64,
+    finished: rtrb::Producer<usize>,
+}
+
+/// A queue for at least `frames` frames of `longest` octets.
+pub(super) fn queue(frames: usize, longest: usize) -> io::Result<(Writer, Reader)> {
+    let count = frames.div_ceil(((BLOCK - LINE) / record_len(longest)).max(1)) + 1;
+    let mut blocks = Mapping::anonymous(count * BLOCK, None)?;
+    blocks.prefault(4 * BLOCK);
+    let shared = Arc::new(Shared { blocks, published: Published(AtomicU64::new(0)) });
+    let (finished, returned) = rtrb::RingBuffer::new(count);
+    let mut free = Vec::with_capacity(count);
+    free.extend((1..count).rev().map(|block| block * BLOCK));
+    let writer = Writer { shared: shared.clone(), at: 0, written: 0, published: 0, free, returned };
+    Ok((writer, Reader { shared, at: 0, read: 0, known: 0, finished }))
+}
+
+#[inline]
+fn record_len(frame: usize) -> usize {
+    (HEADER + frame).next_multiple_of(LINE)
+}
+
+impl Writer {
+    /// Copies `frame` in, unless the queue is full. The reader sees it after `publish`.
+    #[inline]
+    pub(super) fn push(&mut self, frame: &[u8]) -> bool {
+        let len = record_len(frame.len());
+        if self.at % BLOCK + len >= BLOCK && (len >= BLOCK || !self.next_block()) {
+            return false;
+        }
+        // SAFETY: the record fits in the rest of our block, which the reader cannot reach until
+        // it is published. `at` is a multiple of a line, so the header is aligned.
+        unsafe {
+            let record = self.shared.blocks.base().add(self.at);
+            record.cast::<usize>().write(frame.len());
+            ptr::copy_nonoverlapping(frame.as_ptr(), record.add(HEADER), frame.len());
+        }
+        self.at += len;
+        self.written += 1;
+        true
+    }
+
+    fn next_block(&mut self) -> bool {
+        while let Ok(block) = self.returned.pop() {
+            self.free.push(block);
+        }
+        let Some(block) = self.free.pop() else { return false };
+        // SAFETY: `at` leaves an aligned, unpublished line in our block.
+        unsafe { self.shared.blocks.base().add(self.at).cast::<usize>().write(JUMP | block) };
+        self.at = block;
+        true
+    }
+
+    /// Shows the reader what was pushed, and says whether there was anything new.
+    #[inline]
+    pub(super) fn publish(&mut self) -> bool {
+        let news = self.published != self.written;
+        if news {
+            self.published = self.written;
+            self.shared.published.0.store(self.written, Ordering::Release);
+        }
+        news
+    }
+}
+
+impl Reader {
+    #[inline]
+    pub(super) fn is_empty(&mut self) -> bool {
+        if self.read == self.known {
+            self.known = self.shared.published.0.load(Ordering::Acquire);
+        }
+        self.read == self.known
+    }
+
+    /// The oldest frame.
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<&[u8]> {
+        if self.is_empty() {
+            return None;
+        }
+        let mut header = self.header();
+        if header & JUMP != 0 {
+            // Cannot fail: the ring has a slot for every block.
+            let _ = self.finished.push(self.at - self.at % BLOCK);
+            self.at = header & !JUMP;
+            header = self.header();
+        }
+        let frame = self.at + HEADER;
+        self.at += record_len(header);
+        self.read += 1;
+        // SAFETY: the record was published, and its block goes back to the writer only in a later
+        // call, by when this borrow has ended.
+        Some(unsafe { slice::from_raw_parts(self.shared.blocks.base().add(frame), header) })
+    }
+
+    #[inline]
+    fn header(&self) -> usize {
+        // SAFETY: called only when a published record, or the jump to one, is at `at`.
+        unsafe { self.shared.blocks.base().add(self.at).cast::<usize>().read() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn holds_the_promised_frames_wherever_it_starts() {
+        let (mut writer, mut reader) = queue(100, 1500).unwrap();
+        for _ in 0..50 {
+            assert!((0..100).all(|_| writer.push(&[7; 1500])));
+            writer.publish();
+            assert!((0..100).all(|_| reader.pop() == Some(&[7; 1500])));
+            assert!(reader.is_empty());
+        }
+    }
+
+    #[test]
+    fn frames_of_every_length_cross_threads_intact_through_a_full_queue() {
+        let frame = |n: usize| vec![n as u8; n * 7 % 3000];
+        let (mut writer, mut reader) = queue(64, 3000).unwrap();
+        let sender = thread::spawn(move || {
+            for n in 0..20_000 {
+                while !writer.push(&frame(n)) {
+                    thread::yield_now();
+                }
+                writer.publish();
+            }
+        });
+        for n in 0..20_000 {
+            while reader.is_empty() {
+                thread::yield_now();
+            }
+            assert_eq!(reader.pop().unwrap(), frame(n));
+        }
+        sender.join().unwrap();
+    }
+}

@@ -1,0 +1,4 @@
+//! Every back end, driven through the `Port` trait.
+
+mod memory;
+mod traffic;
