@@ -1,0 +1,140 @@
+//! The two PDUs that carry LLC frames (TS 48.018 10.2.1, 10.2.2).
+//!
+//! The frame's length is always written in two octets, so that each header has one size.
+
+use core::ops::Range;
+
+use crate::cursor::{Reader, Writer};
+use crate::tlv::gb;
+use crate::{CellId, Error, Tlli};
+
+/// The first octet of a DL-UNITDATA.
+pub const DL_UNITDATA: u8 = 0;
+/// The first octet of a UL-UNITDATA.
+pub const UL_UNITDATA: u8 = 1;
+
+const CELL: u8 = 0x08;
+const LLC_PDU: u8 = 0x0E;
+const LIFETIME: u8 = 0x16;
+
+/// A QoS profile (TS 48.018 11.3.28): the peak rate, then flags and precedence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Qos(pub [u8; 3]);
+
+impl Qos {
+    /// User data at best effort and normal precedence, acknowledged on the radio.
+    pub const DATA: Self = Self([0, 0, 0x31]);
+    /// The same for signalling, such as XID.
+    pub const SIGNALLING: Self = Self([0, 0, 0x21]);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DlUnitdata {
+    pub tlli: Tlli,
+    pub qos: Qos,
+    /// How long the BSS may keep the frame, in centiseconds; `u16::MAX` is for ever.
+    pub lifetime: u16,
+}
+
+impl DlUnitdata {
+    pub const HEADER_LEN: usize = 15;
+
+    /// User data with a lifetime of ten seconds.
+    #[inline]
+    pub const fn new(tlli: Tlli) -> Self {
+        Self { tlli, qos: Qos::DATA, lifetime: 1000 }
+    }
+
+    /// The header, and the LLC frame's range.
+    #[inline]
+    pub fn parse(pdu: &[u8]) -> Result<(Self, Range<usize>), Error> {
+        let (tlli, qos, lifetime, frame) = parse(pdu, DL_UNITDATA, LIFETIME)?;
+        Ok((Self { tlli, qos, lifetime: u16::from_be_bytes(lifetime) }, frame))
+    }
+
+    #[inline]
+    pub const fn header_len(&self) -> usize {
+        Self::HEADER_LEN
+    }
+
+    #[inline]
+    pub fn emit(&self, out: &mut [u8], frame_len: usize) -> Result<usize, Error> {
+        let mut writer = Writer::new(out.get_mut(..Self::HEADER_LEN).ok_or(Error::NoRoom)?);
+        writer
+            .u8(DL_UNITDATA)
+            .u32(self.tlli.0)
+            .bytes(&self.qos.0)
+            .bytes(&[LIFETIME, 0x82])
+            .u16(self.lifetime);
+        writer.u8(LLC_PDU).u16(gb::long_length(frame_len)?).finish()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct UlUnitdata {
+    pub tlli: Tlli,
+    pub qos: Qos,
+    pub cell: CellId,
+}
+
+impl UlUnitdata {
+    pub const HEADER_LEN: usize = 21;
+
+    /// User data.
+    #[inline]
+    pub const fn new(tlli: Tlli, cell: CellId) -> Self {
+        Self { tlli, qos: Qos::DATA, cell }
+    }
+
+    /// The header, and the LLC frame's range.
+    #[inline]
+    pub fn parse(pdu: &[u8]) -> Result<(Self, Range<usize>), Error> {
+        let (tlli, qos, cell, frame) = parse(pdu, UL_UNITDATA, CELL)?;
+        Ok((Self { tlli, qos, cell: CellId::from_octets(cell).ok_or(Error::InvalidElement(CELL))? }, frame))
+    }
+
+    #[inline]
+    pub const fn header_len(&self) -> usize {
+        Self::HEADER_LEN
+    }
+
+    #[inline]
+    pub fn emit(&self, out: &mut [u8], frame_len: usize) -> Result<usize, Error> {
+        let mut writer = Writer::new(out.get_mut(..Self::HEADER_LEN).ok_or(Error::NoRoom)?);
+        writer
+            .u8(UL_UNITDATA)
+            .u32(self.tlli.0)
+            .bytes(&self.qos.0)
+            .bytes(&[CELL, 0x88])
+            .bytes(&self.cell.octets());
+        writer.u8(LLC_PDU).u16(gb::long_length(frame_len)?).finish()
+    }
+}
+
+/// Both PDUs have one mandatory element, then optional ones, then the frame.
+#[inline]
+fn parse<const N: usize>(
+    pdu: &[u8],
+    kind: u8,
+    mandatory: u8,
+) -> Result<(Tlli, Qos, [u8; N], Range<usize>), Error> {
+    let mut reader = Reader::new(pdu, Error::BssgpTruncated);
+    match reader.u8()? {
+        found if found == kind => {}
+        found => return Err(Error::UnknownMessage(found)),
+    }
+    let (tlli, qos) = (Tlli(reader.u32()?), Qos(reader.array()?));
+    let mut elements = Reader::new(reader.rest(), Error::ElementOverrun);
+    let mut first = Err(Error::MissingElement(mandatory));
+    while !elements.is_empty() {
+        let (tag, value) = gb::split(&mut elements)?;
+        if tag == LLC_PDU {
+            let end = pdu.len() - elements.rest().len();
+            return Ok((tlli, qos, first?, end - value.len()..end));
+        }
+        if tag == mandatory && first.is_err() {
+            first = value.first_chunk().copied().ok_or(Error::InvalidElement(tag));
+        }
+    }
+    Err(Error::MissingElement(LLC_PDU))
+}

@@ -1,0 +1,85 @@
+//! IPv6 (RFC 8200). Extension headers other than Fragment are skipped when read, and never written.
+
+use core::net::Ipv6Addr;
+use core::ops::Range;
+
+use crate::Error;
+use crate::cursor::{Reader, Writer, length16};
+use crate::ip::{Fragment, HOP_LIMIT};
+
+pub const HEADER_LEN: usize = 40;
+pub const FRAGMENT_HEADER_LEN: usize = 8;
+
+pub(crate) const LENGTH: usize = 4;
+
+const HOP_BY_HOP: u8 = 0;
+const ROUTING: u8 = 43;
+const FRAGMENT: u8 = 44;
+const DESTINATION_OPTIONS: u8 = 60;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Header {
+    pub source: Ipv6Addr,
+    pub destination: Ipv6Addr,
+    /// What follows the extension headers or, in a fragment, the Fragment header.
+    pub protocol: u8,
+    /// DSCP and ECN.
+    pub traffic_class: u8,
+    pub hop_limit: u8,
+    pub fragment: Option<Fragment>,
+}
+
+impl Header {
+    pub fn new(source: Ipv6Addr, destination: Ipv6Addr, protocol: u8) -> Self {
+        Self { source, destination, protocol, traffic_class: 0, hop_limit: HOP_LIMIT, fragment: None }
+    }
+
+    /// The header, and the payload's range without any link padding.
+    #[inline]
+    pub fn parse(packet: &[u8]) -> Result<(Self, Range<usize>), Error> {
+        let mut reader = Reader::new(packet, Error::IpTruncated);
+        let (first, len) = (reader.u32()?, usize::from(reader.u16()?));
+        if first >> 28 != 6 {
+            return Err(Error::IpMalformed);
+        }
+        let [mut protocol, hop_limit] = reader.array()?;
+        let (source, destination) = (reader.array::<16>()?.into(), reader.array::<16>()?.into());
+        let mut chain = Reader::new(reader.take(len)?, Error::IpMalformed);
+        let mut fragment = None;
+        while fragment.is_none() && matches!(protocol, HOP_BY_HOP | ROUTING | FRAGMENT | DESTINATION_OPTIONS)
+        {
+            let [next, units] = chain.array()?;
+            if protocol == FRAGMENT {
+                let (place, id) = (chain.u16()?, chain.u32()?);
+                // A fragment that is the whole datagram needs no reassembly (RFC 6946).
+                fragment =
+                    (place & !6 != 0).then_some(Fragment { id, offset: place & !7, more: place & 1 != 0 });
+            } else {
+                chain.take(usize::from(units) * 8 + 6)?;
+            }
+            protocol = next;
+        }
+        let header =
+            Self { source, destination, protocol, traffic_class: (first >> 20) as u8, hop_limit, fragment };
+        let end = HEADER_LEN + len;
+        Ok((header, end - chain.rest().len()..end))
+    }
+
+    #[inline]
+    pub fn header_len(&self) -> usize {
+        HEADER_LEN + self.fragment.map_or(0, |_| FRAGMENT_HEADER_LEN)
+    }
+
+    #[inline]
+    pub fn emit(&self, out: &mut [u8], payload_len: usize) -> Result<usize, Error> {
+        let len = length16(self.header_len() - HEADER_LEN, payload_len)?;
+        let mut writer = Writer::new(out);
+        writer.u32(6 << 28 | u32::from(self.traffic_class) << 20).u16(len);
+        writer.u8(self.fragment.map_or(self.protocol, |_| FRAGMENT)).u8(self.hop_limit);
+        writer.bytes(&self.source.octets()).bytes(&self.destination.octets());
+        if let Some(Fragment { id, offset, more }) = self.fragment {
+            writer.u8(self.protocol).u8(0).u16(offset & !7 | u16::from(more)).u32(id);
+        }
+        writer.finish()
+    }
+}
