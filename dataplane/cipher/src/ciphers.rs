@@ -1,0 +1,100 @@
+//! Sorts a batch by cipher and hands each part to the chosen kernel.
+
+use std::fmt;
+
+use arrayvec::ArrayVec;
+
+use crate::plan::{self, WINDOW, Width};
+use crate::{Algorithm, Job, Kernel, Unsupported, eea1, eea2, eea3, fcs, gea};
+
+/// One kernel's entry points. Calling any of them needs that kernel's CPU features.
+struct Routines {
+    gea: &'static [Width],
+    eea1: &'static [Width],
+    eea2: unsafe fn(&mut Job<'_>),
+    eea3: &'static [Width],
+    fcs: unsafe fn(&[u8]) -> u32,
+}
+
+macro_rules! routines {
+    ($kernel:ident) => {
+        &Routines {
+            gea: gea::$kernel::WIDTHS,
+            eea1: eea1::$kernel::WIDTHS,
+            eea2: eea2::$kernel::apply,
+            eea3: eea3::$kernel::WIDTHS,
+            fcs: fcs::$kernel::remainder,
+        }
+    };
+}
+
+/// The ciphers and the checksum, on a kernel that this processor is known to run.
+pub struct Ciphers {
+    kernel: Kernel,
+    routines: &'static Routines,
+}
+
+impl Ciphers {
+    /// Fails, naming the missing CPU feature, if this processor cannot run `kernel`.
+    pub fn new(kernel: Kernel) -> Result<Self, Unsupported> {
+        kernel.check()?;
+        let routines = routines!(scalar);
+        Ok(Self { kernel, routines })
+    }
+
+    pub fn kernel(&self) -> Kernel {
+        self.kernel
+    }
+
+    /// XORs each job's keystream into its data, which both ciphers and deciphers.
+    ///
+    /// Takes any number of jobs in any mix of algorithms, keys and lengths, and never allocates.
+    pub fn apply<'a>(&mut self, jobs: impl IntoIterator<Item = Job<'a>>) {
+        let Routines { gea, eea1, eea3, .. } = *self.routines;
+        let serial = [(gea, gea::SETUP), (eea1, eea1::SETUP), (eea3, eea3::SETUP)];
+        let mut queues = [ArrayVec::<Job<'a>, WINDOW>::new(), ArrayVec::new(), ArrayVec::new()];
+        for mut job in jobs {
+            let cipher = match job.algorithm {
+                Algorithm::Gea0 | Algorithm::Eea0 => continue,
+                Algorithm::Gea3 | Algorithm::Gea4 => 0,
+                Algorithm::Eea1 => 1,
+                Algorithm::Eea3 => 2,
+                // Counter mode fills the vectors from a single frame, so it need not queue.
+                Algorithm::Eea2 => {
+                    // SAFETY: `new` checked the CPU features of these routines.
+                    unsafe { (self.routines.eea2)(&mut job) };
+                    continue;
+                }
+            };
+            queues[cipher].push(job);
+            if queues[cipher].is_full() {
+                self.drain(&mut queues[cipher], serial[cipher]);
+            }
+        }
+        for (queue, cipher) in queues.iter_mut().zip(serial) {
+            if !queue.is_empty() {
+                self.drain(queue, cipher);
+            }
+        }
+    }
+
+    /// The LLC frame check sequence of `data` (TS 44.064, 5.5), in the order in which it is sent.
+    #[inline]
+    pub fn fcs(&self, data: &[u8]) -> [u8; 3] {
+        // SAFETY: `new` checked the CPU features of these routines.
+        let [low, middle, high, _] = (!unsafe { (self.routines.fcs)(data) }).to_le_bytes();
+        [low, middle, high]
+    }
+
+    fn drain(&self, queue: &mut ArrayVec<Job<'_>, WINDOW>, (widths, setup): (&[Width], u64)) {
+        // SAFETY: `widths` is one of `self.routines`, whose CPU features `new` checked.
+        plan::for_each_pass(queue, widths, setup, |width, jobs| unsafe { (width.run)(jobs) });
+        queue.clear();
+    }
+}
+
+impl fmt::Debug for Ciphers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Ciphers").field(&self.kernel).finish()
+    }
+}

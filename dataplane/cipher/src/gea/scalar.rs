@@ -1,0 +1,77 @@
+//! KASUMI in general registers, which is also the quickest way through a few frames.
+
+use super::sboxes::{S7, S9};
+use super::word::{BLOCKS, Word};
+use super::{kgcore, width};
+use crate::{Job, plan::Width};
+
+type Two = (u16, u16);
+type Three = (Two, u16);
+
+pub(super) const ONE: Width = width::<u16>(1900, kgcore::<u16>);
+pub(super) const TWO: Width = width::<Two>(2400, kgcore::<Two>);
+pub(super) const THREE: Width = width::<Three>(3300, kgcore::<Three>);
+pub(crate) const WIDTHS: &[Width] = &[ONE, TWO, THREE];
+
+// Half of FI is linear in S9's output, S7's input and S7's output, so it is the XOR of two look-ups. Both
+// give the seven-bit half above the nine-bit half, as in KI and in FI's result.
+static BY_NINE: [u16; 512] = table!(512, |nine| S9[nine] << 9 | S9[nine]);
+static BY_SEVEN: [u16; 128] = table!(128, |seven| (S7[seven] as u16 ^ seven as u16) << 9 | seven as u16);
+
+impl Word for u16 {
+    const LANES: usize = 1;
+    type Ki = u16;
+
+    #[inline(always)]
+    fn splat(value: u16) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn load(lanes: &[u16]) -> Self {
+        lanes[0]
+    }
+
+    #[inline(always)]
+    fn xor(self, other: Self) -> Self {
+        self ^ other
+    }
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        self & other
+    }
+
+    #[inline(always)]
+    fn or(self, other: Self) -> Self {
+        self | other
+    }
+
+    #[inline(always)]
+    fn rotate_left(self, bits: u32) -> Self {
+        u16::rotate_left(self, bits)
+    }
+
+    #[inline(always)]
+    fn ki(self) -> u16 {
+        self
+    }
+
+    #[inline(always)]
+    fn fi(self, ki: &u16) -> Self {
+        let x = usize::from(self);
+        let x = usize::from(BY_NINE[x >> 7] ^ BY_SEVEN[x & 127] ^ ki);
+        BY_NINE[x & 511] ^ BY_SEVEN[x >> 9]
+    }
+
+    #[inline(always)]
+    fn xor_into(blocks: &[[Self; 4]; BLOCKS], jobs: &mut [Job<'_>], offset: usize) {
+        let mut keystream = [0; 8 * BLOCKS];
+        for (octets, word) in keystream.as_chunks_mut().0.iter_mut().zip(blocks.as_flattened()) {
+            *octets = word.to_be_bytes();
+        }
+        if let Some(job) = jobs.first_mut() {
+            job.xor(offset, &keystream);
+        }
+    }
+}
