@@ -1,1 +1,3 @@
 //! Load tester and latency instrument for baton nodes.
+
+pub mod report;

@@ -1,0 +1,164 @@
+//! The run's HDR histograms, and the summaries, curves and interval log drawn from them.
+
+use std::io;
+use std::time::{Duration, SystemTime};
+
+use hdrhistogram::serialization::V2DeflateSerializer;
+use hdrhistogram::serialization::interval_log::{IntervalLogWriterBuilder, Tag};
+use serde::{Deserialize, Serialize};
+
+use super::{Paths, Phases, Report};
+
+const LONGEST_NS: u64 = 1000 * 1_000_000_000;
+
+/// Nanoseconds to three significant figures. Recording never allocates or fails.
+#[derive(Debug, Clone)]
+pub struct Histogram(hdrhistogram::Histogram<u64>);
+
+impl Default for Histogram {
+    fn default() -> Self {
+        Self(hdrhistogram::Histogram::new_with_max(LONGEST_NS, 3).expect("the bounds are constants"))
+    }
+}
+
+impl Histogram {
+    #[inline]
+    pub fn record(&mut self, nanos: u64) {
+        self.0.saturating_record(nanos);
+    }
+
+    #[inline]
+    pub fn record_n(&mut self, nanos: u64, count: u64) {
+        self.0.saturating_record_n(nanos, count);
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.0.add(&other.0).expect("all have the same bounds");
+    }
+
+    pub fn reset(&mut self) {
+        self.0.reset();
+    }
+
+    /// The value that a `share` of the samples, from 0 to 1, do not exceed.
+    pub fn quantile(&self, share: f64) -> u64 {
+        self.0.value_at_quantile(share)
+    }
+
+    pub fn summary(&self) -> Summary {
+        let [p50, p99, p99_9, p99_99] = [0.5, 0.99, 0.999, 0.9999].map(|share| self.quantile(share));
+        Summary { count: self.0.len(), p50, p99, p99_9, p99_99, max: self.0.max() }
+    }
+
+    /// Ends where the samples do, so no point claims a percentile that was not measured.
+    fn curve(&self) -> Curve {
+        let last = ((self.0.len() as f64).log10() * Curve::STEPS_PER_NINE) as usize + 1;
+        Curve((0..=last).map(|step| self.quantile(1.0 - 0.1_f64.powf(Curve::nines(step)))).collect())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Summary {
+    pub count: u64,
+    pub p50: u64,
+    pub p99: u64,
+    pub p99_9: u64,
+    pub p99_99: u64,
+    pub max: u64,
+}
+
+/// Values from the least to the greatest: the tenth step is p90, the twentieth p99, and so on.
+#[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
+pub struct Curve(pub Vec<u64>);
+
+impl Curve {
+    const STEPS_PER_NINE: f64 = 10.0;
+
+    pub(super) fn nines(step: usize) -> f64 {
+        step as f64 / Self::STEPS_PER_NINE
+    }
+}
+
+/// Everything that a run times. The fields mean what the report's do.
+#[derive(Debug, Clone, Default)]
+pub struct Histograms {
+    pub latency: Phases<Histogram>,
+    pub node_latency: Phases<Histogram>,
+    pub path_latency: Paths<Histogram>,
+    pub skew: Histogram,
+    pub interruption: Histogram,
+    pub fresh_wait: Histogram,
+    pub generator_lag: Histogram,
+    pub stalls: Histogram,
+}
+
+/// Lists every histogram once: its tag, its field here, and its summary's field in the report.
+macro_rules! histograms {
+    ($($tag:literal: $($field:ident).+ => $($summary:ident).+,)*) => {
+        impl Histograms {
+            /// Merges another thread's samples into these.
+            pub fn add(&mut self, other: &Self) {
+                $(self.$($field).+.add(&other.$($field).+);)*
+            }
+
+            fn recorded(&self) -> impl Iterator<Item = (&'static str, &Histogram)> {
+                [$(($tag, &self.$($field).+)),*].into_iter().filter(|(_, histogram)| !histogram.0.is_empty())
+            }
+
+            fn fill_summaries(&self, report: &mut Report) {
+                $(report.$($summary).+ = self.$($field).+.summary();)*
+            }
+        }
+    };
+}
+
+histograms! {
+    "steady": latency.steady => latency_ns.steady,
+    "duplicating": latency.duplicating => latency_ns.duplicating,
+    "after": latency.after => latency_ns.after,
+    "node-steady": node_latency.steady => node_latency_ns.steady,
+    "node-duplicating": node_latency.duplicating => node_latency_ns.duplicating,
+    "node-after": node_latency.after => node_latency_ns.after,
+    "source": path_latency.source => path_latency_ns.source,
+    "target": path_latency.target => path_latency_ns.target,
+    "skew": skew => skew_ns,
+    "interruption": interruption => interruption_ns,
+    "fresh-wait": fresh_wait => fresh_wait_ns,
+    "generator-lag": generator_lag => generator_lag_ns,
+    "stalls": stalls => stalls_ns,
+}
+
+impl Histograms {
+    /// Sets the report's summaries, its curves and its tail ratio.
+    pub fn fill(&self, report: &mut Report) {
+        self.fill_summaries(report);
+        report.curves_ns = self.recorded().map(|(tag, histogram)| (tag.into(), histogram.curve())).collect();
+        let Phases { steady, duplicating, .. } = report.latency_ns;
+        report.tail_ratio = (steady.p99_9 > 0 && duplicating.count > 0)
+            .then(|| duplicating.p99_9 as f64 / steady.p99_9 as f64);
+    }
+
+    /// One interval a tag. The untagged one, which tools show by default, holds all three phases.
+    pub(super) fn interval_log(&self, seconds: f64) -> io::Result<Vec<u8>> {
+        let mut all = self.latency.steady.clone();
+        all.add(&self.latency.duplicating);
+        all.add(&self.latency.after);
+        let length = Duration::try_from_secs_f64(seconds).unwrap_or_default();
+        let start = SystemTime::now().checked_sub(length).unwrap_or(SystemTime::UNIX_EPOCH);
+
+        let (mut log, mut serializer) = (Vec::new(), V2DeflateSerializer::new());
+        let mut writer = IntervalLogWriterBuilder::new()
+            .add_comment("[Histogram log format version 1.3]")
+            .add_comment("Values are nanoseconds; each line's maximum is in milliseconds.")
+            .with_start_time(start)
+            .with_base_time(start)
+            .with_max_value_divisor(1e6)
+            .begin_log_with(&mut log, &mut serializer)?;
+        let tagged = self.recorded().map(|(tag, histogram)| (Tag::new(tag), histogram));
+        for (tag, histogram) in [(None, &all)].into_iter().chain(tagged) {
+            writer.write_histogram(&histogram.0, Duration::ZERO, length, tag).map_err(io::Error::other)?;
+        }
+        Ok(log)
+    }
+}

@@ -1,0 +1,72 @@
+//! Rate and latency over time, in memory that does not grow with the run.
+
+use serde::{Deserialize, Serialize};
+
+/// One interval of the run, which ends at `t_ms`.
+#[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Sample {
+    pub t_ms: u64,
+    pub gbps: f64,
+    /// 0 when nothing arrived. Of merged intervals, the worst.
+    pub p99_ns: u64,
+    pub handovers: u64,
+}
+
+impl Sample {
+    /// Extends this interval, which began at `start_ms`, to the end of the next.
+    fn absorb(&mut self, start_ms: u64, next: Sample) {
+        let own = self.t_ms.saturating_sub(start_ms) as f64;
+        let added = next.t_ms.saturating_sub(self.t_ms) as f64;
+        self.gbps = (self.gbps * own + next.gbps * added) / (own + added).max(1.0);
+        self.t_ms = next.t_ms;
+        self.p99_ns = self.p99_ns.max(next.p99_ns);
+        self.handovers += next.handovers;
+    }
+}
+
+/// Samples in order of time. When it fills, neighbours merge and the resolution halves.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Timeline {
+    samples: Vec<Sample>,
+    #[serde(skip)]
+    halvings: u32,
+    /// How many more pushes the last sample takes in.
+    #[serde(skip)]
+    room: u64,
+}
+
+impl Timeline {
+    pub const CAPACITY: usize = 512;
+
+    pub fn push(&mut self, sample: Sample) {
+        if self.room > 0 {
+            self.room -= 1;
+            let start_ms = self.samples.iter().nth_back(1).map_or(0, |before| before.t_ms);
+            if let Some(last) = self.samples.last_mut() {
+                return last.absorb(start_ms, sample);
+            }
+        }
+        if self.samples.len() >= Self::CAPACITY {
+            self.halve();
+        }
+        self.samples.push(sample);
+        self.room = (1 << self.halvings) - 1;
+    }
+
+    pub fn samples(&self) -> &[Sample] {
+        &self.samples
+    }
+
+    fn halve(&mut self) {
+        let (pairs, mut start_ms) = (self.samples.len() / 2, 0);
+        for pair in 0..pairs {
+            let mut merged = self.samples[2 * pair];
+            merged.absorb(start_ms, self.samples[2 * pair + 1]);
+            (self.samples[pair], start_ms) = (merged, merged.t_ms);
+        }
+        self.samples.truncate(pairs);
+        self.halvings += 1;
+    }
+}
