@@ -38,7 +38,15 @@ impl Ciphers {
     /// Fails, naming the missing CPU feature, if this processor cannot run `kernel`.
     pub fn new(kernel: Kernel) -> Result<Self, Unsupported> {
         kernel.check()?;
-        let routines = routines!(scalar);
+        let routines = match kernel {
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Avx512 => routines!(avx512),
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Avx2 => routines!(avx2),
+            #[cfg(not(target_arch = "x86_64"))]
+            Kernel::Avx512 | Kernel::Avx2 => unreachable!("`check` refuses them"),
+            Kernel::Scalar => routines!(scalar),
+        };
         Ok(Self { kernel, routines })
     }
 

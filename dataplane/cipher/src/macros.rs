@@ -25,3 +25,35 @@ macro_rules! sixteen_times {
         })*
     };
 }
+
+/// Declares a cipher's `avx2` and `avx512` modules, the only places besides dispatch that may be unsafe.
+macro_rules! simd_modules {
+    () => {
+        #[cfg(target_arch = "x86_64")]
+        #[allow(unsafe_code)]
+        pub(crate) mod avx2;
+        #[cfg(target_arch = "x86_64")]
+        #[allow(unsafe_code)]
+        pub(crate) mod avx512;
+    };
+}
+
+/// Defines functions on a kernel's vector type whose bodies may call that kernel's intrinsics.
+///
+/// Trait methods cannot carry `target_feature`, so these are always inlined into an entry point that does.
+/// For the same reason generic code keeps vector arithmetic out of closures, which may not be inlined.
+#[cfg(target_arch = "x86_64")]
+macro_rules! intrinsics {
+    ($($(#[$meta:meta])* $vis:vis fn $name:ident($($parameters:tt)*) $(-> $result:ty)? $body:block)*) => {
+        $(
+            $(#[$meta])*
+            #[inline(always)]
+            $vis fn $name($($parameters)*) $(-> $result)? {
+                // SAFETY: vectors exist only under a kernel's entry points, which `Ciphers` calls only on a
+                // processor with that kernel's features. The bodies compute on registers; memory is reached
+                // through checked helpers.
+                unsafe { $body }
+            }
+        )*
+    };
+}

@@ -2,6 +2,7 @@
 
 pub(crate) mod scalar;
 mod tables;
+simd_modules!();
 
 use crate::Job;
 use crate::lanes::{Inputs, Lanes};

@@ -1,6 +1,7 @@
 //! 128-EEA2: AES-128 in counter mode (TS 33.401, B.1.3), with the key expanded afresh for each frame.
 
 pub(crate) mod scalar;
+simd_modules!();
 
 use crate::Job;
 

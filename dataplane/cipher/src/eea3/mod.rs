@@ -1,7 +1,10 @@
 //! 128-EEA3: the ZUC stream cipher (TS 35.222), keyed as TS 35.221 says.
 
+#[cfg(target_arch = "x86_64")]
+mod isomorphism;
 pub(crate) mod scalar;
 mod tables;
+simd_modules!();
 
 use crate::Job;
 use crate::lanes::{Inputs, Lanes};

@@ -15,7 +15,7 @@ pub(super) static S0: [u8; 256] = table!(256, |x| {
 });
 
 // S1 is an inversion in this field, and then an affine map.
-const FIELD: Field = Field(0x8b);
+pub(super) const FIELD: Field = Field(0x8b);
 const S1_COLUMNS: [u8; 8] = [0x97, 0x3e, 0x6d, 0xcb, 0xee, 0xdd, 0xbb, 0x77];
 
 pub(super) static S1: [u8; 256] = table!(256, |x| linear(S1_COLUMNS, FIELD.inverse(x as u8)) ^ 0x55);

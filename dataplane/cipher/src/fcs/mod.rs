@@ -3,7 +3,10 @@
 //! Bits are sent lowest first, so take bit `i` of the data as the coefficient of y^i. After `n` bits the
 //! register then holds the data times y^-n, modulo the generator.
 
+#[cfg(target_arch = "x86_64")]
+mod folding;
 pub(crate) mod scalar;
+simd_modules!();
 
 /// The generator, with its 25 coefficients in that order.
 const GENERATOR: u32 = 0xad85dd << 1 | 1;

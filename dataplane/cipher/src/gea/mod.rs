@@ -4,6 +4,7 @@ mod kasumi;
 mod sboxes;
 pub(crate) mod scalar;
 mod word;
+simd_modules!();
 
 use self::kasumi::Kasumi;
 use self::word::{BLOCKS, MAX_LANES, Word};

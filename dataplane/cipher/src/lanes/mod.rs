@@ -1,6 +1,7 @@
 //! Vectors of 32-bit words, one word to a frame: what SNOW 3G and ZUC compute on.
 
 mod scalar;
+simd_modules!();
 
 use crate::{Job, plan::Width};
 

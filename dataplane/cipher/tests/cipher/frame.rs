@@ -13,6 +13,14 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
+    pub(crate) fn random(rng: &mut fastrand::Rng, algorithm: Algorithm, len: usize) -> Self {
+        let mut data = vec![0; len];
+        rng.fill(&mut data);
+        let direction = if rng.bool() { Direction::Up } else { Direction::Down };
+        let key = Key::from(rng.u128(..).to_le_bytes());
+        Self { algorithm, key, count: rng.u32(..), bearer: rng.u8(..32), direction, data }
+    }
+
     pub(crate) fn job(&mut self) -> Job<'_> {
         let Self { algorithm, ref key, count, bearer, direction, ref mut data } = *self;
         Job { algorithm, key, count, bearer, direction, data }

@@ -1,5 +1,8 @@
 //! Every kernel against the standards' test data, against the others, and against other people's code.
 
+mod agreement;
 mod frame;
 mod names;
+#[allow(unsafe_code)]
+mod peers;
 mod vectors;
