@@ -1,3 +1,4 @@
 //! Load tester and latency instrument for baton nodes.
 
 pub mod report;
+pub mod speed;

@@ -1,0 +1,78 @@
+//! `baton-bench speed`: what one core does, beside a peer that is timed in the same run.
+//!
+//! A row is a file in `rows/` and a line in its list. It builds a [`timing::Trial`] of our code, takes a
+//! [`peers::Peer`] if it has one, and hands both to [`reading::Reading::measure`].
+
+mod frames;
+#[allow(unsafe_code)]
+mod peers;
+mod reading;
+mod rows;
+mod timing;
+
+use std::io::{self, Write};
+
+use anyhow::{Context, Result, ensure};
+use baton_cipher::{Ciphers, Kernel};
+use clap::builder::PossibleValuesParser;
+use core_affinity::CoreId;
+
+use self::rows::ROWS;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Print a JSON list instead of a table
+    #[arg(long)]
+    pub json: bool,
+    /// The cipher kernel: avx512, avx2 or scalar [default: the best that this CPU runs]
+    #[arg(long)]
+    pub kernel: Option<Kernel>,
+    /// The rows to measure [default: all]
+    #[arg(value_name = "NAME", value_parser = PossibleValuesParser::new(ROWS.iter().map(|row| row.name)))]
+    pub names: Vec<String>,
+}
+
+/// What every row is given.
+struct Setup {
+    /// The kernel that the user asked for.
+    chosen: Option<Kernel>,
+    /// The cores that the process may use. Rows run pinned to the last, and what they start inherits that.
+    cores: Vec<CoreId>,
+}
+
+impl Setup {
+    fn kernel(&self) -> Kernel {
+        self.chosen.unwrap_or_else(Kernel::best)
+    }
+}
+
+/// Measures the rows that `args` names, and prints them. Leaves the calling thread pinned.
+pub fn run(args: Args) -> Result<()> {
+    let setup = Setup { chosen: args.kernel, cores: core_affinity::get_core_ids().unwrap_or_default() };
+    Ciphers::new(setup.kernel())?;
+    // The first core takes most interrupts.
+    let core = *setup.cores.last().context("cannot read which cores this process may use")?;
+    ensure!(core_affinity::set_for_current(core), "cannot pin to core {}: check the cpuset", core.id);
+    if cfg!(debug_assertions) {
+        eprintln!("warning: this is a debug build, so baton's figures are low: build with --release");
+    }
+
+    let mut out = io::stdout();
+    if !args.json {
+        writeln!(out, "{}", reading::heading())?;
+    }
+    let wanted = |name| args.names.is_empty() || args.names.iter().any(|wanted| wanted == name);
+    let mut all = Vec::new();
+    for row in ROWS.iter().filter(|row| wanted(row.name)) {
+        for reading in (row.measure)(&setup).with_context(|| format!("cannot measure {}", row.name))? {
+            if !args.json {
+                writeln!(out, "{reading}")?;
+            }
+            all.push(reading);
+        }
+    }
+    if args.json {
+        writeln!(out, "{}", serde_json::to_string_pretty(&all)?)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,179 @@
+//! SNOW 3G and ZUC from Intel's ipsec-mb, a key to each packet, through both of its multi-buffer interfaces:
+//! the job manager and the direct calls. Keys and IVs are laid out beforehand, off the clock.
+
+use std::array::from_fn;
+use std::ffi::c_void;
+
+use anyhow::{Result, ensure};
+use baton_cipher::{Algorithm, Kernel};
+
+use super::{Library, Peer};
+use crate::speed::frames::{BURST, Frames};
+use crate::speed::timing::Trial;
+
+/// The releases whose `IMB_JOB` starts as [`ImbJob`] does.
+const VERSIONS: std::ops::Range<u32> = 0x01_03_00..0x02_00_00;
+/// The most buffers that SNOW 3G's direct call takes, and the lanes of both ciphers.
+const LANES: usize = 16;
+
+/// The start of `IMB_JOB`.
+#[repr(C)]
+struct ImbJob {
+    enc_keys: *const Block,
+    dec_keys: *const Block,
+    key_len_in_bytes: u64,
+    src: *const u8,
+    dst: *mut u8,
+    cipher_start: u64,
+    msg_len_to_cipher: u64,
+    hash_range: [u64; 2],
+    iv: *const Block,
+    iv_len_in_bytes: u64,
+    hash_fields: [u64; 5],
+    status: u32,
+    cipher_mode: u32,
+    cipher_direction: u32,
+    hash_alg: u32,
+    chain_order: u32,
+}
+
+const IMB_CIPHER_ZUC_EEA3: u32 = 14;
+const IMB_CIPHER_SNOW3G_UEA2_BITLEN: u32 = 15;
+const IMB_DIR_ENCRYPT: u32 = 1;
+const IMB_AUTH_NULL: u32 = 8;
+const IMB_ORDER_CIPHER_HASH: u32 = 1;
+
+type JobCall = unsafe extern "C" fn(*mut Manager) -> *mut ImbJob;
+
+/// The start of `IMB_MGR`.
+#[repr(C)]
+struct Manager {
+    flags_and_features: [u64; 8],
+    get_next_job: JobCall,
+    submit_job: JobCall,
+    submit_job_nocheck: JobCall,
+    get_completed_job: JobCall,
+    flush_job: JobCall,
+}
+
+/// Keys, IVs, inputs, outputs, lengths, and how many there are.
+type DirectCall = unsafe extern "C" fn(
+    *const *const Block,
+    *const *const Block,
+    *const *mut u8,
+    *mut *mut u8,
+    *const u32,
+    u32,
+);
+
+/// A key or an IV.
+#[derive(Clone, Copy)]
+#[repr(C, align(16))]
+struct Block([u8; 16]);
+
+/// A burst's worth of one cipher's arguments.
+#[derive(Clone)]
+struct Burst {
+    frames: Frames,
+    keys: [Block; BURST],
+    ivs: [Block; BURST],
+    mode: u32,
+    /// A frame's length as this mode's jobs give it.
+    job_len: usize,
+}
+
+pub(in crate::speed) fn eea1(len: usize) -> Result<Peer> {
+    let mut burst = Burst::new(Frames::new(Algorithm::Eea1, len), IMB_CIPHER_SNOW3G_UEA2_BITLEN, 8 * len);
+    // Its "key schedule" is the key as a little-endian number.
+    burst.keys.iter_mut().for_each(|key| key.0.reverse());
+    burst.peer("snow3g_f8_n_buffer_multikey", "avx512")
+}
+
+pub(in crate::speed) fn eea3(len: usize) -> Result<Peer> {
+    Burst::new(Frames::new(Algorithm::Eea3, len), IMB_CIPHER_ZUC_EEA3, len)
+        .peer("zuc_eea3_n_buffer", "gfni_avx512")
+}
+
+impl Burst {
+    fn new(frames: Frames, mode: u32, job_len: usize) -> Self {
+        let keys = from_fn(|i| Block(*frames.each[i].key.expose()));
+        let ivs = from_fn(|i| Block((u128::from(frames.each[i].nonce()) * (1 << 64 | 1)).to_be_bytes()));
+        Self { frames, keys, ivs, mode, job_len }
+    }
+
+    /// The direct call's name ends in its instruction set, of which `widest` is the best.
+    fn peer(self, direct: &str, widest: &str) -> Result<Peer> {
+        let library = match Library::load(&["libIPSec_MB.so.1"], "libipsec-mb-dev") {
+            Ok(library) => library,
+            Err(missing) => return Ok(missing),
+        };
+        // SAFETY: the type is that of intel-ipsec-mb.h.
+        let version = unsafe { library.function::<unsafe extern "C" fn() -> u32>("imb_get_version")?() };
+        if !VERSIONS.contains(&version) {
+            return Ok(Peer::Missing("ipsec-mb is older than 1.3: install a later 1.x".to_owned()));
+        }
+        let suffix = match Kernel::best() {
+            Kernel::Avx512 => widest,
+            Kernel::Avx2 => "avx2",
+            Kernel::Scalar => {
+                return Ok(Peer::Missing("ipsec-mb is compared only on CPUs with AVX2".to_owned()));
+            }
+        };
+        let ways =
+            vec![self.clone().by_jobs(library)?, self.directly(library, &format!("{direct}_{suffix}"))?];
+        Ok(Peer::Present { name: "ipsec-mb", ways })
+    }
+
+    fn by_jobs(self, library: Library) -> Result<Trial<'static>> {
+        type Alloc = unsafe extern "C" fn(u64) -> *mut Manager;
+        type Init = unsafe extern "C" fn(*mut Manager, *mut c_void);
+        // SAFETY: the types are those of intel-ipsec-mb.h. The manager lasts as long as the process.
+        let manager = unsafe {
+            let manager = library.function::<Alloc>("alloc_mb_mgr")?(0);
+            ensure!(!manager.is_null(), "ipsec-mb is out of memory");
+            library.function::<Init>("init_mb_mgr_auto")?(manager, std::ptr::null_mut());
+            manager
+        };
+        let Self { frames, keys, ivs, mode, job_len } = self;
+        // SAFETY: the manager is initialised and hands out valid jobs. Each is finished by the flush, while
+        // the frames, keys and IVs that it points to are still borrowed.
+        frames.theirs(BURST, move |frames| unsafe {
+            for ((frame, key), iv) in frames.each.iter_mut().zip(&keys).zip(&ivs) {
+                let (job, data) = (&mut *((*manager).get_next_job)(manager), frame.buffer.as_mut_ptr());
+                (job.enc_keys, job.key_len_in_bytes, job.iv, job.iv_len_in_bytes) = (key, 16, iv, 16);
+                (job.src, job.dst, job.cipher_start, job.msg_len_to_cipher) = (data, data, 0, job_len as u64);
+                (job.cipher_mode, job.cipher_direction) = (mode, IMB_DIR_ENCRYPT);
+                (job.hash_alg, job.chain_order) = (IMB_AUTH_NULL, IMB_ORDER_CIPHER_HASH);
+                ((*manager).submit_job_nocheck)(manager);
+            }
+            while !((*manager).flush_job)(manager).is_null() {}
+        })
+    }
+
+    fn directly(self, library: Library, name: &str) -> Result<Trial<'static>> {
+        // SAFETY: the type is that of intel-ipsec-mb.h.
+        let call: DirectCall = unsafe { library.function(name)? };
+        let Self { frames, keys, ivs, .. } = self;
+        frames.theirs(BURST, move |frames| {
+            let lengths = [frames.len as u32; LANES];
+            for first in (0..BURST).step_by(LANES) {
+                let keys: [_; LANES] = from_fn(|i| &raw const keys[first + i]);
+                let ivs: [_; LANES] = from_fn(|i| &raw const ivs[first + i]);
+                let mut lanes = frames.each[first..].iter_mut().map(|frame| frame.buffer.as_mut_ptr());
+                let inputs: [_; LANES] = from_fn(|_| lanes.next().expect("a burst is whole groups of lanes"));
+                let mut outputs = inputs;
+                // SAFETY: each array has `LANES` valid entries, and the CPU has this call's instructions.
+                unsafe {
+                    call(
+                        keys.as_ptr(),
+                        ivs.as_ptr(),
+                        inputs.as_ptr(),
+                        outputs.as_mut_ptr(),
+                        lengths.as_ptr(),
+                        LANES as u32,
+                    )
+                };
+            }
+        })
+    }
+}

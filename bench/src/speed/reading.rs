@@ -1,0 +1,146 @@
+//! One line of results, as JSON and in the table.
+
+use std::fmt;
+
+use anyhow::Result;
+use baton_cipher::Kernel;
+use serde::Serialize;
+
+use super::peers::Peer;
+use super::timing::{Schedule, Trial};
+
+/// What a row's trials count, and how it is shown.
+#[derive(Clone, Copy)]
+pub(super) struct Unit {
+    pub(super) name: &'static str,
+    /// The work a second that makes one unit.
+    pub(super) size: f64,
+}
+
+impl Unit {
+    /// For trials that count bits.
+    pub(super) const GBPS: Self = Self { name: "Gbps", size: 1e9 };
+}
+
+/// What is known of a reading before it is taken.
+pub(super) struct Subject {
+    pub(super) name: &'static str,
+    /// `None` if the row ciphers nothing.
+    pub(super) kernel: Option<Kernel>,
+    pub(super) unit: Unit,
+    pub(super) schedule: Schedule,
+    /// The least ratio to aim for or, for a row that never has a peer, the least value.
+    pub(super) target: Option<f64>,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Reading {
+    name: &'static str,
+    kernel: Option<String>,
+    value: f64,
+    unit: &'static str,
+    peer: Option<&'static str>,
+    peer_value: Option<f64>,
+    ratio: Option<f64>,
+    #[serde(skip)]
+    target: Option<f64>,
+    /// Unknown if the peer is missing.
+    #[serde(skip)]
+    met: Option<bool>,
+}
+
+impl Reading {
+    /// Times `ours` in turn with each way of running `peer`, and compares it with the fastest.
+    pub(super) fn measure(subject: Subject, ours: Trial<'_>, peer: Option<Peer>) -> Result<Self> {
+        let Subject { name, kernel, unit, schedule, target } = subject;
+        let (has_peer, mut peer_name, mut trials) = (peer.is_some(), None, vec![ours]);
+        match peer {
+            Some(Peer::Present { name, ways }) => {
+                peer_name = Some(name);
+                trials.extend(ways);
+            }
+            Some(Peer::Missing(why)) => eprintln!("{name} has no peer: {why}"),
+            None => {}
+        }
+        let rates = schedule.medians(&mut trials)?;
+        let value = rates[0] / unit.size;
+        let peer_value = rates[1..].iter().map(|rate| rate / unit.size).reduce(f64::max);
+        let ratio = peer_value.map(|peer_value| value / peer_value);
+        let judged = if has_peer { ratio } else { Some(value) };
+        let met = judged.zip(target).map(|(judged, target)| judged >= target);
+        let kernel = kernel.map(|kernel| kernel.to_string());
+        Ok(Self { name, kernel, value, unit: unit.name, peer: peer_name, peer_value, ratio, target, met })
+    }
+}
+
+pub(super) fn heading() -> String {
+    line(["name", "kernel", "value", "unit", "peer", "peer value", "ratio", "target", ""])
+}
+
+fn line([name, kernel, value, unit, peer, peer_value, ratio, target, verdict]: [&str; 9]) -> String {
+    let ours = format!("{name:<15} {kernel:<6} {value:>9} {unit:<5}");
+    format!("{ours} {peer:<12} {peer_value:>10} {ratio:>6} {target:>6} {verdict}").trim_end().to_owned()
+}
+
+impl fmt::Display for Reading {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let figure = |figure: Option<f64>| match figure {
+            Some(large @ 1000.0..) => format!("{large:.0}"),
+            Some(small) => format!("{small:.2}"),
+            None => "-".to_owned(),
+        };
+        f.write_str(&line([
+            self.name,
+            self.kernel.as_deref().unwrap_or("-"),
+            &figure(Some(self.value)),
+            self.unit,
+            self.peer.unwrap_or("-"),
+            &figure(self.peer_value),
+            &figure(self.ratio),
+            &figure(self.target),
+            self.met.map_or("", |met| if met { "met" } else { "MISSED" }),
+        ]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn steady(gbps: f64) -> Trial<'static> {
+        Box::new(move |_| Ok(gbps * 1e9))
+    }
+
+    fn read(peer: Option<Peer>) -> Reading {
+        let (kernel, target) = (Some(Kernel::Avx2), Some(4.0));
+        let subject = Subject { name: "row", kernel, unit: Unit::GBPS, schedule: Schedule::SHORT, target };
+        Reading::measure(subject, steady(6.0), peer).unwrap()
+    }
+
+    #[test]
+    fn the_peer_counts_at_its_fastest() {
+        let reading = read(Some(Peer::Present { name: "other", ways: [1.0, 2.0, 0.5].map(steady).into() }));
+        let expected = json!({
+            "name": "row", "kernel": "avx2", "value": 6.0, "unit": "Gbps",
+            "peer": "other", "peer_value": 2.0, "ratio": 3.0,
+        });
+        assert_eq!(json!(reading), expected);
+        assert!(reading.to_string().ends_with("3.00   4.00 MISSED"), "{reading}");
+    }
+
+    #[test]
+    fn a_missing_peer_gives_nulls_and_no_verdict() {
+        let reading = read(Some(Peer::Missing("not installed".into())));
+        for field in ["peer", "peer_value", "ratio"] {
+            assert_eq!(json!(reading).get(field), Some(&json!(null)));
+        }
+        assert_eq!(reading.met, None);
+    }
+
+    #[test]
+    fn a_row_without_a_peer_is_judged_by_its_value() {
+        assert_eq!(read(None).met, Some(true));
+    }
+}

@@ -1,0 +1,26 @@
+//! GEA3 alone on 500-octet frames, a key each, XOR included.
+
+use anyhow::Result;
+use baton_cipher::{Algorithm, Kernel};
+
+use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::{Setup, frames::Frames, peers, timing::Schedule};
+
+const LEN: usize = 500;
+const TARGETS: [(Kernel, f64); 2] = [(Kernel::Avx512, 20.0), (Kernel::Avx2, 4.0)];
+
+/// A reading for the chosen kernel or, if none was chosen, for each SIMD kernel that this CPU runs.
+pub(super) fn measure(setup: &Setup) -> Result<Vec<Reading>> {
+    let mut kernels = vec![setup.kernel()];
+    if setup.chosen.is_none() && kernels == [Kernel::Avx512] {
+        kernels.push(Kernel::Avx2);
+    }
+    kernels.into_iter().map(on).collect()
+}
+
+fn on(kernel: Kernel) -> Result<Reading> {
+    let target = TARGETS.into_iter().find_map(|(of, target)| (of == kernel).then_some(target));
+    let subject =
+        Subject { name: "gea3", kernel: Some(kernel), unit: Unit::GBPS, schedule: Schedule::SHORT, target };
+    Reading::measure(subject, Frames::new(Algorithm::Gea3, LEN).ours(kernel)?, Some(peers::gea3(LEN)?))
+}
