@@ -2,7 +2,7 @@
 
 use core::net::IpAddr;
 
-use crate::Error;
+use crate::{CellId, Error};
 
 /// Reads from the front of a slice, and gives one chosen error when it runs out.
 #[derive(Clone, Copy)]
@@ -61,6 +61,16 @@ impl<'a> Reader<'a> {
         self.array().map(u32::from_be_bytes)
     }
 
+    /// The octets after one that gives their length.
+    pub(crate) fn sized8(&mut self) -> Result<Self, Error> {
+        let len = self.u8()?;
+        Ok(Self::new(self.take(len.into())?, self.short))
+    }
+
+    pub(crate) fn cell(&mut self) -> Result<CellId, Error> {
+        CellId::from_octets(self.array()?).ok_or(self.short)
+    }
+
     /// All the rest as an address, whose length gives its version.
     pub(crate) fn address(&mut self) -> Result<IpAddr, Error> {
         match self.rest.len() {
@@ -85,18 +95,13 @@ impl<'a> Writer<'a> {
     }
 
     #[inline]
-    pub(crate) fn len(&self) -> usize {
-        self.len
-    }
-
-    #[inline]
     pub(crate) fn fail(&mut self, error: Error) {
         self.failure.get_or_insert(error);
     }
 
     /// Overwrites octets that were written before, such as a length.
     #[inline]
-    pub(crate) fn patch(&mut self, at: usize, bytes: &[u8]) {
+    fn patch(&mut self, at: usize, bytes: &[u8]) {
         match self.out.get_mut(at..at + bytes.len()) {
             Some(room) => room.copy_from_slice(bytes),
             None => self.fail(Error::NoRoom),
@@ -137,8 +142,32 @@ impl<'a> Writer<'a> {
         }
     }
 
+    /// Writes `content` after a 16-bit length, which leaves out the first `uncounted` octets of it.
+    pub(crate) fn sized16(
+        &mut self,
+        uncounted: usize,
+        content: impl FnOnce(&mut Self) -> &mut Self,
+    ) -> &mut Self {
+        let at = self.len;
+        content(self.u16(0));
+        match length16(0, self.len - at - 2 - uncounted) {
+            Ok(len) => self.patch(at, &len.to_be_bytes()),
+            Err(error) => self.fail(error),
+        }
+        self
+    }
+
+    /// Writes each of `items`, which may be an `Option`.
+    pub(crate) fn each<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        write: impl Fn(&mut Self, T) -> &mut Self,
+    ) -> &mut Self {
+        items.into_iter().fold(self, write)
+    }
+
     /// Writes `content` after an octet that gives its length.
-    pub(crate) fn sized8(&mut self, content: impl FnOnce(&mut Self)) -> &mut Self {
+    pub(crate) fn sized8(&mut self, content: impl FnOnce(&mut Self) -> &mut Self) -> &mut Self {
         let at = self.len;
         content(self.u8(0));
         match u8::try_from(self.len - at - 1) {

@@ -41,6 +41,8 @@ pub enum Error {
     GtpExtensionMalformed,
     #[error("GTP extension header {0:#04x} must be understood, and is not supported")]
     GtpExtensionUnknown(u8),
+    #[error("this GTP-C version has no such message, or none for this number of bearers")]
+    NotInVersion,
 
     #[error("the NS PDU ends inside its header")]
     NsTruncated,

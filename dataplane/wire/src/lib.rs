@@ -17,6 +17,7 @@ mod cursor;
 pub mod datagram;
 mod error;
 pub mod ethernet;
+pub mod gtpc;
 pub mod gtpu;
 mod ids;
 pub mod ip;
@@ -31,7 +32,7 @@ pub mod sndcp;
 mod tlv;
 pub mod udp;
 
-pub use arrayvec::ArrayVec;
+pub use arrayvec::{ArrayString, ArrayVec};
 pub use error::Error;
 pub use ids::{Bvci, CellId, Imsi, Mac, Nsapi, Nsei, Nsvci, Sapi, Teid, Tlli};
 pub use seq::{GtpSn, NpduNumber, Nu, Seq};

@@ -1,7 +1,7 @@
 //! The Gb network service over UDP (TS 48.016).
 
 use crate::cursor::{Reader, Writer};
-use crate::tlv::gb::{self, put};
+use crate::tlv::gb;
 use crate::{Bvci, Error, Nsei, Nsvci};
 
 /// The customary port; the standard assigns none.
@@ -133,19 +133,19 @@ impl<'a> Pdu<'a> {
         };
         writer.u8(kind);
         if let Some(cause) = cause {
-            put(writer, CAUSE, &[cause.0]);
+            writer.gb(CAUSE, &[cause.0]);
         }
         if let Some(nsvci) = nsvci {
-            put(writer, NSVCI, &nsvci.0.to_be_bytes());
+            writer.gb(NSVCI, &nsvci.0.to_be_bytes());
         }
         if let Self::Status { pdu: Some(pdu), .. } = self {
-            put(writer, NS_PDU, pdu);
+            writer.gb(NS_PDU, pdu);
         }
         if let Self::Status { bvci: Some(bvci), .. } = self {
-            put(writer, BVCI, &bvci.0.to_be_bytes());
+            writer.gb(BVCI, &bvci.0.to_be_bytes());
         }
         if let Self::Reset { nsei, .. } | Self::ResetAck { nsei, .. } = self {
-            put(writer, NSEI, &nsei.0.to_be_bytes());
+            writer.gb(NSEI, &nsei.0.to_be_bytes());
         }
         writer.finish()
     }

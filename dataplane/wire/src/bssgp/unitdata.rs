@@ -4,6 +4,7 @@
 
 use core::ops::Range;
 
+use super::element::tag::{CELL, LIFETIME, LLC_PDU};
 use crate::cursor::{Reader, Writer};
 use crate::tlv::gb;
 use crate::{CellId, Error, Tlli};
@@ -12,10 +13,6 @@ use crate::{CellId, Error, Tlli};
 pub const DL_UNITDATA: u8 = 0;
 /// The first octet of a UL-UNITDATA.
 pub const UL_UNITDATA: u8 = 1;
-
-const CELL: u8 = 0x08;
-const LLC_PDU: u8 = 0x0E;
-const LIFETIME: u8 = 0x16;
 
 /// A QoS profile (TS 48.018 11.3.28): the peak rate, then flags and precedence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

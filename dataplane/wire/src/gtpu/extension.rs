@@ -80,7 +80,7 @@ impl Extensions {
     }
 
     /// Follows the chain that starts with a header of type `next`, and returns what comes after it.
-    pub(super) fn parse<'a>(&mut self, mut next: u8, bytes: &'a [u8]) -> Result<&'a [u8], Error> {
+    pub(crate) fn parse<'a>(&mut self, mut next: u8, bytes: &'a [u8]) -> Result<&'a [u8], Error> {
         let mut chain = Reader::new(bytes, Error::GtpExtensionOverrun);
         while next != END {
             let len = (usize::from(chain.u8()?) * 4).checked_sub(2).ok_or(Error::GtpExtensionEmpty)?;

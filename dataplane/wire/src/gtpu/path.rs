@@ -53,7 +53,7 @@ impl ErrorIndication {
     /// Writes the whole message, header included.
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         emit(out, Message::ErrorIndication, GtpSn::ZERO, |writer| {
-            gtpv1::put_address(writer.u8(TEID_DATA).u32(self.teid.0), self.address);
+            writer.u8(TEID_DATA).u32(self.teid.0).gsn_address(self.address);
         })
     }
 }

@@ -31,11 +31,10 @@ pub fn decline(offer: &[u8], out: &mut [u8]) -> Result<usize, Error> {
             continue;
         }
         let entities = entities(value)?;
-        writer.u8(kind).sized8(|writer| {
-            for entity in (0..=ENTITY).filter(|entity| entities >> entity & 1 != 0) {
-                writer.u8(entity).u8(2).u16(0);
-            }
-        });
+        let entities = (0..=ENTITY).filter(|entity| entities >> entity & 1 != 0);
+        writer
+            .u8(kind)
+            .sized8(|writer| writer.each(entities, |writer, entity| writer.u8(entity).u8(2).u16(0)));
     }
     writer.finish()
 }

@@ -25,11 +25,19 @@ pub(crate) fn long_length(len: usize) -> Result<u16, Error> {
     if len < 1 << 15 { Ok(len as u16) } else { Err(Error::TooLong) }
 }
 
-pub(crate) fn put(writer: &mut Writer<'_>, tag: u8, value: &[u8]) {
-    match long_length(value.len()) {
-        Ok(len @ ..128) => writer.u8(tag).u8(SHORT | len as u8),
-        Ok(len) => writer.u8(tag).u16(len),
-        Err(error) => return writer.fail(error),
-    };
-    writer.bytes(value);
+impl Writer<'_> {
+    pub(crate) fn gb(&mut self, tag: u8, value: &[u8]) -> &mut Self {
+        self.gb_header(tag, value.len()).bytes(value)
+    }
+
+    pub(crate) fn gb_header(&mut self, tag: u8, len: usize) -> &mut Self {
+        match long_length(len) {
+            Ok(len @ ..128) => self.u8(tag).u8(SHORT | len as u8),
+            Ok(len) => self.u8(tag).u16(len),
+            Err(error) => {
+                self.fail(error);
+                self
+            }
+        }
+    }
 }

@@ -4,7 +4,7 @@ use core::net::IpAddr;
 
 use super::List;
 use crate::Error;
-use crate::cursor::{Reader, Writer, length16};
+use crate::cursor::{Reader, Writer};
 
 pub(crate) const RECOVERY: u8 = 14;
 pub(crate) const TEID_DATA: u8 = 16;
@@ -35,18 +35,13 @@ fn split<'a>(reader: &mut Reader<'a>) -> Result<(u8, &'a [u8]), Error> {
     Ok((tag, reader.take(len)?))
 }
 
-/// Writes an element whose type is 128 or more.
-pub(crate) fn put(writer: &mut Writer<'_>, tag: u8, value: impl FnOnce(&mut Writer<'_>)) {
-    let at = writer.u8(tag).len();
-    value(writer.u16(0));
-    match length16(0, writer.len() - at - 2) {
-        Ok(len) => writer.patch(at, &len.to_be_bytes()),
-        Err(error) => writer.fail(error),
+impl Writer<'_> {
+    /// Writes an element whose type is 128 or more.
+    pub(crate) fn v1(&mut self, tag: u8, value: impl FnOnce(&mut Self) -> &mut Self) -> &mut Self {
+        self.u8(tag).sized16(0, value)
     }
-}
 
-pub(crate) fn put_address(writer: &mut Writer<'_>, address: IpAddr) {
-    put(writer, GSN_ADDRESS, |writer| {
-        writer.address(address);
-    });
+    pub(crate) fn gsn_address(&mut self, address: IpAddr) -> &mut Self {
+        self.v1(GSN_ADDRESS, |writer| writer.address(address))
+    }
 }

@@ -3,6 +3,8 @@
 pub(crate) mod gb;
 pub(crate) mod gtpv1;
 
+use arrayvec::ArrayVec;
+
 use crate::Error;
 use crate::cursor::Reader;
 
@@ -50,4 +52,16 @@ impl<'a> List<'a> {
     ) -> Result<Option<T>, Error> {
         self.find(tag).as_mut().map(read).transpose()
     }
+}
+
+/// Gathers what was read from the elements with this tag. More than `N` is an error.
+pub(crate) fn gather<T, const N: usize>(
+    tag: u8,
+    items: impl Iterator<Item = Result<T, Error>>,
+) -> Result<ArrayVec<T, N>, Error> {
+    let mut gathered = ArrayVec::new();
+    for item in items {
+        gathered.try_push(item?).map_err(|_| Error::InvalidElement(tag))?;
+    }
+    Ok(gathered)
 }

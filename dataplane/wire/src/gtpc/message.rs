@@ -1,0 +1,268 @@
+//! What the messages mean, apart from how either version writes them.
+
+use core::net::IpAddr;
+
+use arrayvec::{ArrayString, ArrayVec};
+
+use super::{Cause, Version};
+use crate::cursor::{Reader, Writer};
+use crate::{CellId, Error, GtpSn, Imsi, Nsapi, Sapi, Teid};
+
+/// One item a bearer; a mobile has at most 11.
+pub type Bearers<T> = ArrayVec<T, 11>;
+
+/// An access point name, with dots between its labels.
+pub type Apn = ArrayString<99>;
+
+/// The receiving end of a tunnel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Endpoint {
+    pub address: IpAddr,
+    pub teid: Teid,
+}
+
+/// A bearer that is to move, and its tunnels at the gateway.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bearer {
+    pub nsapi: Nsapi,
+    /// 0 for a bearer that has no LLC.
+    pub sapi: Sapi,
+    pub gateway_user: Endpoint,
+    pub gateway_control: Endpoint,
+}
+
+/// Where a bearer's user packets are to go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BearerEndpoint {
+    pub nsapi: Nsapi,
+    pub endpoint: Endpoint,
+}
+
+/// A bearer's next sequence numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Numbers {
+    pub nsapi: Nsapi,
+    pub downlink_gtp: GtpSn,
+    pub uplink_gtp: GtpSn,
+    /// The N-PDU number or PDCP SN to send next.
+    pub downlink_pdu: u16,
+    /// The N-PDU number or PDCP SN expected next.
+    pub uplink_pdu: u16,
+}
+
+impl Numbers {
+    /// RAB Context and PDU Numbers have this one layout, in both versions.
+    pub(super) fn parse(mut value: Reader<'_>) -> Result<Self, Error> {
+        Ok(Self {
+            nsapi: Nsapi(value.u8()? & 0xF),
+            downlink_gtp: value.u16()?.into(),
+            uplink_gtp: value.u16()?.into(),
+            downlink_pdu: value.u16()?,
+            uplink_pdu: value.u16()?,
+        })
+    }
+
+    pub(super) fn emit<'w, 'a>(&self, w: &'w mut Writer<'a>) -> &'w mut Writer<'a> {
+        w.u8(self.nsapi.0 & 0xF).u16(self.downlink_gtp.get()).u16(self.uplink_gtp.get());
+        w.u16(self.downlink_pdu).u16(self.uplink_pdu)
+    }
+}
+
+/// In each message, `control` is the sender's own control endpoint.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[expect(clippy::large_enum_variant, reason = "there is no allocator to box with")]
+pub enum Message<'a> {
+    EchoRequest,
+    EchoResponse,
+    VersionNotSupported,
+
+    ForwardRelocationRequest {
+        imsi: Imsi,
+        control: Endpoint,
+        source: CellId,
+        target: CellId,
+        bearers: Bearers<Bearer>,
+    },
+    ForwardRelocationResponse {
+        cause: Cause,
+        control: Option<Endpoint>,
+        forwarding: Bearers<BearerEndpoint>,
+    },
+    /// Forward SRNS Context, or Forward Access Context Notification.
+    ForwardContext {
+        bearers: Bearers<Numbers>,
+    },
+    ForwardContextAck {
+        cause: Cause,
+    },
+    ForwardRelocationComplete,
+    ForwardRelocationCompleteAck {
+        cause: Cause,
+    },
+    /// The IMSI finds the handover when the target's TEID is not known yet.
+    RelocationCancelRequest {
+        imsi: Option<Imsi>,
+    },
+    RelocationCancelResponse {
+        cause: Cause,
+    },
+
+    /// Update PDP Context, for exactly one bearer, or Modify Bearer.
+    PathSwitchRequest {
+        control: Endpoint,
+        bearers: Bearers<BearerEndpoint>,
+    },
+    /// `bearers` are the gateway's user endpoints. In version 1 there is at most one, and its NSAPI is 0
+    /// if the gateway names none.
+    PathSwitchResponse {
+        cause: Cause,
+        control: Option<Endpoint>,
+        bearers: Bearers<BearerEndpoint>,
+    },
+    /// Version 1 only. An unspecified `address` asks the gateway for one of that IP version.
+    CreatePdpContextRequest {
+        imsi: Imsi,
+        nsapi: Nsapi,
+        apn: Apn,
+        qos: &'a [u8],
+        address: IpAddr,
+        control: Endpoint,
+        user: Endpoint,
+    },
+    /// Version 1 only. An acceptance has all the fields.
+    CreatePdpContextResponse {
+        cause: Cause,
+        address: Option<IpAddr>,
+        control: Option<Endpoint>,
+        user: Option<Endpoint>,
+    },
+    /// Delete PDP Context, or Delete Session.
+    DeleteRequest {
+        nsapi: Nsapi,
+    },
+    DeleteResponse {
+        cause: Cause,
+    },
+
+    // The rest are version 2 only.
+    /// `bearers` are where the gateway is to relay forwarded packets to.
+    CreateIndirectTunnelRequest {
+        control: Option<Endpoint>,
+        bearers: Bearers<BearerEndpoint>,
+    },
+    /// `bearers` are where the gateway takes forwarded packets in.
+    CreateIndirectTunnelResponse {
+        cause: Cause,
+        control: Option<Endpoint>,
+        bearers: Bearers<BearerEndpoint>,
+    },
+    DeleteIndirectTunnelRequest,
+    DeleteIndirectTunnelResponse {
+        cause: Cause,
+    },
+    SuspendNotification {
+        imsi: Option<Imsi>,
+    },
+    SuspendAck {
+        cause: Cause,
+    },
+    ResumeNotification {
+        imsi: Imsi,
+    },
+    ResumeAck {
+        cause: Cause,
+    },
+}
+
+impl Message<'_> {
+    /// The message type's number, if `version` has this message.
+    pub fn kind(&self, version: Version) -> Option<u8> {
+        let (v1, v2) = match self {
+            Self::EchoRequest => (1, 1),
+            Self::EchoResponse => (2, 2),
+            Self::VersionNotSupported => (3, 3),
+            Self::ForwardRelocationRequest { .. } => (53, 133),
+            Self::ForwardRelocationResponse { .. } => (54, 134),
+            Self::ForwardContext { .. } => (58, 137),
+            Self::ForwardContextAck { .. } => (60, 138),
+            Self::ForwardRelocationComplete => (55, 135),
+            Self::ForwardRelocationCompleteAck { .. } => (59, 136),
+            Self::RelocationCancelRequest { .. } => (56, 139),
+            Self::RelocationCancelResponse { .. } => (57, 140),
+            Self::PathSwitchRequest { .. } => (18, 34),
+            Self::PathSwitchResponse { .. } => (19, 35),
+            Self::CreatePdpContextRequest { .. } => (16, 0),
+            Self::CreatePdpContextResponse { .. } => (17, 0),
+            Self::DeleteRequest { .. } => (20, 36),
+            Self::DeleteResponse { .. } => (21, 37),
+            Self::CreateIndirectTunnelRequest { .. } => (0, 166),
+            Self::CreateIndirectTunnelResponse { .. } => (0, 167),
+            Self::DeleteIndirectTunnelRequest => (0, 168),
+            Self::DeleteIndirectTunnelResponse { .. } => (0, 169),
+            Self::SuspendNotification { .. } => (0, 162),
+            Self::SuspendAck { .. } => (0, 163),
+            Self::ResumeNotification { .. } => (0, 164),
+            Self::ResumeAck { .. } => (0, 165),
+        };
+        Some(if version == Version::V1 { v1 } else { v2 }).filter(|&kind| kind != 0)
+    }
+
+    /// The cause, which every response has but those to Echo and to an unknown version.
+    pub fn cause(&self) -> Option<Cause> {
+        match *self {
+            Self::ForwardRelocationResponse { cause, .. }
+            | Self::ForwardContextAck { cause }
+            | Self::ForwardRelocationCompleteAck { cause }
+            | Self::RelocationCancelResponse { cause }
+            | Self::PathSwitchResponse { cause, .. }
+            | Self::CreatePdpContextResponse { cause, .. }
+            | Self::DeleteResponse { cause }
+            | Self::CreateIndirectTunnelResponse { cause, .. }
+            | Self::DeleteIndirectTunnelResponse { cause }
+            | Self::SuspendAck { cause }
+            | Self::ResumeAck { cause } => Some(cause),
+            _ => None,
+        }
+    }
+
+    /// Whether this answers a request, and so has that request's sequence number.
+    pub fn is_response(&self) -> bool {
+        self.cause().is_some() || matches!(self, Self::EchoResponse | Self::VersionNotSupported)
+    }
+
+    /// The response to this request that has a cause and nothing more. `None` if this is no request.
+    pub fn response(&self, cause: Cause) -> Option<Message<'static>> {
+        let (control, bearers) = (None, Bearers::new());
+        Some(match self {
+            Self::EchoRequest => Message::EchoResponse,
+            Self::ForwardRelocationRequest { .. } => {
+                Message::ForwardRelocationResponse { cause, control, forwarding: bearers }
+            }
+            Self::ForwardContext { .. } => Message::ForwardContextAck { cause },
+            Self::ForwardRelocationComplete => Message::ForwardRelocationCompleteAck { cause },
+            Self::RelocationCancelRequest { .. } => Message::RelocationCancelResponse { cause },
+            Self::PathSwitchRequest { .. } => Message::PathSwitchResponse { cause, control, bearers },
+            Self::CreatePdpContextRequest { .. } => {
+                Message::CreatePdpContextResponse { cause, address: None, control, user: None }
+            }
+            Self::DeleteRequest { .. } => Message::DeleteResponse { cause },
+            Self::CreateIndirectTunnelRequest { .. } => {
+                Message::CreateIndirectTunnelResponse { cause, control, bearers }
+            }
+            Self::DeleteIndirectTunnelRequest => Message::DeleteIndirectTunnelResponse { cause },
+            Self::SuspendNotification { .. } => Message::SuspendAck { cause },
+            Self::ResumeNotification { .. } => Message::ResumeAck { cause },
+            _ => return None,
+        })
+    }
+
+    pub(super) fn imsi(&self) -> Option<Imsi> {
+        match *self {
+            Self::ForwardRelocationRequest { imsi, .. }
+            | Self::CreatePdpContextRequest { imsi, .. }
+            | Self::ResumeNotification { imsi } => Some(imsi),
+            Self::RelocationCancelRequest { imsi } | Self::SuspendNotification { imsi } => imsi,
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! GTP-C: one set of messages, in version 1 (TS 29.060) or version 2 (TS 29.274).
+//!
+//! Mandatory elements that a [`Message`] does not model are written with constants. The MM Context
+//! says that it holds no key, since keys travel sealed.
+
+mod cause;
+mod header;
+mod message;
+mod v1;
+mod v2;
+
+pub use cause::Cause;
+pub use header::{Header, Version, set_sequence};
+pub use message::{Apn, Bearer, BearerEndpoint, Bearers, Endpoint, Message, Numbers};
+
+use crate::cursor::{Reader, Writer};
+use crate::{Error, Teid};
+
+pub const PORT: u16 = 2123;
+
+/// The enterprise number of our Private Extension: the one set aside for examples (RFC 5612).
+pub const ENTERPRISE: u16 = 32473;
+
+/// An interactive QoS profile (TS 29.060 7.7.34): the allocation and retention priority, then TS 24.008's.
+pub const DEFAULT_QOS: &[u8] = &[0x02, 0x0B, 0x92, 0x1F, 0x73, 0x96, 0xFE, 0xFE, 0x74, 0x2B, 0xFF, 0xFF];
+
+const PRIVATE_EXTENSION: u8 = 255;
+
+/// The access point name where one is mandatory and not modelled.
+const PLACEHOLDER_APN: &str = "internet";
+
+/// A message, with what every message has.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Pdu<'a> {
+    pub version: Version,
+    /// The receiver's control TEID, or 0 before it is known.
+    pub teid: Teid,
+    /// Cut to `Version::sequence_mask` when written.
+    pub sequence: u32,
+    /// The sender's restart counter. Where Echo must have one, `None` is written as 0.
+    pub recovery: Option<u8>,
+    /// The value of our Private Extension. Unless empty, it is written as the datagram's last octets.
+    pub private: &'a [u8],
+    pub message: Message<'a>,
+}
+
+impl<'a> Pdu<'a> {
+    pub fn new(version: Version, teid: Teid, sequence: u32, message: Message<'a>) -> Self {
+        Self { version, teid, sequence, recovery: None, private: &[], message }
+    }
+
+    pub fn parse(datagram: &'a [u8]) -> Result<Self, Error> {
+        let (header, elements) = Header::parse(datagram)?;
+        match header.version {
+            Version::V1 => v1::parse(header, &datagram[elements]),
+            Version::V2 => v2::parse(header, &datagram[elements]),
+        }
+    }
+
+    pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
+        let Self { version, teid, sequence, .. } = *self;
+        let header =
+            Header { version, kind: self.message.kind(version).ok_or(Error::NotInVersion)?, teid, sequence };
+        let mut writer = Writer::new(out.get_mut(header.header_len()..).ok_or(Error::NoRoom)?);
+        match version {
+            Version::V1 => v1::emit(self, &mut writer)?,
+            Version::V2 => v2::emit(self, &mut writer),
+        }
+        let len = writer.finish()?;
+        Ok(header.emit(out, len)? + len)
+    }
+}
+
+/// The value of the last Private Extension that is ours, or nothing.
+fn private<'a>(extensions: impl Iterator<Item = Reader<'a>>) -> &'a [u8] {
+    extensions.filter_map(|value| value.rest().strip_prefix(&ENTERPRISE.to_be_bytes())).last().unwrap_or(&[])
+}
+
+impl Writer<'_> {
+    /// Writes a dotted name as labels, each after its length.
+    fn labels(&mut self, name: &str) -> &mut Self {
+        self.each(name.split_terminator('.'), |w, label| w.sized8(|w| w.bytes(label.as_bytes())))
+    }
+}

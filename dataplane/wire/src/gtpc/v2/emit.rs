@@ -1,0 +1,129 @@
+use super::*;
+use crate::Nsapi;
+use crate::cursor::Writer;
+use crate::gtpc::{
+    Bearer, BearerEndpoint, Cause, ENTERPRISE, Endpoint, Message, PLACEHOLDER_APN, PRIVATE_EXTENSION, Pdu,
+    Version,
+};
+
+/// What an F-TEID is for (TS 29.274 8.22).
+#[derive(Clone, Copy)]
+enum Interface {
+    S1uRadio = 0,
+    S1uGateway = 1,
+    S5Gateway = 7,
+    S11Node = 10,
+    S11Gateway = 11,
+    S10 = 12,
+    RadioForwarding = 19,
+    GatewayForwarding = 23,
+}
+
+/// The target type "cell identifier".
+const CELL: u8 = 2;
+/// A GSM context with "no key available": no triplets or cipher, Kc zero, and no capabilities.
+const KEYLESS_MM_CONTEXT: [u8; 16] = [7, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+/// Priority 15 with no pre-emption of others, and QCI 9. Four bit rates of zero follow.
+const BEST_EFFORT: [u8; 2] = [0x7C, 9];
+
+pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) {
+    let message = &pdu.message;
+    w.each(message.cause(), Writer::v2_cause)
+        .each(message.imsi(), |w, imsi| w.v2(IMSI, |w| w.bytes(&imsi.tbcd())));
+    match *message {
+        Message::ForwardRelocationRequest { control, source, target, ref bearers, .. } => {
+            w.f_teid(0, Interface::S10, Some(control)).each(bearers, pdn_connection);
+            w.f_teid(1, Interface::S11Gateway, bearers.first().map(|bearer| bearer.gateway_control));
+            w.v2(MM_CONTEXT, |w| w.bytes(&KEYLESS_MM_CONTEXT));
+            w.v2(TARGET_IDENTIFICATION, |w| w.u8(CELL).bytes(&target.octets()));
+            w.v2(SOURCE_IDENTIFICATION, |w| w.bytes(&target.octets()).u8(0).bytes(&source.octets()))
+        }
+        Message::ForwardRelocationResponse { control, ref forwarding, .. } => {
+            w.f_teid(0, Interface::S10, control).bearer_contexts(forwarding, Interface::RadioForwarding, None)
+        }
+        Message::ForwardContext { ref bearers } => {
+            w.each(bearers, |w, numbers| w.v2(RAB_CONTEXT, |w| numbers.emit(w)))
+        }
+        Message::PathSwitchRequest { control, ref bearers } => {
+            w.f_teid(0, Interface::S11Node, Some(control)).bearer_contexts(bearers, Interface::S1uRadio, None)
+        }
+        Message::PathSwitchResponse { cause, control, ref bearers } => w
+            .f_teid(0, Interface::S11Gateway, control)
+            .bearer_contexts(bearers, Interface::S1uGateway, Some(cause)),
+        Message::DeleteRequest { nsapi } => w.ebi(nsapi),
+        Message::CreateIndirectTunnelRequest { control, ref bearers } => w
+            .f_teid(0, Interface::S11Node, control)
+            .bearer_contexts(bearers, Interface::RadioForwarding, None),
+        Message::CreateIndirectTunnelResponse { cause, control, ref bearers } => {
+            w.f_teid(0, Interface::S11Gateway, control);
+            w.bearer_contexts(bearers, Interface::GatewayForwarding, Some(cause))
+        }
+        _ => &mut *w,
+    };
+    let recovery =
+        pdu.recovery.or(matches!(message, Message::EchoRequest | Message::EchoResponse).then_some(0));
+    w.each(recovery, |w, count| w.v2(RECOVERY, |w| w.u8(count)));
+    if !pdu.private.is_empty() {
+        w.v2(PRIVATE_EXTENSION, |w| w.u16(ENTERPRISE).bytes(pdu.private));
+    }
+}
+
+/// Each bearer is a PDN connection of its own, so that each can name its gateway's control endpoint.
+fn pdn_connection<'w, 'a>(w: &'w mut Writer<'a>, bearer: &Bearer) -> &'w mut Writer<'a> {
+    w.v2(PDN_CONNECTION, |w| {
+        w.v2(APN, |w| w.labels(PLACEHOLDER_APN)).ebi(bearer.nsapi);
+        w.f_teid(0, Interface::S5Gateway, Some(bearer.gateway_control));
+        w.v2(BEARER_CONTEXT, |w| {
+            w.ebi(bearer.nsapi).f_teid(0, Interface::S1uGateway, Some(bearer.gateway_user));
+            w.v2(BEARER_QOS, |w| w.bytes(&BEST_EFFORT).bytes(&[0; 20]));
+            match bearer.sapi.0 {
+                0 => w,
+                sapi => w.v2(F_CONTAINER, |w| w.bytes(&[BSS_CONTAINER, HAS_SAPI, sapi << 4])),
+            }
+        });
+        w.v2(AMBR, |w| w.u32(u32::MAX).u32(u32::MAX))
+    })
+}
+
+impl Writer<'_> {
+    fn v2_instance(
+        &mut self,
+        tag: u8,
+        instance: u8,
+        value: impl FnOnce(&mut Self) -> &mut Self,
+    ) -> &mut Self {
+        self.u8(tag).sized16(1, |w| value(w.u8(instance)))
+    }
+
+    fn v2(&mut self, tag: u8, value: impl FnOnce(&mut Self) -> &mut Self) -> &mut Self {
+        self.v2_instance(tag, 0, value)
+    }
+
+    fn v2_cause(&mut self, cause: Cause) -> &mut Self {
+        self.v2(CAUSE, |w| w.u8(cause.number(Version::V2)).u8(0))
+    }
+
+    fn ebi(&mut self, nsapi: Nsapi) -> &mut Self {
+        self.v2(EBI, |w| w.u8(nsapi.0 & 0xF))
+    }
+
+    fn f_teid(&mut self, instance: u8, interface: Interface, endpoint: Option<Endpoint>) -> &mut Self {
+        self.each(endpoint, |w, Endpoint { address, teid }| {
+            let family = if address.is_ipv4() { HAS_IPV4 } else { HAS_IPV6 };
+            w.v2_instance(F_TEID, instance, |w| w.u8(family | interface as u8).u32(teid.0).address(address))
+        })
+    }
+
+    fn bearer_contexts(
+        &mut self,
+        bearers: &[BearerEndpoint],
+        interface: Interface,
+        cause: Option<Cause>,
+    ) -> &mut Self {
+        self.each(bearers, |w, bearer| {
+            w.v2(BEARER_CONTEXT, |w| {
+                w.ebi(bearer.nsapi).each(cause, Writer::v2_cause).f_teid(0, interface, Some(bearer.endpoint))
+            })
+        })
+    }
+}
