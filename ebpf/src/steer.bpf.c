@@ -1,0 +1,180 @@
+// Steers UDP for our addresses and ports to the AF_XDP socket of the queue it came in on.
+// Everything else goes to the kernel.
+
+#include <stdbool.h>
+
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/in.h>
+#include <linux/ip.h>
+#include <linux/ipv6.h>
+#include <linux/udp.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+// An IPv6 address, or an IPv4 address mapped into one.
+struct address {
+	__be32 words[4];
+};
+
+struct datagram {
+	struct address source;
+	struct address destination;
+	__be32 id;
+};
+
+struct fragment {
+	bool first;
+	bool last;
+};
+
+struct vlan_tag {
+	__be16 control;
+	__be16 protocol;
+};
+
+struct ipv6_fragment {
+	__u8 next_header;
+	__u8 reserved;
+	__be16 offset;
+	__be32 id;
+};
+
+// The loader sets the size of the first two.
+struct {
+	__uint(type, BPF_MAP_TYPE_XSKMAP);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u32);
+} sockets SEC(".maps");
+
+// Each of our addresses, and its VLAN or 0.
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, 1);
+	__type(key, struct address);
+	__type(value, __u16);
+} addresses SEC(".maps");
+
+// One bit for each UDP port.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 65536 / 64);
+	__type(key, __u32);
+	__type(value, __u64);
+} ports SEC(".maps");
+
+// Fragmented datagrams whose first fragment was for one of the host's own ports.
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, 1024);
+	__type(key, struct datagram);
+	__type(value, __u8);
+} host_datagrams SEC(".maps");
+
+static __always_inline bool our_port(const struct udphdr *udp, const void *end)
+{
+	if ((const void *)(udp + 1) > end)
+		return false;
+	__u16 port = bpf_ntohs(udp->dest);
+	__u32 word = port / 64;
+	const __u64 *bits = bpf_map_lookup_elem(&ports, &word);
+	return bits && *bits >> port % 64 & 1;
+}
+
+static __always_inline bool ours(const struct datagram *datagram, struct fragment fragment, __u16 vlan,
+				 const void *payload, const void *end)
+{
+	const __u16 *our_vlan = bpf_map_lookup_elem(&addresses, &datagram->destination);
+	// Many NICs strip the tag before XDP runs, so only a tag that is there can rule a frame out.
+	if (!our_vlan || (vlan && vlan != *our_vlan))
+		return false;
+	if (fragment.first && fragment.last)
+		return our_port(payload, end);
+
+	// Only the first fragment has ports. The rest are ours unless it was seen to be the host's.
+	if (fragment.first) {
+		const __u8 seen = 1;
+		bool for_us = our_port(payload, end);
+		if (for_us)
+			bpf_map_delete_elem(&host_datagrams, datagram);
+		else
+			bpf_map_update_elem(&host_datagrams, datagram, &seen, BPF_ANY);
+		return for_us;
+	}
+	if (!bpf_map_lookup_elem(&host_datagrams, datagram))
+		return true;
+	if (fragment.last)
+		bpf_map_delete_elem(&host_datagrams, datagram);
+	return false;
+}
+
+static __always_inline bool our_ipv4(const struct iphdr *ip, __u16 vlan, const void *end)
+{
+	if ((const void *)(ip + 1) > end || ip->protocol != IPPROTO_UDP || ip->ihl < 5)
+		return false;
+	struct datagram datagram = {
+		.source = {{0, 0, bpf_htonl(0xffff), ip->saddr}},
+		.destination = {{0, 0, bpf_htonl(0xffff), ip->daddr}},
+		.id = ip->id,
+	};
+	struct fragment fragment = {
+		.first = !(ip->frag_off & bpf_htons(0x1fff)),
+		.last = !(ip->frag_off & bpf_htons(0x2000)),
+	};
+	return ours(&datagram, fragment, vlan, (const void *)ip + ip->ihl * 4, end);
+}
+
+static __always_inline bool our_ipv6(const struct ipv6hdr *ip, __u16 vlan, const void *end)
+{
+	const void *payload = ip + 1;
+	if (payload > end)
+		return false;
+	struct datagram datagram = {};
+	struct fragment fragment = {.first = true, .last = true};
+	__u8 protocol = ip->nexthdr;
+	if (protocol == IPPROTO_FRAGMENT) {
+		const struct ipv6_fragment *header = payload;
+		payload = header + 1;
+		if (payload > end)
+			return false;
+		protocol = header->next_header;
+		datagram.id = header->id;
+		fragment.first = !(header->offset & bpf_htons(0xfff8));
+		fragment.last = !(header->offset & bpf_htons(0x0001));
+	}
+	if (protocol != IPPROTO_UDP)
+		return false;
+	__builtin_memcpy(&datagram.source, &ip->saddr, sizeof datagram.source);
+	__builtin_memcpy(&datagram.destination, &ip->daddr, sizeof datagram.destination);
+	return ours(&datagram, fragment, vlan, payload, end);
+}
+
+SEC("xdp")
+int baton_steer(struct xdp_md *context)
+{
+	const void *end = (const void *)(long)context->data_end;
+	const struct ethhdr *ethernet = (const void *)(long)context->data;
+	const void *payload = ethernet + 1;
+	if (payload > end)
+		return XDP_PASS;
+
+	__be16 protocol = ethernet->h_proto;
+	__u16 vlan = 0;
+	if (protocol == bpf_htons(ETH_P_8021Q)) {
+		const struct vlan_tag *tag = payload;
+		payload = tag + 1;
+		if (payload > end)
+			return XDP_PASS;
+		vlan = bpf_ntohs(tag->control) & 0x0fff;
+		protocol = tag->protocol;
+	}
+
+	if ((protocol == bpf_htons(ETH_P_IP) && our_ipv4(payload, vlan, end)) ||
+	    (protocol == bpf_htons(ETH_P_IPV6) && our_ipv6(payload, vlan, end)))
+		return bpf_redirect_map(&sockets, context->rx_queue_index, XDP_PASS);
+	return XDP_PASS;
+}
+
+char LICENSE[] SEC("license") = "Dual MIT/GPL";
