@@ -24,6 +24,8 @@ pub struct Buffers {
     arena: ManuallyDrop<Mapping>,
     count: usize,
     size: usize,
+    /// How many the kernel has. It pins their pages itself, so they count as home.
+    lent: usize,
 }
 
 impl Buffers {
@@ -58,20 +60,47 @@ impl Buffers {
             // when it has every one of them back.
             pool.give_room(unsafe { slice::from_raw_parts_mut(arena.base().add(index * size), size) });
         }
-        Ok(Self { pool, arena: ManuallyDrop::new(arena), count, size })
+        Ok(Self { pool, arena: ManuallyDrop::new(arena), count, size, lent: 0 })
     }
 
     /// Where `room` lies in the arena, if it is one of ours and whole. We hand out nothing longer
     /// than a buffer, so a slice of that length inside the arena is exactly one.
     #[inline]
-    pub(crate) fn offset_of(&self, room: &[u8]) -> Option<usize> {
+    fn offset_of(&self, room: &[u8]) -> Option<usize> {
         let offset = room.as_ptr().addr().wrapping_sub(self.arena.base().addr());
         (offset < self.count * self.size && room.len() == self.size).then_some(offset)
     }
 
+    pub(crate) fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Where the buffers start, and their length in all.
+    pub(crate) fn extent(&self) -> (*mut u8, usize) {
+        (self.arena.base(), self.count * self.size)
+    }
+
+    /// Gives a buffer up to the kernel, and returns its offset. A foreign one is let go.
+    #[inline]
+    pub(crate) fn lend(&mut self, room: &'static mut [u8]) -> Option<usize> {
+        self.offset_of(room).inspect(|_| self.lent += 1)
+    }
+
+    /// The buffer that holds `offset`, and where in it that is.
+    ///
+    /// # Safety
+    /// The buffer must be on loan, and the kernel done with it. Its size must be a power of two.
+    #[inline]
+    pub(crate) unsafe fn reclaim(&mut self, offset: usize) -> (&'static mut [u8], usize) {
+        let start = offset & (self.size - 1);
+        self.lent -= 1;
+        // SAFETY: `lend` consumed the only slice of this buffer.
+        (unsafe { slice::from_raw_parts_mut(self.arena.base().add(offset - start), self.size) }, start)
+    }
+
     /// Empties the pool, and says whether every buffer was in it.
     fn all_home(&mut self) -> bool {
-        let mut home = 0;
+        let mut home = self.lent;
         while let Some(room) = self.pool.take_room() {
             home += usize::from(self.offset_of(room).is_some());
         }

@@ -60,6 +60,12 @@ impl Flow {
         Some(Self { source, destination, ports })
     }
 
+    /// Which of `queues` a frame belongs on. What is not IP goes on the first.
+    #[inline]
+    pub(crate) fn spread(frame: &[u8], queues: usize) -> usize {
+        if queues == 1 { 0 } else { Self::of(frame).map_or(0, |flow| flow.queue(queues)) }
+    }
+
     /// Which of `queues` this flow belongs on.
     #[inline]
     pub(crate) fn queue(&self, queues: usize) -> usize {

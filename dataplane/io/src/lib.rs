@@ -2,17 +2,29 @@
 //!
 //! May depend on `engine`, `wire`, the XDP loader and the DPDK bindings.
 
+mod af_xdp;
 #[allow(unsafe_code)]
 mod buffers;
 mod error;
 mod frame;
+mod kernel;
 #[allow(unsafe_code)]
 mod mapping;
 pub mod memory;
+mod neighbours;
+mod open;
 mod port;
+mod settings;
 #[allow(unsafe_code)]
 mod sys;
+mod trunk;
+mod udp;
 
 pub use buffers::{Buffers, MAX_MTU, TAILROOM};
 pub use error::Error;
+pub use ipnet::IpNet;
+pub use kernel::{Namespace, VethEnd};
+pub use neighbours::{Neighbours, NextHop, Unreachable};
+pub use open::{InterfaceFacts, Opened, open};
 pub use port::{Port, PortCounters};
+pub use settings::{Backend, InterfaceSettings, Route, Settings};

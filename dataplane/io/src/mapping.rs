@@ -1,5 +1,6 @@
 //! Memory straight from the kernel.
 
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::ptr::{self, NonNull};
 use std::{fs, io};
 
@@ -30,6 +31,11 @@ impl Mapping {
             mapping.prefer(node);
         }
         Ok(mapping)
+    }
+
+    /// The region that `fd` offers at `offset`.
+    pub(crate) fn shared(fd: BorrowedFd, offset: u64, len: usize) -> io::Result<Self> {
+        Self::new(len, libc::MAP_SHARED | libc::MAP_POPULATE, fd.as_raw_fd(), offset as libc::off_t)
     }
 
     fn new(len: usize, flags: i32, fd: i32, offset: libc::off_t) -> io::Result<Self> {

@@ -1,5 +1,6 @@
 //! What every back end offers.
 
+use std::ops::Add;
 use std::time::Duration;
 
 use baton_engine::{Packet, Pool};
@@ -30,10 +31,24 @@ pub trait Port: Send {
 pub struct PortCounters {
     pub received: u64,
     pub sent: u64,
-    /// Arrived when the receive ring was full or had no buffer.
+    /// Arrived when the receive ring was full or had no buffer that was big enough.
     pub receive_overrun: u64,
     /// Found the transmit ring and the backlog full.
     pub transmit_full: u64,
     /// Refused by the device: too long, or with nowhere to go.
     pub transmit_refused: u64,
+}
+
+impl Add for PortCounters {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            received: self.received + other.received,
+            sent: self.sent + other.sent,
+            receive_overrun: self.receive_overrun + other.receive_overrun,
+            transmit_full: self.transmit_full + other.transmit_full,
+            transmit_refused: self.transmit_refused + other.transmit_refused,
+        }
+    }
 }

@@ -14,7 +14,8 @@ use baton_engine::{BURST, Packet, Pool};
 use self::doorbell::Doorbell;
 use self::queue::{Reader, Writer};
 use crate::frame::{self, Flow, LINK_OVERHEAD};
-use crate::{Buffers, Error, Port, PortCounters};
+use crate::neighbours::Resolver;
+use crate::{Buffers, Error, InterfaceFacts, InterfaceSettings, Neighbours, Opened, Port, PortCounters};
 
 /// Hosts joined by a switch that delivers on the destination IP address, and picks one of the
 /// host's queues by a hash of addresses and UDP ports. Each host has the one interface 0.
@@ -63,6 +64,18 @@ impl Fabric {
         }
         let mut ports = ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>);
         Ok(self.hosts.iter().map(|&(_, queues)| ports.by_ref().take(queues).collect()).collect())
+    }
+
+    /// As `build`, with each host in the form that a node takes.
+    pub fn open(self) -> Result<Vec<Opened>, Error> {
+        let (mtu, hosts) = (self.mtu, self.hosts.clone());
+        let opened = |(ports, (addresses, _)): (_, (Vec<_>, _))| {
+            let settings = InterfaceSettings::new("memory", &addresses);
+            let interfaces = vec![InterfaceFacts::made_up(&settings, mtu)];
+            let neighbours = Neighbours::new(&interfaces, &[settings], Resolver::Direct);
+            Opened { ports, interfaces, neighbours, description: "memory".into() }
+        };
+        Ok(self.build()?.into_iter().zip(hosts).map(opened).collect())
     }
 
     fn routes(&self) -> Result<Vec<Route>, Error> {

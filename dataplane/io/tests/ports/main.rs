@@ -1,4 +1,9 @@
 //! Every back end, driven through the `Port` trait.
 
+mod af_xdp;
 mod memory;
+mod neighbours;
+mod network;
+mod steering;
 mod traffic;
+mod udp;

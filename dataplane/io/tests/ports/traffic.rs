@@ -100,3 +100,7 @@ pub(crate) fn wait_ends_on_arrival(sender: &mut dyn Port, receiver: &mut dyn Por
     assert!(start.elapsed() < PATIENCE);
     assert_eq!(poll(receiver).len(), 1);
 }
+
+pub(crate) fn tagged(vlan: u16, frame: Vec<u8>) -> Vec<u8> {
+    [&frame[..12], &[0x81, 0x00], &vlan.to_be_bytes(), &frame[12..]].concat()
+}

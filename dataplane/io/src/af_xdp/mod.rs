@@ -1,0 +1,92 @@
+//! Ports on AF_XDP. The kernel keeps the interface, and an XDP program takes only our traffic.
+
+mod device;
+#[allow(unsafe_code)]
+mod port;
+#[allow(unsafe_code)]
+mod ring;
+#[allow(unsafe_code)]
+mod socket;
+
+use std::io;
+use std::net::IpAddr;
+use std::sync::{Arc, OnceLock};
+
+use baton_ebpf::Steering;
+
+pub(crate) use self::device::Survey;
+use self::port::XdpPort;
+use crate::frame::LINK_OVERHEAD;
+use crate::neighbours::{KernelTables, Resolver};
+use crate::{Error, Neighbours, Opened, Port, Settings, TAILROOM};
+
+/// What the kernel leaves before a received frame: `XDP_PACKET_HEADROOM`.
+const KERNEL_HEADROOM: usize = 256;
+const _: () = assert!(KERNEL_HEADROOM >= baton_engine::HEADROOM);
+
+/// A buffer is half a page or a whole one.
+const BUFFER_SIZES: [usize; 2] = [2048, 4096];
+const MAX_MTU: u16 = mtu_of(BUFFER_SIZES[1]);
+
+pub(crate) const PRIVILEGES: &str =
+    "run as root, or grant CAP_NET_ADMIN, CAP_NET_RAW, CAP_BPF and CAP_IPC_LOCK";
+
+const fn mtu_of(buffer_size: usize) -> u16 {
+    (buffer_size - KERNEL_HEADROOM - LINK_OVERHEAD - TAILROOM) as u16
+}
+
+pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
+    let Survey { devices, interfaces, indexes } = Survey::of(settings)?;
+    let large = devices.iter().any(|device| device.link.mtu > mtu_of(BUFFER_SIZES[0]).into());
+    let buffer_size = BUFFER_SIZES[usize::from(large)];
+
+    // The program goes first: drivers set up their zero-copy queues only when they have one.
+    let attach = |device: device::Device| device.attach(&settings.udp_ports).map(|program| (device, program));
+    let mut devices = devices.into_iter().map(attach).collect::<Result<Vec<_>, _>>()?;
+    let programs = Arc::new(OnceLock::new());
+    let ports = (0..settings.cores.len())
+        .map(|worker| XdpPort::open(worker, &mut devices, buffer_size, programs.clone(), settings))
+        .collect::<Result<Vec<_>, _>>()?;
+    programs.get_or_init(|| devices.into_iter().map(|(_, program)| program).collect());
+
+    let resolver = Resolver::Kernel(KernelTables::open(indexes)?);
+    Ok(Opened {
+        description: describe(&ports, settings),
+        ports: ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect(),
+        neighbours: Neighbours::new(&interfaces, &settings.interfaces, resolver),
+        interfaces,
+    })
+}
+
+fn describe(ports: &[XdpPort], settings: &Settings) -> String {
+    let modes: Vec<_> = ports.iter().flat_map(XdpPort::modes).collect();
+    let mut text = match modes.iter().filter(|&&zero_copy| zero_copy).count() {
+        0 => "af-xdp, copy mode".into(),
+        all if all == modes.len() => "af-xdp, zero-copy".into(),
+        some => format!("af-xdp, zero-copy on {some} of {} queues", modes.len()),
+    };
+    if settings.busy_poll {
+        text += ", busy polling";
+    }
+    let slow = ports.iter().filter(|port| port.sends_through_kernel()).count();
+    if slow > 0 {
+        text += &format!(", {slow} of {} workers lack a queue and send through the kernel", ports.len());
+    }
+    text
+}
+
+pub(crate) fn load(
+    queues: u32,
+    addresses: &[(IpAddr, Option<u16>)],
+    ports: &[u16],
+) -> Result<Steering, Error> {
+    Steering::load(queues, addresses, ports).map_err(|error| {
+        let failure = failure("load the XDP program", error.errno, &error.to_string());
+        if failure.kind() == io::ErrorKind::PermissionDenied { failure.with_fix(PRIVILEGES) } else { failure }
+    })
+}
+
+fn failure(action: &str, errno: Option<i32>, message: &str) -> Error {
+    let kind = errno.map_or(io::ErrorKind::Other, |errno| io::Error::from_raw_os_error(errno).kind());
+    Error::os(action, &io::Error::new(kind, message))
+}

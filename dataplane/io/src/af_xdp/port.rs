@@ -1,0 +1,169 @@
+//! One worker's sockets, over one pool.
+
+use std::ops::Range;
+use std::os::fd::OwnedFd;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+use std::{io, thread};
+
+use baton_ebpf::Steering;
+use baton_engine::{BURST, Packet, Pool};
+
+use super::device::{Device, patiently};
+use super::socket::Socket;
+use crate::frame::{self, Flow};
+use crate::sys::{self, Plain};
+use crate::trunk::Trunk;
+use crate::{Buffers, Error, Port, PortCounters, Settings};
+
+/// How a worker sends on a device.
+enum Output {
+    /// These of its sockets, chosen by flow.
+    Sockets(Range<usize>),
+    /// The device has no queue left for this worker, so a packet socket copies to the kernel.
+    Kernel(OwnedFd),
+}
+
+pub(super) struct XdpPort {
+    /// Each with the interfaces of its device.
+    sockets: Vec<(Socket, Trunk)>,
+    /// One for each device, with its MTU.
+    outputs: Vec<(Output, u16)>,
+    /// The place in `outputs` of each interface.
+    output_of: Vec<usize>,
+    /// Where the next burst starts, so that a busy queue cannot starve the others.
+    next_socket: usize,
+    poll: Vec<libc::pollfd>,
+    buffers: Buffers,
+    /// What no socket counts.
+    counters: PortCounters,
+    /// The programs stay attached until the node's last port closes.
+    _programs: Arc<OnceLock<Vec<Steering>>>,
+}
+
+impl XdpPort {
+    /// Opens the queues that belong to `worker`, and has each device's program steer to them.
+    pub(super) fn open(
+        worker: usize,
+        devices: &mut [(Device, Steering)],
+        buffer_size: usize,
+        programs: Arc<OnceLock<Vec<Steering>>>,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let senders = |device: &Device| {
+            let able = device.queues_of(worker).filter(|&queue| queue < device.transmit_queues).count();
+            if settings.spread_transmit { able } else { able.min(1) }
+        };
+        let in_rings = devices.iter().map(|(device, _)| {
+            device.queues_of(worker).count() * settings.receive_ring as usize
+                + senders(device) * settings.transmit_ring as usize
+        });
+        let count = in_rings.sum::<usize>().saturating_add(settings.spare_buffers);
+        let mut buffers = Buffers::of_size(settings.cores[worker], count, buffer_size)?;
+
+        let mut sockets: Vec<(Socket, Trunk)> = Vec::new();
+        let mut outputs = Vec::new();
+        let mut output_of = vec![0; settings.interfaces.len()];
+        for (device, steering) in devices {
+            let first = sockets.len();
+            for queue in device.queues_of(worker) {
+                let sibling = sockets.get(first).map(|(socket, _)| socket);
+                // SAFETY: the port keeps the socket and the buffers together.
+                let open =
+                    || unsafe { Socket::open((device.link.index, queue), &buffers, sibling, settings) };
+                let mut socket = patiently(open, io::Error::raw_os_error)
+                    .map_err(|error| device.bind_failure(queue, &error))?;
+                socket.refill(&mut buffers);
+                device.steer(steering, queue, &socket)?;
+                sockets.push((socket, device.trunk.clone()));
+            }
+            device.trunk.interfaces().for_each(|interface| output_of[interface] = outputs.len());
+            let output = match senders(device) {
+                0 => Output::Kernel(packet_socket(device, settings.transmit_ring as usize * buffer_size)?),
+                count => Output::Sockets(first..first + count),
+            };
+            outputs.push((output, device.mtu));
+        }
+        let poll = sockets.iter().map(|(socket, _)| sys::readable(socket)).collect();
+        let counters = PortCounters::default();
+        Ok(Self { sockets, outputs, output_of, next_socket: 0, poll, buffers, counters, _programs: programs })
+    }
+
+    /// Whether each socket got zero-copy mode.
+    pub(super) fn modes(&self) -> impl Iterator<Item = bool> {
+        self.sockets.iter().map(|(socket, _)| socket.zero_copy())
+    }
+
+    pub(super) fn sends_through_kernel(&self) -> bool {
+        self.outputs.iter().any(|(output, _)| matches!(output, Output::Kernel(_)))
+    }
+}
+
+fn packet_socket(device: &Device, buffer: usize) -> Result<OwnedFd, Error> {
+    let open = || {
+        // With protocol 0 it receives nothing.
+        let fd = sys::socket(libc::AF_PACKET, libc::SOCK_RAW, 0)?;
+        let mut address = libc::sockaddr_ll::zeroed();
+        (address.sll_family, address.sll_ifindex) = (libc::AF_PACKET as u16, device.link.index as i32);
+        sys::grow_buffer(&fd, sys::SEND_BUFFER, buffer);
+        sys::bind(&fd, &address).map(|()| fd)
+    };
+    open().map_err(|error| Error::os(format_args!("open a packet socket on {}", device.link.name), &error))
+}
+
+impl Port for XdpPort {
+    fn receive(&mut self, into: &mut Vec<Packet>) {
+        let full = into.len() + BURST;
+        for _ in 0..self.sockets.len() {
+            let (index, before) = (self.next_socket, into.len());
+            if before == full {
+                break;
+            }
+            self.next_socket = if index + 1 == self.sockets.len() { 0 } else { index + 1 };
+            let (socket, trunk) = &mut self.sockets[index];
+            socket.receive(&mut self.buffers, full - before, trunk.first(), into);
+            trunk.sort(&mut into[before..]);
+        }
+    }
+
+    fn send(&mut self, packets: &mut Vec<Packet>) {
+        for packet in packets.drain(..) {
+            let output = self.output_of.get(usize::from(packet.interface.0)).map(|&at| &self.outputs[at]);
+            match output.filter(|(_, mtu)| frame::fits(&packet, *mtu)) {
+                Some((Output::Sockets(sockets), _)) => {
+                    let socket = sockets.start + Flow::spread(&packet, sockets.len());
+                    self.sockets[socket].0.push(&mut self.buffers, packet);
+                    continue;
+                }
+                Some((Output::Kernel(fd), _)) => match sys::send(fd, &packet).map_err(|e| e.raw_os_error()) {
+                    Ok(_) => self.counters.sent += 1,
+                    Err(Some(libc::EAGAIN | libc::ENOBUFS)) => self.counters.transmit_full += 1,
+                    Err(_) => self.counters.transmit_refused += 1,
+                },
+                None => self.counters.transmit_refused += 1,
+            }
+            self.buffers.give(packet);
+        }
+        for (socket, _) in &mut self.sockets {
+            socket.flush(&mut self.buffers);
+        }
+    }
+
+    fn pool(&mut self) -> &mut Pool {
+        &mut self.buffers
+    }
+
+    fn wait(&mut self, timeout: Duration) {
+        let sending = self.sockets.iter().any(|(socket, _)| socket.is_sending());
+        let timeout = if sending { timeout.min(Duration::from_micros(50)) } else { timeout };
+        sys::poll(&mut self.poll, timeout);
+        // A socket whose device has gone is ready for ever, and must not turn sleep into spinning.
+        if self.poll.iter().any(|fd| fd.revents & !libc::POLLIN != 0) {
+            thread::sleep(timeout.min(Duration::from_micros(100)));
+        }
+    }
+
+    fn counters(&mut self) -> PortCounters {
+        self.sockets.iter().fold(self.counters, |sum, (socket, _)| sum + socket.counters())
+    }
+}

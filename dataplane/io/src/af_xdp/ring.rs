@@ -1,0 +1,122 @@
+//! The one ring that AF_XDP uses four times.
+
+use std::io;
+use std::marker::PhantomData;
+use std::os::fd::BorrowedFd;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use crate::mapping::Mapping;
+
+/// One end of a ring of `T` that is shared with the kernel. Indices run free and wrap.
+struct Ring<T> {
+    mapping: Mapping,
+    layout: libc::xdp_ring_offset,
+    size: u32,
+    /// Our index, ahead of the shared one until it is published.
+    next: u32,
+    entries: PhantomData<T>,
+}
+
+impl<T: Copy> Ring<T> {
+    /// # Safety
+    /// The socket must have a ring of `size` entries of `T` at `page`, laid out as `layout` says.
+    unsafe fn map(
+        socket: BorrowedFd,
+        page: u64,
+        layout: libc::xdp_ring_offset,
+        size: u32,
+    ) -> io::Result<Self> {
+        let mapping = Mapping::shared(socket, page, layout.desc as usize + size as usize * size_of::<T>())?;
+        Ok(Self { mapping, layout, size, next: 0, entries: PhantomData })
+    }
+
+    #[inline]
+    fn word(&self, offset: u64) -> &AtomicU32 {
+        // SAFETY: callers pass offsets from `layout`, where the kernel keeps aligned words that it
+        // accesses atomically.
+        unsafe { AtomicU32::from_ptr(self.mapping.base().add(offset as usize).cast()) }
+    }
+
+    /// The slot at our index, which then moves on.
+    #[inline]
+    fn advance(&mut self) -> *mut T {
+        let index = (self.next & (self.size - 1)) as usize;
+        self.next = self.next.wrapping_add(1);
+        self.mapping.base().wrapping_add(self.layout.desc as usize).cast::<T>().wrapping_add(index)
+    }
+}
+
+/// The fill ring or the transmit ring.
+pub(super) struct Producer<T>(Ring<T>);
+
+impl<T: Copy> Producer<T> {
+    /// # Safety
+    /// The socket must have a ring of `size` entries of `T` at `page`, laid out as `layout` says.
+    pub(super) unsafe fn map(
+        fd: BorrowedFd,
+        page: u64,
+        layout: libc::xdp_ring_offset,
+        size: u32,
+    ) -> io::Result<Self> {
+        // SAFETY: the same contract.
+        unsafe { Ring::map(fd, page, layout, size) }.map(Self)
+    }
+
+    /// Entries that the kernel has not taken yet.
+    #[inline]
+    pub(super) fn waiting(&self) -> u32 {
+        self.0.next.wrapping_sub(self.0.word(self.0.layout.consumer).load(Ordering::Acquire))
+    }
+
+    /// # Safety
+    /// The ring must not be full.
+    #[inline]
+    pub(super) unsafe fn push(&mut self, entry: T) {
+        // SAFETY: the slot is in the ring, and the kernel is done with it.
+        unsafe { self.0.advance().write(entry) };
+    }
+
+    #[inline]
+    pub(super) fn publish(&self) {
+        self.0.word(self.0.layout.producer).store(self.0.next, Ordering::Release);
+    }
+
+    /// Whether the kernel will look at the ring only after a system call.
+    #[inline]
+    pub(super) fn needs_wakeup(&self) -> bool {
+        self.0.word(self.0.layout.flags).load(Ordering::Relaxed) & libc::XDP_RING_NEED_WAKEUP != 0
+    }
+}
+
+/// The receive ring or the completion ring.
+pub(super) struct Consumer<T>(Ring<T>);
+
+impl<T: Copy> Consumer<T> {
+    /// # Safety
+    /// The socket must have a ring of `size` entries of `T` at `page`, laid out as `layout` says.
+    pub(super) unsafe fn map(
+        fd: BorrowedFd,
+        page: u64,
+        layout: libc::xdp_ring_offset,
+        size: u32,
+    ) -> io::Result<Self> {
+        // SAFETY: the same contract.
+        unsafe { Ring::map(fd, page, layout, size) }.map(Self)
+    }
+
+    /// Takes at most `limit` entries, and says how many that was.
+    #[inline]
+    pub(super) fn drain(&mut self, limit: u32, mut each: impl FnMut(T)) -> u32 {
+        let ring = &mut self.0;
+        let count =
+            ring.word(ring.layout.producer).load(Ordering::Acquire).wrapping_sub(ring.next).min(limit);
+        if count > 0 {
+            for _ in 0..count {
+                // SAFETY: the slot is in the ring, and the kernel has published it.
+                each(unsafe { ring.advance().read() });
+            }
+            ring.word(ring.layout.consumer).store(ring.next, Ordering::Release);
+        }
+        count
+    }
+}

@@ -1,0 +1,239 @@
+//! One AF_XDP socket: a queue of a device, with its four rings.
+
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+
+use baton_engine::{BURST, Interface, Packet};
+use libc::{SOL_SOCKET, SOL_XDP, xdp_desc};
+
+use super::ring::{Consumer, Producer};
+use crate::sys::{self, Plain};
+use crate::{Buffers, PortCounters, Settings, TAILROOM};
+
+/// Since Linux 6.17: how many frames one kick may send in copy mode.
+const XDP_MAX_TX_SKB_BUDGET: i32 = 9;
+/// What one kick sends on older kernels.
+const DEFAULT_BUDGET: u32 = 32;
+
+pub(super) struct Socket {
+    fill: Producer<u64>,
+    received: Consumer<xdp_desc>,
+    transmit: Producer<xdp_desc>,
+    completed: Consumer<u64>,
+    fd: OwnedFd,
+    /// How many more buffers the fill ring wants. Those on the receive ring count against it, so
+    /// neither can overflow.
+    unfilled: u32,
+    /// Frames pushed and not yet completed. At most `transmit_ring`.
+    in_flight: u32,
+    transmit_ring: u32,
+    zero_copy: bool,
+    busy_poll: bool,
+    counters: PortCounters,
+}
+
+impl Socket {
+    /// Binds to a queue, in zero-copy mode if the driver has it. `sibling` is a socket on the same
+    /// device and buffers, whose registration this one shares. Devices do not share one, since
+    /// sharers all get one mode.
+    ///
+    /// # Safety
+    /// Every later call must be given these same `buffers`.
+    pub(super) unsafe fn open(
+        (interface_index, queue): (u32, u32),
+        buffers: &Buffers,
+        sibling: Option<&Self>,
+        settings: &Settings,
+    ) -> io::Result<Self> {
+        let fd = sys::socket(libc::AF_XDP, libc::SOCK_RAW, 0)?;
+        if sibling.is_none() {
+            register(fd.as_fd(), buffers)?;
+        }
+        let Settings { receive_ring, transmit_ring, busy_poll, .. } = *settings;
+        sys::set_option(&fd, SOL_XDP, libc::XDP_UMEM_FILL_RING, receive_ring as i32)?;
+        sys::set_option(&fd, SOL_XDP, libc::XDP_RX_RING, receive_ring as i32)?;
+        sys::set_option(&fd, SOL_XDP, libc::XDP_TX_RING, transmit_ring as i32)?;
+        sys::set_option(&fd, SOL_XDP, libc::XDP_UMEM_COMPLETION_RING, transmit_ring as i32)?;
+        // Older kernels refuse, and then `kick` makes more calls.
+        let _ = sys::set_option(&fd, SOL_XDP, XDP_MAX_TX_SKB_BUDGET, transmit_ring as i32);
+        sys::grow_buffer(&fd, sys::SEND_BUFFER, transmit_ring as usize * buffers.size());
+        if busy_poll {
+            sys::set_option(&fd, SOL_SOCKET, libc::SO_PREFER_BUSY_POLL, 1)?;
+            sys::set_option(&fd, SOL_SOCKET, libc::SO_BUSY_POLL, 20)?;
+            sys::set_option(&fd, SOL_SOCKET, libc::SO_BUSY_POLL_BUDGET, BURST as i32)?;
+        }
+
+        let at: libc::xdp_mmap_offsets = sys::option(&fd, SOL_XDP, libc::XDP_MMAP_OFFSETS)?;
+        // SAFETY: each ring was just made with this size, and these are the kernel's entry types.
+        let (fill, received, transmit, completed) = unsafe {
+            (
+                Producer::map(fd.as_fd(), libc::XDP_UMEM_PGOFF_FILL_RING, at.fr, receive_ring)?,
+                Consumer::map(fd.as_fd(), libc::XDP_PGOFF_RX_RING as u64, at.rx, receive_ring)?,
+                Producer::map(fd.as_fd(), libc::XDP_PGOFF_TX_RING as u64, at.tx, transmit_ring)?,
+                Consumer::map(fd.as_fd(), libc::XDP_UMEM_PGOFF_COMPLETION_RING, at.cr, transmit_ring)?,
+            )
+        };
+        let address = libc::sockaddr_xdp {
+            sxdp_family: libc::AF_XDP as u16,
+            sxdp_flags: if sibling.is_some() { libc::XDP_SHARED_UMEM } else { libc::XDP_USE_NEED_WAKEUP },
+            sxdp_ifindex: interface_index,
+            sxdp_queue_id: queue,
+            sxdp_shared_umem_fd: sibling.map_or(0, |sibling| sibling.fd.as_raw_fd() as u32),
+        };
+        sys::bind(&fd, &address)?;
+        let zero_copy =
+            sys::option::<u32>(&fd, SOL_XDP, libc::XDP_OPTIONS)? & libc::XDP_OPTIONS_ZEROCOPY != 0;
+        Ok(Self {
+            fill,
+            received,
+            transmit,
+            completed,
+            fd,
+            unfilled: receive_ring,
+            in_flight: 0,
+            transmit_ring,
+            zero_copy,
+            busy_poll,
+            counters: PortCounters::default(),
+        })
+    }
+
+    pub(super) fn zero_copy(&self) -> bool {
+        self.zero_copy
+    }
+
+    /// Appends at most `limit` frames.
+    #[inline]
+    pub(super) fn receive(
+        &mut self,
+        buffers: &mut Buffers,
+        limit: usize,
+        on: Interface,
+        into: &mut Vec<Packet>,
+    ) {
+        let taken = self.received.drain(limit as u32, |frame| {
+            // SAFETY: the kernel returns each buffer of the fill ring once.
+            let (room, start) = unsafe { buffers.reclaim(frame.addr as usize) };
+            if start + frame.len as usize + TAILROOM <= room.len() {
+                into.push(Packet::new(room, start, frame.len as usize, on));
+                self.counters.received += 1;
+            } else {
+                buffers.give_room(room);
+                self.counters.receive_overrun += 1;
+            }
+        });
+        self.unfilled += taken;
+        self.refill(buffers);
+        if taken == 0 && self.busy_poll || self.fill.needs_wakeup() {
+            // Only runs the driver. Frames come on the ring, and errors show when sending.
+            let _ = sys::receive(&self.fd, &mut []);
+        }
+    }
+
+    #[inline]
+    pub(super) fn refill(&mut self, buffers: &mut Buffers) {
+        if self.unfilled == 0 {
+            return;
+        }
+        while self.unfilled > 0
+            && let Some(room) = buffers.take_room()
+        {
+            if let Some(offset) = buffers.lend(room) {
+                // SAFETY: `unfilled` counts free slots.
+                unsafe { self.fill.push(offset as u64) };
+                self.unfilled -= 1;
+            }
+        }
+        self.fill.publish();
+    }
+
+    /// Queues a frame, to go with the next `flush`. The transmit ring is the backlog.
+    #[inline]
+    pub(super) fn push(&mut self, buffers: &mut Buffers, packet: Packet) {
+        if self.in_flight == self.transmit_ring {
+            self.flush(buffers);
+            if self.in_flight == self.transmit_ring {
+                self.counters.transmit_full += 1;
+                return buffers.give(packet);
+            }
+        }
+        let (room, start, len) = packet.into_parts();
+        let Some(offset) = buffers.lend(room) else {
+            self.counters.transmit_refused += 1;
+            return;
+        };
+        // SAFETY: fewer frames are in flight than the ring has slots.
+        unsafe {
+            self.transmit.push(xdp_desc { addr: (offset + start) as u64, len: len as u32, options: 0 })
+        };
+        self.in_flight += 1;
+        self.counters.sent += 1;
+    }
+
+    /// Sends what is queued, and takes back the buffers of what has gone.
+    #[inline]
+    pub(super) fn flush(&mut self, buffers: &mut Buffers) {
+        if self.in_flight == 0 {
+            return;
+        }
+        self.transmit.publish();
+        if !self.zero_copy {
+            self.kick();
+        } else if self.busy_poll || self.transmit.needs_wakeup() {
+            // The driver does the rest, and the next flush wakes it again if need be.
+            let _ = sys::send(&self.fd, &[]);
+        }
+        self.in_flight -= self.completed.drain(u32::MAX, |address| {
+            // SAFETY: the kernel completes each frame of the transmit ring once.
+            let (room, _) = unsafe { buffers.reclaim(address as usize) };
+            buffers.give_room(room);
+        });
+    }
+
+    /// In copy mode the system call does the sending, a budget of frames at a time.
+    fn kick(&mut self) {
+        let mut calls = self.transmit.waiting().div_ceil(DEFAULT_BUDGET);
+        while calls > 0 {
+            match sys::send(&self.fd, &[]).map_err(|error| error.raw_os_error()) {
+                Err(Some(libc::EAGAIN)) => calls -= 1,
+                // The device dropped one frame, and the kernel stopped there.
+                Err(Some(libc::EBUSY)) => {
+                    self.counters.sent = self.counters.sent.saturating_sub(1);
+                    self.counters.transmit_refused += 1;
+                }
+                // All sent, or the link is down and they wait.
+                _ => break,
+            }
+        }
+    }
+
+    pub(super) fn is_sending(&self) -> bool {
+        self.in_flight > 0 && self.transmit.waiting() > 0
+    }
+
+    pub(super) fn counters(&self) -> PortCounters {
+        let kernel =
+            sys::option(&self.fd, SOL_XDP, libc::XDP_STATISTICS).unwrap_or(libc::xdp_statistics::zeroed());
+        let mut counters = self.counters;
+        counters.receive_overrun += kernel.rx_dropped + kernel.rx_ring_full;
+        counters
+    }
+}
+
+impl AsFd for Socket {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.fd.as_fd()
+    }
+}
+
+/// Makes the buffers the socket's UMEM.
+fn register(socket: BorrowedFd, buffers: &Buffers) -> io::Result<()> {
+    let mut umem = libc::xdp_umem_reg::zeroed();
+    let (base, len) = buffers.extent();
+    (umem.addr, umem.len, umem.chunk_size) =
+        (base.expose_provenance() as u64, len as u64, buffers.size() as u32);
+    let (value, size) = ((&raw const umem).cast(), size_of_val(&umem) as _);
+    // SAFETY: the kernel pins the pages, and writes only to buffers that we put on a fill ring.
+    sys::check(unsafe { libc::setsockopt(socket.as_raw_fd(), SOL_XDP, libc::XDP_UMEM_REG, value, size) })
+        .map(drop)
+}

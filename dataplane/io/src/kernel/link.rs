@@ -1,0 +1,88 @@
+//! What the kernel knows of an interface.
+
+use std::io;
+
+use baton_wire::Mac;
+
+use super::netlink::{Body, Netlink, attribute, u16_at, u32_at};
+use crate::Error;
+
+const HEADER: usize = 16;
+const IFLA_VLAN_ID: u16 = 1;
+const IFLA_XDP_PROG_ID: u16 = 4;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Link {
+    pub(crate) index: u32,
+    pub(crate) name: String,
+    pub(crate) mac: Mac,
+    pub(crate) mtu: u32,
+    pub(crate) up: bool,
+    /// The tag and the parent's index, for a VLAN interface.
+    pub(crate) vlan: Option<(u16, u32)>,
+    /// The id of an attached XDP program.
+    pub(crate) xdp_program: Option<u32>,
+}
+
+/// A `struct ifinfomsg` that sets `flags`.
+pub(super) fn header(index: u32, flags: u32) -> Body {
+    Body::new(&[0, index, flags, flags].map(u32::to_ne_bytes).concat())
+}
+
+impl Link {
+    pub(crate) fn named(netlink: &mut Netlink, name: &str) -> Result<Self, Error> {
+        Self::get(netlink, &header(0, 0).with_text(libc::IFLA_IFNAME, name)).map_err(|error| {
+            Error::os(format_args!("find interface {name:?}"), &error)
+                .with_fix("`ip link` lists those there are")
+        })
+    }
+
+    pub(crate) fn at(netlink: &mut Netlink, index: u32) -> Result<Self, Error> {
+        Self::get(netlink, &header(index, 0))
+            .map_err(|error| Error::os(format_args!("find interface number {index}"), &error))
+    }
+
+    fn get(netlink: &mut Netlink, request: &Body) -> io::Result<Self> {
+        Self::parse(&netlink.request(libc::RTM_GETLINK, 0, request)?).ok_or(io::ErrorKind::InvalidData.into())
+    }
+
+    fn parse(message: &[u8]) -> Option<Self> {
+        let get = |kind| attribute(message.get(HEADER..)?, kind);
+        let vlan = || {
+            let info = get(libc::IFLA_LINKINFO)?;
+            // A parent in another namespace is out of reach, and its index means nothing here.
+            if attribute(info, libc::IFLA_INFO_KIND)? != b"vlan\0" || get(libc::IFLA_LINK_NETNSID).is_some() {
+                return None;
+            }
+            let id = attribute(attribute(info, libc::IFLA_INFO_DATA)?, IFLA_VLAN_ID)?;
+            Some((u16_at(id, 0)?, u32_at(get(libc::IFLA_LINK)?, 0)?))
+        };
+        Some(Self {
+            index: u32_at(message, 4)?,
+            name: String::from_utf8_lossy(get(libc::IFLA_IFNAME)?).trim_end_matches('\0').into(),
+            mac: get(libc::IFLA_ADDRESS).and_then(|mac| mac.try_into().ok()).map(Mac).unwrap_or_default(),
+            mtu: u32_at(get(libc::IFLA_MTU)?, 0)?,
+            up: u32_at(message, 8)? & libc::IFF_UP as u32 != 0,
+            vlan: vlan(),
+            xdp_program: get(libc::IFLA_XDP).and_then(|xdp| u32_at(attribute(xdp, IFLA_XDP_PROG_ID)?, 0)),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_vlan_interface_names_its_tag_and_parent() {
+        let data = Body::new(&[]).with(5, &[0x81, 0x00]).with(IFLA_VLAN_ID, &100u16.to_ne_bytes());
+        let info = Body::new(&[]).with_text(libc::IFLA_INFO_KIND, "vlan").with(libc::IFLA_INFO_DATA, &data.0);
+        let message = header(7, libc::IFF_UP as u32)
+            .with_text(libc::IFLA_IFNAME, "eth0.100")
+            .with(libc::IFLA_MTU, &1500u32.to_ne_bytes())
+            .with(libc::IFLA_LINK, &2u32.to_ne_bytes())
+            .with(libc::IFLA_LINKINFO | 0x8000, &info.0);
+        let link = Link::parse(&message.0).unwrap();
+        assert_eq!((link.name.as_str(), link.index, link.vlan), ("eth0.100", 7, Some((100, 2))));
+    }
+}

@@ -1,0 +1,11 @@
+//! The kernel's view of the network: its interfaces, routes, neighbours and namespaces.
+
+mod link;
+mod namespace;
+mod netlink;
+mod routing;
+
+pub(crate) use link::Link;
+pub use namespace::{Namespace, VethEnd};
+pub(crate) use netlink::Netlink;
+pub(crate) use routing::{Change, Routing};

@@ -1,0 +1,166 @@
+//! Ports on ordinary UDP sockets, which need no privileges. Headers are made up on the way in and
+//! taken off on the way out.
+
+#[allow(unsafe_code)]
+mod batch;
+mod socket;
+
+use std::io;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use baton_engine::{BURST, Interface, Packet, Pool};
+use baton_wire::datagram::Datagram;
+
+use self::batch::Envelope;
+use self::socket::{DATAGRAM_COST, Socket};
+use crate::neighbours::Resolver;
+use crate::sys::Epoll;
+use crate::{Buffers, Error, InterfaceFacts, Neighbours, Opened, Port, PortCounters, Settings, frame};
+
+/// The kernel fragments and reassembles for us, so a datagram need only fit a buffer. This holds a
+/// full Ethernet packet in any of our tunnels.
+const SMALLEST_MTU: u16 = 2000;
+
+pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
+    let mtu = settings.mtu.unwrap_or(0).max(SMALLEST_MTU);
+    let interfaces: Vec<_> =
+        settings.interfaces.iter().map(|each| InterfaceFacts::made_up(each, mtu)).collect();
+    let ports = (0..settings.cores.len())
+        .map(|worker| UdpPort::open(worker, &interfaces, mtu, settings))
+        .collect::<Result<Vec<_>, _>>()?;
+    let description = match ports[0].sockets[0].depth() {
+        depth if depth < settings.receive_ring as usize => {
+            format!("udp, room for only {depth} datagrams a socket ({})", deeper(settings.receive_ring))
+        }
+        _ => "udp".into(),
+    };
+    Ok(Opened {
+        ports: ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect(),
+        neighbours: Neighbours::new(&interfaces, &settings.interfaces, Resolver::Direct),
+        interfaces,
+        description,
+    })
+}
+
+/// The command that lets any user's socket hold `datagrams`.
+pub(crate) fn deeper(datagrams: u32) -> String {
+    format!("run `sysctl -w net.core.rmem_max={}`", datagrams as usize * DATAGRAM_COST)
+}
+
+struct UdpPort {
+    /// One for each address and port, sorted by those.
+    sockets: Vec<Socket>,
+    /// Finds the ready ones in one call, and takes them in turn.
+    epoll: Epoll,
+    buffers: Buffers,
+    mtu: u16,
+    refused: u64,
+}
+
+impl UdpPort {
+    fn open(
+        worker: usize,
+        interfaces: &[InterfaceFacts],
+        mtu: u16,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let mut sockets: Vec<Socket> = Vec::new();
+        for (place, facts) in interfaces.iter().enumerate() {
+            for &address in &facts.addresses {
+                for &port in &settings.udp_ports {
+                    let local = SocketAddr::new(address, port);
+                    if sockets.iter().all(|socket| socket.local != local) {
+                        let link = (Interface(place as u8), facts.mac);
+                        let socket = Socket::bind(local, link, mtu, worker == 0, settings);
+                        sockets.push(socket.map_err(|error| bind_failure(local, &error))?);
+                    }
+                }
+            }
+        }
+        sockets.sort_by_key(|socket| socket.local);
+        let epoll = Epoll::over(&sockets).map_err(|error| Error::os("watch the UDP sockets", &error))?;
+        let count = settings.spare_buffers.saturating_add(settings.transmit_ring as usize);
+        Ok(Self {
+            sockets,
+            epoll,
+            buffers: Buffers::near(settings.cores[worker], count, mtu)?,
+            mtu,
+            refused: 0,
+        })
+    }
+
+    /// GTP-U varies its source port by bearer, and those ports are not bound. Such a frame leaves
+    /// from the port that it is going to, or failing that from any.
+    fn socket_for(&self, datagram: &Datagram) -> Option<usize> {
+        let bound = |port| {
+            let local = SocketAddr::new(datagram.source, port);
+            self.sockets.binary_search_by_key(&local, |socket| socket.local).ok()
+        };
+        bound(datagram.source_port)
+            .or_else(|| bound(datagram.destination_port))
+            .or_else(|| self.sockets.iter().position(|socket| socket.local.ip() == datagram.source))
+    }
+}
+
+fn bind_failure(local: SocketAddr, error: &io::Error) -> Error {
+    let failure = Error::os(format_args!("bind UDP {local}"), error);
+    match error.kind() {
+        io::ErrorKind::AddrInUse => {
+            failure.with_fix(format!("`ss -ulpn sport = {}` shows who has it", local.port()))
+        }
+        io::ErrorKind::AddrNotAvailable => failure.with_fix("use an address that `ip address` lists"),
+        _ => failure,
+    }
+}
+
+impl Port for UdpPort {
+    fn receive(&mut self, into: &mut Vec<Packet>) {
+        let full = into.len() + BURST;
+        let ready = self.epoll.ready();
+        // Each gets a share of what is left, so that a flood of G-PDUs cannot starve signalling.
+        for (served, &socket) in ready.iter().enumerate() {
+            let share = (full - into.len()).div_ceil(ready.len() - served);
+            self.sockets[socket].receive(&mut self.buffers, share, into);
+        }
+    }
+
+    fn send(&mut self, packets: &mut Vec<Packet>) {
+        for mut packet in packets.drain(..) {
+            if frame::fits(&packet, self.mtu)
+                && let Ok((datagram, payload)) = Datagram::parse(&packet)
+                && let Some(socket) = self.socket_for(&datagram)
+            {
+                packet.narrow(payload.start, payload.len());
+                let envelope = Envelope { peer: datagram.destination_socket(), dscp: datagram.dscp };
+                self.sockets[socket].push(&mut self.buffers, envelope, packet);
+            } else {
+                self.buffers.give(packet);
+                self.refused += 1;
+            }
+        }
+        for socket in self.sockets.iter_mut().filter(|socket| socket.is_sending()) {
+            socket.flush(&mut self.buffers);
+        }
+    }
+
+    fn pool(&mut self) -> &mut Pool {
+        &mut self.buffers
+    }
+
+    fn wait(&mut self, timeout: Duration) {
+        let sending = self.sockets.iter().any(Socket::is_sending);
+        self.epoll.wait(if sending { timeout.min(Duration::from_micros(50)) } else { timeout });
+    }
+
+    fn counters(&mut self) -> PortCounters {
+        let refused = PortCounters { transmit_refused: self.refused, ..PortCounters::default() };
+        self.sockets.iter().fold(refused, |sum, socket| sum + socket.counters())
+    }
+}
+
+impl Drop for UdpPort {
+    fn drop(&mut self) {
+        self.sockets.iter_mut().for_each(|socket| socket.abandon_backlog(&mut self.buffers));
+    }
+}

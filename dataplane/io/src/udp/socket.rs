@@ -1,0 +1,156 @@
+//! One UDP socket, dressed up as a link that carries Ethernet frames.
+
+use std::io;
+use std::net::SocketAddr;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+
+use baton_engine::{BURST, Interface, Packet, Pool};
+use baton_wire::datagram::Template;
+use baton_wire::{ArrayVec, Mac, ethernet, ipv4, ipv6, udp};
+use libc::{IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET};
+
+use super::batch::{self, Envelope, Name};
+use crate::neighbours::made_up_mac;
+use crate::{PortCounters, Settings, TAILROOM, sys};
+
+/// What the kernel charges a socket for one full datagram.
+pub(super) const DATAGRAM_COST: usize = 2304;
+
+pub(super) struct Socket {
+    fd: OwnedFd,
+    pub(super) local: SocketAddr,
+    interface: Interface,
+    mac: Mac,
+    mtu: u16,
+    /// Payloads that wait to be sent. Never grows past its capacity.
+    backlog: Vec<(Envelope, Packet)>,
+    /// Cleared if the route cannot cut a train into datagrams.
+    trains: bool,
+    counters: PortCounters,
+}
+
+impl Socket {
+    /// The `first` worker's socket must find the address free, so that two nodes cannot share it
+    /// unawares. The other workers' then join it.
+    pub(super) fn bind(
+        local: SocketAddr,
+        (interface, mac): (Interface, Mac),
+        mtu: u16,
+        first: bool,
+        settings: &Settings,
+    ) -> io::Result<Self> {
+        let fd =
+            sys::socket(if local.is_ipv4() { libc::AF_INET } else { libc::AF_INET6 }, libc::SOCK_DGRAM, 0)?;
+        if local.is_ipv4() {
+            sys::set_option(&fd, IPPROTO_IP, libc::IP_RECVTOS, 1)?;
+            sys::set_option(&fd, IPPROTO_IP, libc::IP_MTU_DISCOVER, libc::IP_PMTUDISC_DONT)?;
+        } else {
+            sys::set_option(&fd, IPPROTO_IPV6, libc::IPV6_RECVTCLASS, 1)?;
+        }
+        sys::grow_buffer(&fd, sys::RECEIVE_BUFFER, settings.receive_ring as usize * DATAGRAM_COST);
+        sys::grow_buffer(&fd, sys::SEND_BUFFER, settings.transmit_ring as usize * DATAGRAM_COST);
+        sys::set_option(&fd, SOL_SOCKET, libc::SO_REUSEPORT, (!first).into())?;
+        sys::bind(&fd, &Name::from(local))?;
+        sys::set_option(&fd, SOL_SOCKET, libc::SO_REUSEPORT, (settings.cores.len() > 1).into())?;
+        let backlog = Vec::with_capacity(settings.transmit_ring as usize);
+        Ok(Self { fd, local, interface, mac, mtu, backlog, trains: true, counters: PortCounters::default() })
+    }
+
+    /// How many full datagrams the kernel will hold for us.
+    pub(super) fn depth(&self) -> usize {
+        sys::option::<i32>(&self.fd, SOL_SOCKET, libc::SO_RCVBUF).unwrap_or(0) as usize / DATAGRAM_COST
+    }
+
+    /// Appends at most `limit` frames.
+    pub(super) fn receive(&mut self, pool: &mut Pool, limit: usize, into: &mut Vec<Packet>) {
+        let network = if self.local.is_ipv4() { ipv4::HEADER_LEN } else { ipv6::HEADER_LEN };
+        let headers = ethernet::HEADER_LEN + network + udp::HEADER_LEN;
+        let longest = ethernet::HEADER_LEN + usize::from(self.mtu);
+        let mut packets = ArrayVec::<Packet, BURST>::new();
+        while packets.len() < limit.min(BURST)
+            && let Some(mut packet) = pool.take()
+        {
+            // A buffer that is too short is not one of ours, and is let go.
+            if packet.append(longest + TAILROOM).is_some() {
+                packets.push(packet);
+            }
+        }
+        let arrivals = batch::receive(self.fd.as_fd(), &mut packets, headers);
+        packets.drain(arrivals.len()..).rev().for_each(|unused| pool.give(unused));
+
+        for (mut packet, (Envelope { peer, dscp }, len)) in packets.into_iter().zip(arrivals) {
+            packet.narrow(0, headers + len);
+            packet.interface = self.interface;
+            let framed = Template::new(made_up_mac(peer.ip()), self.mac, None, peer.ip(), self.local.ip())
+                .and_then(|template| template.emit(&mut packet, peer.port(), self.local.port(), dscp));
+            if framed.is_ok() && packet.len() <= longest {
+                into.push(packet);
+                self.counters.received += 1;
+            } else {
+                pool.give(packet);
+                self.counters.receive_overrun += 1;
+            }
+        }
+    }
+
+    /// Queues a payload, to go with the next `flush`.
+    pub(super) fn push(&mut self, pool: &mut Pool, envelope: Envelope, payload: Packet) {
+        if self.backlog.len() == self.backlog.capacity() {
+            self.flush(pool);
+        }
+        if self.backlog.len() < self.backlog.capacity() {
+            self.backlog.push((envelope, payload));
+        } else {
+            pool.give(payload);
+            self.counters.transmit_full += 1;
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_sending(&self) -> bool {
+        !self.backlog.is_empty()
+    }
+
+    pub(super) fn flush(&mut self, pool: &mut Pool) {
+        let mut done = 0;
+        while done < self.backlog.len() {
+            let rest = &self.backlog[done..];
+            let outcome = match batch::send(self.fd.as_fd(), rest, self.trains) {
+                // If they go singly then the train was the trouble, and will be again.
+                Err(error) if self.trains && error.kind() != io::ErrorKind::WouldBlock => {
+                    batch::send(self.fd.as_fd(), rest, false).inspect(|_| self.trains = false)
+                }
+                outcome => outcome,
+            };
+            match outcome {
+                Ok(count) => {
+                    done += count;
+                    self.counters.sent += count as u64;
+                }
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
+                Err(_) => {
+                    done += 1;
+                    self.counters.transmit_refused += 1;
+                }
+            }
+        }
+        self.backlog.drain(..done).for_each(|(_, payload)| pool.give(payload));
+    }
+
+    pub(super) fn abandon_backlog(&mut self, pool: &mut Pool) {
+        self.backlog.drain(..).for_each(|(_, payload)| pool.give(payload));
+    }
+
+    pub(super) fn counters(&self) -> PortCounters {
+        let memory: [u32; 9] = sys::option(&self.fd, SOL_SOCKET, libc::SO_MEMINFO).unwrap_or_default();
+        let mut counters = self.counters;
+        counters.receive_overrun += u64::from(memory[libc::SK_MEMINFO_DROPS as usize]);
+        counters
+    }
+}
+
+impl AsFd for Socket {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.fd.as_fd()
+    }
+}
