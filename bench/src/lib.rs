@@ -1,4 +1,5 @@
 //! Load tester and latency instrument for baton nodes.
 
+pub mod lab;
 pub mod report;
 pub mod speed;

@@ -1,0 +1,78 @@
+//! The lab as a triangle of direct links, with a queue on each for every worker.
+
+use std::process;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use baton_io::{Backend, Error, InterfaceSettings, Namespace, Opened, Settings, VethEnd};
+use baton_wire::Mac;
+
+use super::{Addresses, Plan};
+
+const NAMES: [&str; 3] = ["a", "b", "emu"];
+
+/// The end that party `near` has of its link to party `far`.
+#[derive(Clone, Copy)]
+struct End {
+    near: usize,
+    far: usize,
+}
+
+impl End {
+    fn name(self) -> String {
+        format!("{}-{}", NAMES[self.near], NAMES[self.far])
+    }
+
+    fn mac(self) -> Mac {
+        Mac([0x02, 0xba, 0, 0, self.near as u8 + 1, self.far as u8 + 1])
+    }
+
+    fn other(self) -> Self {
+        Self { near: self.far, far: self.near }
+    }
+}
+
+fn queues(plan: &Plan) -> u32 {
+    plan.workers.max(plan.emulator_ports).max(1) as u32
+}
+
+fn queue_depth(plan: &Plan) -> u32 {
+    (plan.depth / queues(plan)).next_power_of_two().max(64)
+}
+
+/// Each party's settings. A node's interface 0 leads to the emulator and 1 to its peer; the
+/// emulator's lead to the nodes in order.
+fn triangle(plan: &Plan, backend: Backend, device: impl Fn(End) -> String) -> [Settings; 3] {
+    let parties = plan.parties(Addresses::BENCHMARKING);
+    let interface = |end: End| InterfaceSettings {
+        neighbours: parties[end.far].addresses.iter().map(|&address| (address, end.other().mac())).collect(),
+        ..InterfaceSettings::new(device(end), &parties[end.near].addresses)
+    };
+    [(0, [2, 1]), (1, [2, 0]), (2, [0, 1])].map(|(near, others)| Settings {
+        receive_ring: queue_depth(plan),
+        spread_transmit: true,
+        ..plan.settings(backend, &parties[near], others.map(|far| interface(End { near, far })).into())
+    })
+}
+
+pub(super) fn on_veth(plan: &Plan) -> Result<Vec<Opened>, Error> {
+    let namespace = &Namespace::new()?;
+    for (near, far) in [(0, 1), (0, 2), (1, 2)] {
+        let ends = [End { near, far }, End { near, far }.other()].map(|end| (end.name(), end.mac()));
+        let ends = ends.each_ref().map(|(name, mac)| VethEnd { namespace, name, mac: *mac });
+        Namespace::connect(ends, queues(plan), plan.mtu)?;
+    }
+    // The sockets keep the namespace alive from here on.
+    namespace.run(|| triangle(plan, Backend::AfXdp, End::name).iter().map(baton_io::open).collect())?
+}
+
+pub(super) fn on_memif(plan: &Plan) -> Result<Vec<Opened>, Error> {
+    static LABS: AtomicU32 = AtomicU32::new(0);
+    let lab = LABS.fetch_add(1, Ordering::Relaxed);
+    let device = |end: End| {
+        // The party that opens first listens, on an abstract socket.
+        let (role, link) = if end.near < end.far { ("server", end) } else { ("client", end.other()) };
+        let socket = format!("baton-{}-{lab}-{}", process::id(), link.name());
+        format!("net_memif-{lab}-{},role={role},socket={socket},mac={}", end.name(), end.mac())
+    };
+    triangle(plan, Backend::Dpdk, device).iter().map(baton_io::open).collect()
+}
