@@ -1,0 +1,207 @@
+//! A node's domains and calls, and the moves that the policy makes among them.
+//!
+//! The node passes requests to [`Roster::handle`], calls [`Roster::poll`] until it has nothing
+//! more, carries out each [`Action`], and reports how a move ended. Time is a [`Duration`] since
+//! any fixed moment.
+
+mod api;
+mod calls;
+mod domains;
+mod journal;
+mod raise;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use baton_wire::Imsi;
+
+pub use api::{Action, Cause, Count, Decided, DomainStatus, Error, Planned, Record, Reply, Request};
+pub use domains::Domain;
+
+use super::inputs::check_amounts;
+use super::{Case, Decision, Outcome, Policy, Reason, Trigger, TriggerKind};
+use crate::text::suggest;
+use calls::Entry;
+use domains::{Pass, Site};
+use journal::{Journal, Line};
+use raise::{Agenda, Owed};
+
+/// A set of domains is one word.
+const MAX_DOMAINS: usize = u64::BITS as usize;
+
+#[derive(Debug, Default)]
+pub struct Roster {
+    policy: Arc<Policy>,
+    /// A domain keeps its index for good.
+    sites: Vec<Site>,
+    calls: BTreeMap<Imsi, Entry>,
+    agenda: Agenda,
+    actions: VecDeque<Action>,
+    journal: Journal,
+}
+
+impl Roster {
+    pub fn new(policy: Policy) -> Self {
+        Self { policy: Arc::new(policy), ..Self::default() }
+    }
+
+    /// A request that is refused changes nothing.
+    pub fn handle(&mut self, now: Duration, request: Request) -> Result<Reply, Error> {
+        let done = |()| Reply::Done;
+        match request {
+            Request::Policy => Ok(self.policy_reply()),
+            Request::SetPolicy { text } => {
+                self.set_policy(Policy::parse("policy", &text)?);
+                Ok(self.policy_reply())
+            }
+            Request::DryRun { text, after } => Ok(self.dry_run(&Policy::parse("policy", &text)?, after)),
+            Request::Domains => Ok(Reply::Domains(self.domains().collect())),
+            Request::SetDomain(domain) => self.set_domain(domain).map(done),
+            Request::Open { domain } => self.change_domain(&domain, |domain| domain.open = true).map(done),
+            Request::Close { domain } => self.change_domain(&domain, |domain| domain.open = false).map(done),
+            Request::SetLoad { domain, other_load } => {
+                self.change_domain(&domain, |domain| domain.other_load = other_load).map(done)
+            }
+            Request::Call { imsi } => self.export(now, imsi).map(Reply::Call).ok_or(Error::UnknownCall(imsi)),
+            Request::SetCall(record) => self.import(now, record).map(done),
+            Request::RemoveCall { imsi } => {
+                self.remove(imsi).then_some(Reply::Done).ok_or(Error::UnknownCall(imsi))
+            }
+            Request::Trigger { imsi, trigger, quality } => {
+                self.trigger(now, imsi, trigger, quality)?;
+                Ok(self.journal.newest_first().next().map_or(Reply::Done, Reply::Decision))
+            }
+            Request::Decisions { limit } => {
+                Ok(Reply::Decisions(self.journal.newest_first().take(limit.unwrap_or(usize::MAX)).collect()))
+            }
+            Request::Counts => Ok(Reply::Counts(self.counts().collect())),
+        }
+    }
+
+    pub fn policy(&self) -> &Policy {
+        &self.policy
+    }
+
+    /// Every later decision follows the new policy, and each call is reviewed against it.
+    pub fn set_policy(&mut self, policy: Policy) {
+        self.policy = Arc::new(policy);
+        self.sites.iter_mut().for_each(|site| site.shedding = Pass::default());
+        self.owe_all(Owed::REVIEW);
+    }
+
+    pub fn domains(&self) -> impl Iterator<Item = DomainStatus> {
+        self.sites.iter().map(Site::status)
+    }
+
+    pub fn set_domain(&mut self, domain: Domain) -> Result<(), Error> {
+        domain.check()?;
+        let others = || self.sites.iter().map(|site| &site.domain).filter(|other| other.id != domain.id);
+        if let Some(other) = others().find(|other| other.cell == domain.cell) {
+            return Err(
+                ("cell".into(), format!("cell {} belongs to domain {:?}", other.cell, other.id)).into()
+            );
+        }
+        if others().count() == MAX_DOMAINS {
+            return Err(("id".into(), format!("a node has at most {MAX_DOMAINS} domains")).into());
+        }
+        let index =
+            self.sites.iter().position(|site| site.domain.id == domain.id).unwrap_or(self.sites.len());
+        let terms = |domain: &Domain| domain.open.then(|| domain.candidate(0.0));
+        if domain.open && self.sites.get(index).and_then(|site| terms(&site.domain)) != terms(&domain) {
+            self.owe_all(Owed { offers: 1 << index, ..Owed::REVIEW });
+        }
+        match self.sites.get_mut(index) {
+            // Frequent load reports must not restart a pass that calls are refusing.
+            Some(site) if site.domain.open == domain.open && site.pressure().is_some() => {
+                site.domain = domain
+            }
+            Some(site) => (site.domain, site.shedding) = (domain, Pass::default()),
+            None => self.sites.push(Site::new(domain)),
+        }
+        Ok(())
+    }
+
+    /// Decisions since the start, for every reason.
+    pub fn counts(&self) -> impl Iterator<Item = Count> {
+        self.journal.counts()
+    }
+
+    fn policy_reply(&self) -> Reply {
+        Reply::Policy { text: self.policy.text().into(), warnings: warnings(&self.policy) }
+    }
+
+    fn site(&self, id: &str) -> Result<usize, Error> {
+        self.sites.iter().position(|site| site.domain.id == id).ok_or_else(|| {
+            let known: Vec<&str> = self.sites.iter().map(|site| site.domain.id.as_str()).collect();
+            let advice = if known.is_empty() { "add it first".into() } else { suggest(id, &known) };
+            Error::UnknownDomain { id: id.into(), advice }
+        })
+    }
+
+    fn change_domain(&mut self, id: &str, change: impl FnOnce(&mut Domain)) -> Result<(), Error> {
+        let mut domain = self.sites[self.site(id)?].domain.clone();
+        change(&mut domain);
+        self.set_domain(domain)
+    }
+
+    fn trigger(
+        &mut self,
+        now: Duration,
+        imsi: Imsi,
+        trigger: Trigger,
+        quality: Option<f64>,
+    ) -> Result<(), Error> {
+        check_amounts(&[("quality", quality)])?;
+        let entry = self.calls.get_mut(&imsi).ok_or(Error::UnknownCall(imsi))?;
+        entry.call.quality = quality.or(entry.call.quality);
+        let put_off = match entry.moving {
+            Some(_) => Some(Reason::AlreadyMoving),
+            None => {
+                (now < entry.held_until && trigger.kind != TriggerKind::Network).then_some(Reason::HoldTime)
+            }
+        };
+        let mut case = self.case(&self.calls[&imsi], trigger, |site| self.sites[site].expected);
+        let decision = match put_off {
+            Some(reason) => {
+                case.candidates.clear();
+                Decision::put_off(reason)
+            }
+            None => self.policy.decide(&case),
+        };
+        self.carry_out(now, imsi, Cause::Api, case, decision);
+        Ok(())
+    }
+
+    /// The candidates are the other domains that are open and have room, with `calls` on each.
+    fn case(&self, entry: &Entry, trigger: Trigger, calls: impl Fn(usize) -> usize) -> Case {
+        let mut call = entry.call.clone();
+        call.quality.get_or_insert(self.sites[entry.site].domain.quality);
+        let others = self.sites.iter().enumerate().filter(|&(index, _)| index != entry.site);
+        Case {
+            trigger,
+            call,
+            candidates: others.filter_map(|(index, site)| site.domain.offer(calls(index))).collect(),
+        }
+    }
+
+    fn target(&self, case: &Case, decision: &Decision) -> Option<usize> {
+        self.site(&case.candidates[decision.target?].id).ok()
+    }
+
+    fn carry_out(&mut self, now: Duration, imsi: Imsi, cause: Cause, case: Case, decision: Decision) {
+        let from = self.sites[self.calls[&imsi].site].domain.id.clone();
+        if let Some(to) = self.target(&case, &decision) {
+            self.update(imsi, |entry| entry.moving = Some((to, cause)));
+            self.actions.push_back(Action::Move { call: imsi, domain: self.sites[to].domain.clone() });
+        } else if decision.outcome() == Outcome::Drop {
+            self.remove(imsi);
+            self.actions.push_back(Action::Drop { call: imsi });
+        }
+        self.journal.add(Line { at: now, imsi, from, cause, policy: self.policy.clone(), case, decision });
+    }
+}
+
+fn warnings(policy: &Policy) -> Vec<String> {
+    policy.warnings().iter().map(ToString::to_string).collect()
+}
