@@ -18,6 +18,8 @@ const RELOCATED: u8 = 11;
 const VERIFIED: u8 = 0xFC;
 /// A GSM context with "no key available": no triplets or cipher, Kc zero, and no DRX or capabilities.
 const KEYLESS_MM_CONTEXT: [u8; 15] = [0xFF, 0x40, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+/// The shortest source-to-target container (TS 25.413): no RRC container, one Iu instance, UE involved.
+const BARE_UTRAN_CONTAINER: [u8; 4] = [0, 0, 0, 0x20];
 /// The number of a subscriber who has none: fifteen zeros (TS 23.003 3.3).
 const DUMMY_MSISDN: [u8; 9] = [0x91, 0, 0, 0, 0, 0, 0, 0, 0xF0];
 
@@ -38,8 +40,9 @@ pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) -> Result<(), Error> {
             w.v1(MM_CONTEXT, |w| w.bytes(&KEYLESS_MM_CONTEXT))
                 .each(bearers, pdp_context)
                 .gsn_address(control.address);
-            // These two are for UTRAN, but mandatory: the target's routing area with RNC 0, and no container.
-            w.v1(TARGET_IDENTIFICATION, |w| w.bytes(&target.octets()[..6]).u16(0)).v1(UTRAN_CONTAINER, |w| w);
+            // These two are for UTRAN, but mandatory: the target's routing area with RNC 0, and a bare container.
+            w.v1(TARGET_IDENTIFICATION, |w| w.bytes(&target.octets()[..6]).u16(0))
+                .v1(UTRAN_CONTAINER, |w| w.bytes(&BARE_UTRAN_CONTAINER));
             w.v1(CELL_IDENTIFICATION, |w| w.bytes(&target.octets()).u8(0).bytes(&source.octets()));
         }
         Message::ForwardRelocationResponse { cause, control, ref forwarding } => {

@@ -1,0 +1,53 @@
+//! NS and BSSGP.
+
+use baton_wire::bssgp::{DlUnitdata, Pdu, UlUnitdata};
+use baton_wire::{Bvci, Error, ns};
+
+use crate::samples::{self, TARGET, TLLI};
+use crate::{octets, written};
+
+#[test]
+fn every_ns_pdu_round_trips() {
+    for pdu in samples::ns() {
+        let datagram = written(|out| pdu.emit(out));
+        assert_eq!(ns::Pdu::parse(&datagram), Ok(pdu));
+        assert_eq!(ns::parse_unitdata(&datagram), matches!(pdu, ns::Pdu::Unitdata { .. }).then_some(Bvci(2)));
+    }
+}
+
+#[test]
+fn every_bssgp_pdu_round_trips() {
+    for pdu in samples::bssgp() {
+        assert_eq!(Pdu::parse(&written(|out| pdu.emit(out))), Ok(pdu));
+    }
+}
+
+#[test]
+fn unitdata_has_one_header_size_for_any_frame() {
+    let (down, up) = (DlUnitdata::new(TLLI), UlUnitdata::new(TLLI, TARGET));
+    for len in [0, 127, 128, 1526] {
+        let pdu = [written(|out| down.emit(out, len)), vec![7; len]].concat();
+        assert_eq!(DlUnitdata::parse(&pdu), Ok((down, DlUnitdata::HEADER_LEN..pdu.len())));
+        let pdu = [written(|out| up.emit(out, len)), vec![7; len]].concat();
+        assert_eq!(UlUnitdata::parse(&pdu), Ok((up, UlUnitdata::HEADER_LEN..pdu.len())));
+    }
+    assert_eq!(down.emit(&mut [0; 15], 32768), Err(Error::TooLong));
+}
+
+#[test]
+fn unitdata_may_have_optional_elements_and_a_short_length() {
+    let pdu = octets("00 c0000001 000031 168203e8 288108 00820000 0e82beef");
+    assert_eq!(DlUnitdata::parse(&pdu), Ok((DlUnitdata::new(TLLI), 21..23)));
+    assert_eq!(DlUnitdata::parse(&pdu[..22]), Err(Error::ElementOverrun));
+    assert_eq!(DlUnitdata::parse(&pdu[..19]), Err(Error::MissingElement(0x0E)));
+    assert_eq!(UlUnitdata::parse(&pdu), Err(Error::UnknownMessage(0)));
+}
+
+#[test]
+fn unknown_elements_are_skipped_and_bad_ones_are_named() {
+    assert_eq!(Pdu::parse(&octets("27 f0820000 1e8105")), Ok(Pdu::FlowControlBvcAck { tag: 5 }));
+    assert_eq!(Pdu::parse(&octets("27 f0820000")), Err(Error::MissingElement(0x1E)));
+    assert_eq!(Pdu::parse(&octets("27 1e80")), Err(Error::InvalidElement(0x1E)));
+    assert_eq!(Pdu::parse(&octets("27 1e8205")), Err(Error::ElementOverrun));
+    assert_eq!(Pdu::parse(&octets("70 ff")), Err(Error::UnknownMessage(0x70)));
+}
