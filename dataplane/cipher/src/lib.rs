@@ -17,7 +17,8 @@
 //!
 //! Each cipher is written once, over a lane type; its `scalar`, `avx2` and `avx512` modules supply only the
 //! substitution boxes. The scalar ones look up tables by secret indices, so they are not constant-time, and
-//! the SIMD kernels use them too for batches of a few frames.
+//! the SIMD kernels use them too for batches of a few frames. Round keys live on the stack for one call, and are not
+//! wiped.
 
 #[macro_use]
 mod macros;

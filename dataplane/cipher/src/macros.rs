@@ -26,7 +26,7 @@ macro_rules! sixteen_times {
     };
 }
 
-/// Declares a cipher's `avx2` and `avx512` modules, the only places besides dispatch that may be unsafe.
+/// Declares a cipher's `avx2` and `avx512` modules.
 macro_rules! simd_modules {
     () => {
         #[cfg(target_arch = "x86_64")]

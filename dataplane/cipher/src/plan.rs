@@ -14,7 +14,7 @@ pub(crate) const WINDOW: usize = 256;
 /// A routine that ciphers up to `lanes` jobs in one pass.
 pub(crate) struct Width {
     pub(crate) lanes: usize,
-    /// Cycles for each 64 octets of the longest job, measured on Zen 4. Only the ratios matter.
+    /// Nanoseconds for each 64 octets of the longest job, measured on Zen 4. Only the ratios matter.
     pub(crate) cost: u64,
     /// Takes the longest job first. Needs the CPU features of its kernel.
     pub(crate) run: unsafe fn(&mut [Job<'_>]),

@@ -8,7 +8,7 @@ use crate::lanes::avx2::{UNSHIFT_ROWS, Ymm, differences, dwords, substitute_seve
 use crate::lanes::{Lanes, width};
 use crate::{Job, plan::Width};
 
-pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, width::<Ymm>(500, run)];
+pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, width::<Ymm>(165, run)];
 
 #[target_feature(enable = "avx2,aes")]
 fn run(jobs: &mut [Job<'_>]) {

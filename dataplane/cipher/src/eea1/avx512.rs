@@ -9,7 +9,7 @@ use crate::lanes::avx512::{Zmm, dwords, matrix, quarters, substitute};
 use crate::lanes::{Lanes, width};
 use crate::{Job, plan::Width};
 
-pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, width::<Zmm>(400, run)];
+pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, width::<Zmm>(127, run)];
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2,gfni,vaes")]
 fn run(jobs: &mut [Job<'_>]) {

@@ -8,7 +8,7 @@ use crate::Job;
 use crate::lanes::{Inputs, Lanes};
 
 /// The 33 clocks of initialisation cost about as much as this many octets.
-pub(crate) const SETUP: u64 = 160;
+pub(crate) const SETUP: u64 = 128;
 
 /// The look-ups of SNOW 3G.
 trait Boxes: Lanes {

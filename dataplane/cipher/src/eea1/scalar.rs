@@ -5,7 +5,7 @@ use super::{Boxes, f8};
 use crate::field::{Field, RIJNDAEL, RIJNDAEL_SBOX};
 use crate::{lanes::width, plan::Width};
 
-pub(super) const ONE: Width = width::<u32>(200, f8::<u32>);
+pub(super) const ONE: Width = width::<u32>(57, f8::<u32>);
 pub(crate) const WIDTHS: &[Width] = &[ONE];
 
 static S1: [u32; 256] = mixed(&RIJNDAEL_SBOX, RIJNDAEL);

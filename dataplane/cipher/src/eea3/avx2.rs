@@ -10,7 +10,7 @@ use crate::lanes::avx2::{UNSHIFT_ROWS, Ymm, nibbles, sixteen};
 use crate::lanes::width;
 use crate::{Job, plan::Width};
 
-pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, width::<Ymm>(650, run)];
+pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, width::<Ymm>(235, run)];
 
 #[target_feature(enable = "avx2,aes")]
 fn run(jobs: &mut [Job<'_>]) {

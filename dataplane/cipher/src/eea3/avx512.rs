@@ -10,7 +10,7 @@ use crate::lanes::avx512::{Zmm, matrix, quarters, substitute};
 use crate::lanes::width;
 use crate::{Job, plan::Width};
 
-pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, width::<Zmm>(650, run)];
+pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, width::<Zmm>(246, run)];
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2,gfni")]
 fn run(jobs: &mut [Job<'_>]) {

@@ -10,7 +10,7 @@ use crate::Job;
 use crate::lanes::{Inputs, Lanes};
 
 /// The 33 clocks of initialisation cost about as much as this many octets.
-pub(crate) const SETUP: u64 = 160;
+pub(crate) const SETUP: u64 = 128;
 
 /// The LFSR's modulus, 2^31 - 1.
 const P: u32 = 0x7fff_ffff;
@@ -21,11 +21,17 @@ const D: [u32; 16] = [
     0x3c4d, 0x789a, 0x47ac,
 ];
 
-/// The look-ups of ZUC.
+/// The parts of ZUC that each kernel does in its own way.
 trait Boxes: Lanes {
     /// The S-box S of two words: S0, S1, S0, S1 from the highest octet down. Together they have a vector's
     /// worth of octets for S0 and another for S1.
     fn s(a: Self, b: Self) -> (Self, Self);
+
+    /// The next cell from cells 0, 4, 10, 13 and 15, and from F's output `u` while initialising.
+    #[inline(always)]
+    fn feedback(cells: [Self; 5], u: Option<Self>) -> Self {
+        feedback_in_32_bits(cells, u)
+    }
 }
 
 struct Zuc<V> {
@@ -84,14 +90,7 @@ impl<V: Boxes> Zuc<V> {
         let (w, w1, w2) = (x0.xor(*r1).add(*r2), r1.add(x1), r2.xor(x2));
         (*r1, *r2) = V::s(l(w1.funnel(w2, 16), [2, 10, 18, 24]), l(w2.funnel(w1, 16), [8, 14, 22, 30]));
 
-        let old = add_mod(add_mod(times_power(s0, 8), times_power(s4, 20)), times_power(s10, 21));
-        let mut v = add_mod(add_mod(old, times_power(s13, 17)), times_power(s15, 15));
-        if INITIALISING {
-            v = add_mod(v, w.shr(1));
-        }
-        // A cell holds P for zero. No cell is 0, so adding s0 with an end-around carry gives just that.
-        let sum = v.add(s0);
-        s[t % 16] = sum.and(V::splat(P)).add(sum.shr(31));
+        s[t % 16] = V::feedback([s0, s4, s10, s13, s15], if INITIALISING { Some(w.shr(1)) } else { None });
         w.xor(x3)
     }
 }
@@ -108,6 +107,18 @@ fn l<V: Lanes>(x: V, [a, b, c, d]: [u32; 4]) -> V {
     x.xor(x.rol(a)).xor(x.rol(b)).xor(x.rol(c).xor(x.rol(d)))
 }
 
+#[inline(always)]
+fn feedback_in_32_bits<V: Lanes>([s0, s4, s10, s13, s15]: [V; 5], u: Option<V>) -> V {
+    let old = add_mod(add_mod(times_power(s0, 8), times_power(s4, 20)), times_power(s10, 21));
+    let mut v = add_mod(add_mod(old, times_power(s13, 17)), times_power(s15, 15));
+    if let Some(u) = u {
+        v = add_mod(v, u);
+    }
+    // A cell holds P for zero. No cell is 0, so adding s0 with an end-around carry gives just that.
+    let sum = v.add(s0);
+    sum.and(V::splat(P)).add(sum.shr(31))
+}
+
 /// Multiplies by 2^`exponent` modulo P, which rotates the 31 bits.
 #[inline(always)]
 fn times_power<V: Lanes>(cell: V, exponent: u32) -> V {
@@ -119,4 +130,26 @@ fn times_power<V: Lanes>(cell: V, exponent: u32) -> V {
 fn add_mod<V: Lanes>(a: V, b: V) -> V {
     let sum = a.add(b);
     sum.min(sum.add(V::splat(P.wrapping_neg())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Random keys reach these values once in 2^31 clocks, so no test vector does.
+    #[test]
+    fn feedback_is_exact_at_the_edges_of_the_field_and_gives_p_for_zero() {
+        let edges = [1, 2, 1 << 30, P - 257, P - 1, P];
+        for n in 0..edges.len().pow(5) {
+            let cells = [0, 1, 2, 3, 4].map(|digit| edges[n / edges.len().pow(digit) % edges.len()]);
+            let weights = [257, 1 << 20, 1 << 21, 1 << 17, 1 << 15];
+            let sum: u64 = cells.iter().zip(weights).map(|(&cell, weight)| u64::from(cell) * weight).sum();
+            let to_zero = P - (sum % u64::from(P)) as u32;
+            for u in [None, Some(0), Some(P), Some(to_zero)] {
+                let expected = ((sum + u.map_or(0, u64::from) - 1) % u64::from(P)) as u32 + 1;
+                assert_eq!(feedback_in_32_bits(cells, u), expected, "{cells:?} {u:?}");
+                assert_eq!(u32::feedback(cells, u), expected, "{cells:?} {u:?}");
+            }
+        }
+    }
 }

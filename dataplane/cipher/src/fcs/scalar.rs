@@ -16,8 +16,9 @@ static TABLES: [[u32; 256]; 8] = {
 pub(crate) fn remainder(data: &[u8]) -> u32 {
     let (chunks, tail) = data.as_chunks();
     let register = chunks.iter().fold(PRESET, |register, &chunk| {
-        let octets = (u64::from_le_bytes(chunk) ^ u64::from(register)).to_be_bytes();
-        TABLES.iter().zip(octets).fold(0, |sum, (table, octet)| sum ^ table[usize::from(octet)])
+        let word = u64::from_le_bytes(chunk) ^ u64::from(register);
+        // The octets that the register touches come last, which keeps the rest off the critical path.
+        (0..8).fold(0, |sum, n| sum ^ TABLES[n][usize::from((word >> (56 - 8 * n)) as u8)])
     });
     tail.iter()
         .fold(register, |register, octet| register >> 8 ^ TABLES[0][usize::from(register as u8 ^ octet)])

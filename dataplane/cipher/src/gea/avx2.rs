@@ -11,7 +11,7 @@ use crate::lanes::Lanes;
 use crate::lanes::avx2::{Ymm, differences, dwords, nibbles, sixteen, substitute_seven, words};
 use crate::{Job, plan::Width};
 
-pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, scalar::TWO, scalar::THREE, width::<Planes>(9000, run)];
+pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, scalar::TWO, scalar::THREE, width::<Planes>(3330, run)];
 
 #[target_feature(enable = "avx2")]
 fn run(jobs: &mut [Job<'_>]) {

@@ -12,8 +12,8 @@ use crate::{Job, plan::Width};
 pub(crate) const WIDTHS: &[Width] = &[
     scalar::ONE,
     scalar::TWO,
-    width::<Words>(3600, run::<Words>),
-    width::<(Words, Words)>(5600, run::<(Words, Words)>),
+    width::<Words>(1530, run::<Words>),
+    width::<(Words, Words)>(2410, run::<(Words, Words)>),
 ];
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2")]

@@ -8,15 +8,16 @@ use crate::{Job, plan::Width};
 type Two = (u16, u16);
 type Three = (Two, u16);
 
-pub(super) const ONE: Width = width::<u16>(1900, kgcore::<u16>);
-pub(super) const TWO: Width = width::<Two>(2400, kgcore::<Two>);
-pub(super) const THREE: Width = width::<Three>(3300, kgcore::<Three>);
+pub(super) const ONE: Width = width::<u16>(640, kgcore::<u16>);
+pub(super) const TWO: Width = width::<Two>(750, kgcore::<Two>);
+pub(super) const THREE: Width = width::<Three>(990, kgcore::<Three>);
 pub(crate) const WIDTHS: &[Width] = &[ONE, TWO, THREE];
 
 // Half of FI is linear in S9's output, S7's input and S7's output, so it is the XOR of two look-ups. Both
-// give the seven-bit half above the nine-bit half, as in KI and in FI's result.
-static BY_NINE: [u16; 512] = table!(512, |nine| S9[nine] << 9 | S9[nine]);
-static BY_SEVEN: [u16; 128] = table!(128, |seven| (S7[seven] as u16 ^ seven as u16) << 9 | seven as u16);
+// give the seven-bit half above the nine-bit half, as in KI and in FI's result. The entries are 32 bits
+// wide because 16-bit arithmetic would need extending before each use as an index.
+static BY_NINE: [u32; 512] = table!(512, |nine| (S9[nine] << 9 | S9[nine]) as u32);
+static BY_SEVEN: [u32; 128] = table!(128, |seven| (S7[seven] as u32 ^ seven as u32) << 9 | seven as u32);
 
 impl Word for u16 {
     const LANES: usize = 1;
@@ -60,8 +61,8 @@ impl Word for u16 {
     #[inline(always)]
     fn fi(self, ki: &u16) -> Self {
         let x = usize::from(self);
-        let x = usize::from(BY_NINE[x >> 7] ^ BY_SEVEN[x & 127] ^ ki);
-        BY_NINE[x & 511] ^ BY_SEVEN[x >> 9]
+        let x = (BY_SEVEN[x & 127] ^ u32::from(*ki) ^ BY_NINE[x >> 7]) as usize;
+        (BY_NINE[x & 511] ^ BY_SEVEN[x >> 9 & 127]) as u16
     }
 
     #[inline(always)]
