@@ -1,0 +1,73 @@
+//! Fragments of the outer IP packet, in IPv4 and IPv6.
+//!
+//! A tunnel's headers push a full-sized user packet past a 1500-octet MTU, and with the kernel bypassed
+//! nobody else splits or joins it.
+
+mod reassembler;
+mod split;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+
+pub use reassembler::Reassembler;
+pub use split::split;
+
+/// Fragment offsets count in blocks of this many octets.
+const BLOCK: usize = 8;
+
+/// Why a fragment, or a packet that was to be split, was dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FragmentError {
+    /// The headers are wrong, or a fragment before the last does not end on a block.
+    Malformed,
+    /// A copy of what is held already. The datagram goes on without it.
+    Repeat,
+    /// Fragments disagree on some octets or on where the datagram ends, so all are dropped (RFC 5722).
+    Overlap,
+    /// The whole datagram would not fit in a buffer.
+    TooLarge,
+    /// The rest of the datagram did not come in time.
+    Timeout,
+    /// A newer datagram needed the slot.
+    Evicted,
+    /// The pool has too few buffers.
+    NoBuffer,
+    /// The MTU leaves no room after the headers.
+    MtuTooSmall,
+}
+
+impl FragmentError {
+    pub const ALL: [Self; 8] = [
+        Self::Malformed,
+        Self::Repeat,
+        Self::Overlap,
+        Self::TooLarge,
+        Self::Timeout,
+        Self::Evicted,
+        Self::NoBuffer,
+        Self::MtuTooSmall,
+    ];
+
+    /// The name of its counter.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Malformed => "fragment_malformed",
+            Self::Repeat => "fragment_repeat",
+            Self::Overlap => "fragment_overlap",
+            Self::TooLarge => "fragment_too_large",
+            Self::Timeout => "fragment_timeout",
+            Self::Evicted => "fragment_evicted",
+            Self::NoBuffer => "fragment_no_buffer",
+            Self::MtuTooSmall => "fragment_mtu_too_small",
+        }
+    }
+}
+
+impl fmt::Display for FragmentError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl std::error::Error for FragmentError {}
