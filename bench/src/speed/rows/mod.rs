@@ -2,6 +2,7 @@
 
 mod eea;
 mod gea3;
+mod policy;
 
 use anyhow::Result;
 
@@ -17,4 +18,5 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "eea1", measure: eea::eea1 },
     Row { name: "eea2", measure: eea::eea2 },
     Row { name: "eea3", measure: eea::eea3 },
+    Row { name: "policy", measure: policy::measure },
 ];
