@@ -87,6 +87,10 @@ impl Document {
     fn new(name: &str, text: &str, parse: fn(&str) -> Result<Node, Fault>) -> Result<Self, Error> {
         let text = decode(name, text.as_bytes())?;
         let lines = Lines { file: name.into(), ends: text.match_indices('\n').map(|(at, _)| at).collect() };
+        // Valid TOML, but more likely a save that failed than a wish for every default.
+        if text.trim().is_empty() {
+            return Err(lines.error(None, "it is empty".into()));
+        }
         let root = parse(&text).map_err(|fault| lines.error(Some(fault.at), fault.cause))?;
         let document = Self { lines, root };
         document.check_version()?;

@@ -30,7 +30,7 @@ fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
         let plain: String = folded(known).collect();
         let distance = strsim::osa_distance(&word, &plain);
         let abbreviated = word.len() >= 3 && plain.starts_with(&word);
-        (distance <= word.len().div_ceil(3) || abbreviated).then_some((distance, known))
+        (distance <= word.chars().count().div_ceil(3) || abbreviated).then_some((distance, known))
     };
     known.iter().filter_map(close).min_by_key(|&(distance, _)| distance).map(|(_, known)| known)
 }

@@ -93,6 +93,11 @@ fn mistakes_get_their_line_their_cause_and_a_suggestion() {
 }
 
 #[test]
+fn an_empty_file_is_refused() {
+    assert_eq!(Document::toml("a", "\u{feff}\r\n").unwrap_err().to_string(), "a: it is empty");
+}
+
+#[test]
 fn json_mistakes_get_their_line() {
     let line = |text| from_json::<Sample>("a", text).unwrap_err().line;
     assert_eq!(line("{\n\"method\": \"ue-report\",\n\"rtae\": 1}"), Some(3));
