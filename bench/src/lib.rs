@@ -3,3 +3,4 @@
 pub mod lab;
 pub mod report;
 pub mod speed;
+pub mod traffic;

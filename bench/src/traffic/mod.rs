@@ -1,0 +1,3 @@
+//! The user packets that a run offers.
+
+pub mod capture;
