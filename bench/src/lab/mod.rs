@@ -17,6 +17,7 @@ use baton_io::memory::Fabric;
 use baton_io::{Backend, Error, InterfaceSettings, Opened, Settings};
 
 pub use self::addresses::{Addresses, Host};
+pub use self::wired::EAL_ARGUMENTS;
 
 /// The values of `--io`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

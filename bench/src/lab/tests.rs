@@ -89,6 +89,19 @@ fn every_party_reaches_the_others_on_af_xdp() {
 }
 
 #[test]
+#[cfg(feature = "dpdk")]
+fn every_party_reaches_the_others_on_dpdk() {
+    every_party_reaches_the_others(Io::Dpdk);
+}
+
+#[test]
+#[cfg(not(feature = "dpdk"))]
+fn a_build_without_dpdk_says_how_to_get_it() {
+    let error = Lab::build(&Plan::new(Io::Dpdk, 1, 1500, &EMULATED)).err().unwrap();
+    assert!(error.to_string().contains("--features dpdk"), "{error}");
+}
+
+#[test]
 fn labs_coexist() {
     for io in [Io::Udp, Io::AfXdp] {
         let labs: Vec<_> = (0..2).filter_map(|_| build(io, 1)).collect();

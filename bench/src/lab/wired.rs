@@ -8,6 +8,10 @@ use baton_wire::Mac;
 
 use super::{Addresses, Plan};
 
+/// What the lab starts DPDK with, so other DPDK ports in its process need the same. The memory is
+/// only reserved: pages cost nothing until they are used.
+pub const EAL_ARGUMENTS: &str = "--no-huge -m 4096 --no-pci --no-telemetry --log-level=error";
+
 const NAMES: [&str; 3] = ["a", "b", "emu"];
 
 /// The end that party `near` has of its link to party `far`.
@@ -44,6 +48,7 @@ fn queue_depth(plan: &Plan) -> u32 {
 fn triangle(plan: &Plan, backend: Backend, device: impl Fn(End) -> String) -> [Settings; 3] {
     let parties = plan.parties(Addresses::BENCHMARKING);
     let interface = |end: End| InterfaceSettings {
+        queues: Some(queues(plan) as u16),
         neighbours: parties[end.far].addresses.iter().map(|&address| (address, end.other().mac())).collect(),
         ..InterfaceSettings::new(device(end), &parties[end.near].addresses)
     };
@@ -68,11 +73,21 @@ pub(super) fn on_veth(plan: &Plan) -> Result<Vec<Opened>, Error> {
 pub(super) fn on_memif(plan: &Plan) -> Result<Vec<Opened>, Error> {
     static LABS: AtomicU32 = AtomicU32::new(0);
     let lab = LABS.fetch_add(1, Ordering::Relaxed);
+    // A memif ring has at most 2^14 slots, so the sender's backlog provides the rest of the depth.
+    let ring = queue_depth(plan).ilog2().min(14);
+    let backlog = (queue_depth(plan) - (1 << ring)).next_power_of_two().max(1024);
+    // An odd number of cache lines, so that the slots' headers fall in different cache sets.
+    let slot = ((usize::from(plan.mtu) + 18).div_ceil(64) | 1) * 64;
     let device = |end: End| {
         // The party that opens first listens, on an abstract socket.
         let (role, link) = if end.near < end.far { ("server", end) } else { ("client", end.other()) };
         let socket = format!("baton-{}-{lab}-{}", process::id(), link.name());
-        format!("net_memif-{lab}-{},role={role},socket={socket},mac={}", end.name(), end.mac())
+        let (name, mac) = (end.name(), end.mac());
+        format!("net_memif-{lab}-{name},role={role},socket={socket},mac={mac},rsize={ring},bsize={slot}")
     };
-    triangle(plan, Backend::Dpdk, device).iter().map(baton_io::open).collect()
+    let eal_arguments = || EAL_ARGUMENTS.split(' ').map(String::from).collect();
+    let open = |settings| {
+        baton_io::open(&Settings { transmit_ring: backlog, eal_arguments: eal_arguments(), ..settings })
+    };
+    triangle(plan, Backend::Dpdk, device).into_iter().map(open).collect()
 }

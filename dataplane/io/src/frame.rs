@@ -33,6 +33,8 @@ pub(crate) fn address_bits(address: IpAddr) -> u128 {
 pub(crate) struct Flow {
     source: u128,
     pub(crate) destination: u128,
+    /// Whether it is UDP, or a fragment of that.
+    pub(crate) udp: bool,
     /// Zero for all fragments, since only the first has ports and they must stay together.
     ports: u32,
 }
@@ -41,23 +43,25 @@ impl Flow {
     #[inline]
     pub(crate) fn of(frame: &[u8]) -> Option<Self> {
         const UDP: u8 = 17;
+        const IPV6_FRAGMENT: u8 = 44;
         let (link, ip) = frame.split_at_checked(link_header_len(frame))?;
-        let (source, destination, udp) = match link.last_chunk()? {
+        let (source, destination, protocol, udp) = match link.last_chunk()? {
             [0x08, 0x00] => {
                 let header = ip.first_chunk::<20>()?;
                 let whole = u16::from_be_bytes([header[6], header[7]]) & 0x3fff == 0;
                 let udp = (whole && header[9] == UDP).then_some(usize::from(header[0] & 15) * 4);
-                (address_at::<4>(header, 12)?, address_at::<4>(header, 16)?, udp)
+                (address_at::<4>(header, 12)?, address_at::<4>(header, 16)?, header[9], udp)
             }
             [0x86, 0xdd] => {
                 let header = ip.first_chunk::<40>()?;
+                let protocol = if header[6] == IPV6_FRAGMENT { *ip.get(40)? } else { header[6] };
                 let udp = (header[6] == UDP).then_some(header.len());
-                (address_at::<16>(header, 8)?, address_at::<16>(header, 24)?, udp)
+                (address_at::<16>(header, 8)?, address_at::<16>(header, 24)?, protocol, udp)
             }
             _ => return None,
         };
         let ports = udp.and_then(|at| ip.get(at..)?.first_chunk()).map_or(0, |&p| u32::from_be_bytes(p));
-        Some(Self { source, destination, ports })
+        Some(Self { source, destination, udp: protocol == UDP, ports })
     }
 
     /// Which of `queues` a frame belongs on. What is not IP goes on the first.

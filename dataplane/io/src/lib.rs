@@ -5,6 +5,9 @@
 mod af_xdp;
 #[allow(unsafe_code)]
 mod buffers;
+pub mod doctor;
+#[cfg(feature = "dpdk")]
+mod dpdk;
 mod error;
 mod frame;
 mod kernel;

@@ -36,7 +36,15 @@ pub fn open(settings: &Settings) -> Result<Opened, Error> {
     match settings.backend {
         Backend::AfXdp => af_xdp::open(settings),
         Backend::Udp => udp::open(settings),
-        Backend::Dpdk => Err(Error::new("this build has no DPDK back end")
-            .with_fix("install libdpdk-dev and build with `--features dpdk`, as scripts/build does")),
+        #[cfg(feature = "dpdk")]
+        Backend::Dpdk => crate::dpdk::open(settings),
+        #[cfg(not(feature = "dpdk"))]
+        Backend::Dpdk => Err(no_dpdk()),
     }
+}
+
+pub(crate) fn no_dpdk() -> Error {
+    Error::new("this build has no DPDK back end").with_fix(
+        "install libdpdk-dev and libclang-dev and build with `--features dpdk`, as scripts/build does",
+    )
 }

@@ -33,6 +33,10 @@ pub struct PortCounters {
     pub sent: u64,
     /// Arrived when the receive ring was full or had no buffer that was big enough.
     pub receive_overrun: u64,
+    /// Was not for this node. Only DPDK sees such frames; elsewhere the kernel takes them.
+    pub receive_foreign: u64,
+    /// Had a checksum that the NIC found wrong.
+    pub receive_damaged: u64,
     /// Found the transmit ring and the backlog full.
     pub transmit_full: u64,
     /// Refused by the device: too long, or with nowhere to go.
@@ -47,6 +51,8 @@ impl Add for PortCounters {
             received: self.received + other.received,
             sent: self.sent + other.sent,
             receive_overrun: self.receive_overrun + other.receive_overrun,
+            receive_foreign: self.receive_foreign + other.receive_foreign,
+            receive_damaged: self.receive_damaged + other.receive_damaged,
             transmit_full: self.transmit_full + other.transmit_full,
             transmit_refused: self.transmit_refused + other.transmit_refused,
         }

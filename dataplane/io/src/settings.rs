@@ -61,6 +61,9 @@ pub struct InterfaceSettings {
     pub addresses: Vec<IpAddr>,
     /// A tag to use on this device. A kernel VLAN interface brings its own.
     pub vlan: Option<u16>,
+    /// DPDK: how many queues to set up, by default one for each worker. AF_XDP serves those that
+    /// the interface has.
+    pub queues: Option<u16>,
     /// Tried before the kernel's routes. DPDK has no others, except that a node's only interface
     /// takes every other destination to be on its link.
     pub routes: Vec<Route>,
@@ -78,6 +81,18 @@ pub struct Route {
 impl InterfaceSettings {
     pub fn new(name: impl Into<String>, addresses: &[IpAddr]) -> Self {
         Self { name: name.into(), addresses: addresses.to_vec(), ..Self::default() }
+    }
+}
+
+/// The full PCI address in a DPDK device's name and arguments, if that is how it is named.
+pub(crate) fn pci_address(device: &str) -> Option<String> {
+    let name = device.split(',').next()?.to_ascii_lowercase();
+    let parts: Vec<_> = name.split([':', '.']).collect();
+    let hex = parts.iter().all(|part| u32::from_str_radix(part, 16).is_ok());
+    match parts.len() {
+        3 if hex => Some(format!("0000:{name}")),
+        4 if hex => Some(name),
+        _ => None,
     }
 }
 
@@ -113,10 +128,11 @@ impl Settings {
         if let Some(mtu) = self.mtu {
             require(mtu >= 576, format!("an MTU of {mtu} is too small; use 576 or more"))?;
         }
-        for InterfaceSettings { name, addresses, vlan, .. } in &self.interfaces {
+        for InterfaceSettings { name, addresses, vlan, queues, .. } in &self.interfaces {
             require(!addresses.is_empty(), format!("interface {name} has no address"))?;
             let valid = vlan.is_none_or(|vlan| (1..=4094).contains(&vlan));
             require(valid, format!("the VLAN of interface {name} must be from 1 to 4094"))?;
+            require(*queues != Some(0), format!("interface {name} needs at least one queue"))?;
             let mut seen = HashSet::new();
             for address in addresses {
                 let valid = !address.is_unspecified() && !address.is_multicast();

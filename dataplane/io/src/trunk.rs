@@ -30,17 +30,19 @@ impl Trunk {
         self.interfaces.first().copied().unwrap_or_default()
     }
 
+    /// The interface that has the address that `frame` is for, if it is UDP.
+    #[inline]
+    pub(crate) fn owner(&self, frame: &[u8]) -> Option<Interface> {
+        let flow = Flow::of(frame).filter(|flow| flow.udp)?;
+        self.addresses.iter().find(|(ours, _)| *ours == flow.destination).map(|&(_, interface)| interface)
+    }
+
     /// Corrects the interface of packets that were all given the `first`.
     #[inline]
     pub(crate) fn sort(&self, packets: &mut [Packet]) {
-        if self.interfaces.len() < 2 {
-            return;
-        }
-        for packet in packets {
-            let destination = Flow::of(packet).map(|flow| flow.destination);
-            if let Some(&(_, interface)) = self.addresses.iter().find(|(ours, _)| Some(*ours) == destination)
-            {
-                packet.interface = interface;
+        if self.interfaces.len() > 1 {
+            for packet in packets {
+                packet.interface = self.owner(packet).unwrap_or(packet.interface);
             }
         }
     }

@@ -1,6 +1,8 @@
 //! The next hop towards a destination, for every back end.
 
 mod kernel;
+#[cfg(feature = "dpdk")]
+mod own;
 
 use std::collections::HashMap;
 use std::fmt;
@@ -11,6 +13,8 @@ use baton_wire::Mac;
 use baton_wire::datagram::Template;
 
 pub(crate) use self::kernel::KernelTables;
+#[cfg(feature = "dpdk")]
+pub(crate) use self::own::{OwnTables, Responder};
 use crate::frame::address_bits;
 use crate::{InterfaceFacts, InterfaceSettings};
 
@@ -58,6 +62,8 @@ pub(crate) enum Resolver {
     /// There is no Ethernet underneath, so addresses are made up.
     Direct,
     Kernel(KernelTables),
+    #[cfg(feature = "dpdk")]
+    Own(OwnTables),
 }
 
 /// Finds next hops and keeps them fresh. No call blocks.
@@ -101,6 +107,8 @@ impl Neighbours {
         let news = match &mut self.resolver {
             Resolver::Direct => false,
             Resolver::Kernel(tables) => tables.refresh(),
+            #[cfg(feature = "dpdk")]
+            Resolver::Own(tables) => tables.refresh(),
         };
         if !news {
             return Vec::new();
@@ -122,6 +130,8 @@ impl Neighbours {
         let mac = configured.map(|&(_, mac)| mac).or_else(|| match &mut self.resolver {
             Resolver::Direct => Some(made_up_mac(neighbour)),
             Resolver::Kernel(tables) => tables.mac(interface, neighbour),
+            #[cfg(feature = "dpdk")]
+            Resolver::Own(tables) => tables.mac(interface, neighbour),
         });
         Ok(NextHop {
             interface: Interface(interface as u8),
@@ -156,6 +166,8 @@ impl Neighbours {
                 self.interfaces.iter().position(|(facts, _)| facts.addresses.contains(&source)).map(on_link)
             }
             Resolver::Kernel(tables) => tables.way(destination),
+            #[cfg(feature = "dpdk")]
+            Resolver::Own(_) => (self.interfaces.len() == 1).then(|| on_link(0)),
         }
     }
 }

@@ -43,6 +43,11 @@ pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
     })
 }
 
+/// How many datagrams a socket holds when it may ask for `limit` octets, which the kernel doubles.
+pub(crate) fn depth_within(limit: usize) -> usize {
+    2 * limit / DATAGRAM_COST
+}
+
 /// The command that lets any user's socket hold `datagrams`.
 pub(crate) fn deeper(datagrams: u32) -> String {
     format!("run `sysctl -w net.core.rmem_max={}`", datagrams as usize * DATAGRAM_COST)

@@ -1,6 +1,9 @@
 //! Every back end, driven through the `Port` trait.
 
 mod af_xdp;
+mod doctor;
+#[cfg(feature = "dpdk")]
+mod dpdk;
 mod memory;
 mod neighbours;
 mod network;

@@ -1,0 +1,21 @@
+// What bindgen reads.
+
+#include <rte_alarm.h>
+#include <rte_dev.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_ethdev.h>
+#include <rte_lcore.h>
+#include <rte_mbuf.h>
+#include <rte_mbuf_pool_ops.h>
+#include <rte_mempool.h>
+
+// Macros that bindgen cannot evaluate.
+static const uint64_t RSS_IP_AND_UDP = RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP;
+static const uint64_t RX_OFFLOAD_UDP_CKSUM = RTE_ETH_RX_OFFLOAD_UDP_CKSUM;
+static const uint64_t TX_OFFLOAD_UDP_CKSUM = RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
+
+static inline int rte_errno_get(void)
+{
+	return rte_errno;
+}

@@ -1,0 +1,267 @@
+//! Finding, starting and closing a DPDK device.
+
+use std::ffi::CStr;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::{io, mem};
+
+use baton_dpdk_sys as rte;
+use baton_wire::Mac;
+
+use super::eal::{self, c_string, check};
+use super::mempool::Mempool;
+use crate::Error;
+
+/// A device that this process has taken. It is closed on drop.
+pub(super) struct Device {
+    pub(super) id: u16,
+    pub(super) name: String,
+    pub(super) driver: String,
+    pub(super) mac: Mac,
+    info: rte::rte_eth_dev_info,
+    mempools: Vec<Arc<Mempool>>,
+    /// Where it waits to be closed.
+    group: Arc<Group>,
+}
+
+// SAFETY: the pointers in `info` lead to DPDK's own state, and are used only in `exclusively`.
+unsafe impl Send for Device {}
+// SAFETY: as above.
+unsafe impl Sync for Device {}
+
+/// What a device was configured with.
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    pub(super) receive_queues: u16,
+    pub(super) transmit_queues: u16,
+    pub(super) receive_ring: u16,
+    pub(super) transmit_ring: u16,
+    pub(super) checksum_offload: bool,
+}
+
+/// The devices that some node of this process has.
+static TAKEN: Mutex<Vec<u16>> = Mutex::new(Vec::new());
+/// The group for each memif socket.
+static GROUPS: Mutex<Vec<(String, Weak<Group>)>> = Mutex::new(Vec::new());
+
+fn locked<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Device {
+    /// Takes the device that `arguments` name, and plugs it in if the EAL has not.
+    pub(super) fn take(arguments: &str) -> Result<Self, Error> {
+        let name = arguments.split(',').next().unwrap_or_default();
+        let (c_name, c_arguments) = (c_string(name)?, c_string(arguments)?);
+        let (id, info, mac) = eal::exclusively(|| {
+            // Drivers return -1 for anything, which would read as a lack of permission.
+            let refused = |_| io::Error::other("DPDK refused it, and its own messages give the cause");
+            // SAFETY: the string is valid for the call.
+            let probe = || check(unsafe { rte::rte_dev_probe(c_arguments.as_ptr()) }).map_err(refused);
+            let id = match find(&c_name) {
+                Some(id) => id,
+                None => probe().and_then(|()| find(&c_name).ok_or(io::ErrorKind::NotFound.into()))?,
+            };
+            if locked(&TAKEN).contains(&id) {
+                return Err(io::ErrorKind::ResourceBusy.into());
+            }
+            let (mut info, mut mac) = (rte::rte_eth_dev_info::default(), rte::rte_ether_addr::default());
+            // SAFETY: both write only the structure that they are given.
+            unsafe {
+                check(rte::rte_eth_dev_info_get(id, &raw mut info))?;
+                check(rte::rte_eth_macaddr_get(id, &raw mut mac))?;
+            }
+            locked(&TAKEN).push(id);
+            Ok((id, info, Mac(mac.addr_bytes)))
+        })
+        .map_err(|error| {
+            Error::os(format_args!("take DPDK device {name}"), &error).with_fix(if eal::is_pci(name) {
+                format!(
+                    "run `dpdk-devbind.py --bind=vfio-pci {name}`, and install the package with its driver"
+                )
+            } else {
+                "name a free PCI address, or a virtual device such as net_memif0 with its arguments".into()
+            })
+        })?;
+        // SAFETY: DPDK gives every device a driver name.
+        let driver = unsafe { CStr::from_ptr(info.driver_name) }.to_string_lossy().into_owned();
+        let socket = arguments.split(',').find(|pair| pair.starts_with("socket=")).unwrap_or_default();
+        let group = if driver == MEMIF { Group::on(socket) } else { Arc::default() };
+        Ok(Self { id, name: name.into(), driver, mac, info, mempools: Vec::new(), group })
+    }
+
+    /// Whether its rings hold mbufs. Memif copies to and from buffers of its own.
+    pub(super) fn holds_mbufs(&self) -> bool {
+        self.driver != MEMIF
+    }
+
+    /// Sets up as many of `queues` as the device has, with RSS and the offloads that it offers.
+    pub(super) fn configure(&mut self, queues: u16, rings: [u32; 2], mtu: u16) -> Result<Shape, Error> {
+        let Self { id, name, info, .. } = &*self;
+        let mut conf = rte::rte_eth_conf::default();
+        // Memif claims a limit of 1500, but carries whatever its `bsize` holds.
+        if self.holds_mbufs() {
+            let limit = info.max_rx_pktlen.saturating_sub(18).min(info.max_mtu.into());
+            if u32::from(mtu) > limit {
+                let cause = format!("{name} cannot carry an MTU of {mtu}");
+                return Err(Error::new(cause).with_fix(format!("use {limit} or less")));
+            }
+            conf.rxmode.mtu = mtu.into();
+        }
+        let [receive_ring, transmit_ring] = rings.map(|size| size.min(1 << 15) as u16);
+        let mut shape = Shape {
+            receive_queues: queues.min(info.max_rx_queues),
+            transmit_queues: queues.min(info.max_tx_queues),
+            receive_ring,
+            transmit_ring,
+            checksum_offload: info.tx_offload_capa & rte::TX_OFFLOAD_UDP_CKSUM != 0,
+        };
+        conf.rxmode.offloads = info.rx_offload_capa & rte::RX_OFFLOAD_UDP_CKSUM;
+        conf.txmode.offloads = info.tx_offload_capa & rte::TX_OFFLOAD_UDP_CKSUM;
+        let hashed = info.flow_type_rss_offloads & rte::RSS_IP_AND_UDP;
+        if shape.receive_queues > 1 && hashed != 0 {
+            conf.rxmode.mq_mode = rte::RTE_ETH_MQ_RX_RSS;
+            conf.rx_adv_conf.rss_conf.rss_hf = hashed;
+        }
+        // SAFETY: the device is ours and stopped, and the pointers are valid for the calls.
+        eal::exclusively(|| unsafe {
+            check(rte::rte_eth_dev_configure(
+                *id,
+                shape.receive_queues,
+                shape.transmit_queues,
+                &raw const conf,
+            ))?;
+            check(rte::rte_eth_dev_adjust_nb_rx_tx_desc(
+                *id,
+                &raw mut shape.receive_ring,
+                &raw mut shape.transmit_ring,
+            ))
+        })
+        .map_err(|error| Error::os(format_args!("configure {name} with {queues} queues"), &error))?;
+        Ok(shape)
+    }
+
+    /// The NUMA node that the device is on, or -1.
+    pub(super) fn socket(&self) -> i32 {
+        // SAFETY: takes no pointers.
+        unsafe { rte::rte_eth_dev_socket_id(self.id) }
+    }
+
+    /// Starts it, with each receive queue on the mempool of the worker that `owner` names.
+    pub(super) fn start(
+        &mut self,
+        shape: Shape,
+        mempools: &[Arc<Mempool>],
+        owner: impl Fn(u16) -> usize,
+    ) -> Result<(), Error> {
+        self.mempools = mempools.to_vec();
+        let (id, socket) = (self.id, self.socket() as u32);
+        // SAFETY: the device is ours and configured in this shape, and it now holds the mempools.
+        // A null configuration stands for the driver's default with the device's offloads.
+        eal::exclusively(|| unsafe {
+            for queue in 0..shape.receive_queues {
+                let mempool = mempools[owner(queue)].raw();
+                check(rte::rte_eth_rx_queue_setup(
+                    id,
+                    queue,
+                    shape.receive_ring,
+                    socket,
+                    std::ptr::null(),
+                    mempool,
+                ))?;
+            }
+            for queue in 0..shape.transmit_queues {
+                check(rte::rte_eth_tx_queue_setup(id, queue, shape.transmit_ring, socket, std::ptr::null()))?;
+            }
+            check(rte::rte_eth_dev_start(id))?;
+            // For neighbour solicitations. A device that has no filter to open refuses this.
+            rte::rte_eth_allmulticast_enable(id);
+            Ok(())
+        })
+        .map_err(|error| Error::os(format_args!("start {}", self.name), &error))
+    }
+
+    /// Frames that it had no room to receive, and frames that it failed to send.
+    pub(super) fn losses(&self) -> (u64, u64) {
+        let mut stats = rte::rte_eth_stats::default();
+        // SAFETY: writes only the structure that it is given.
+        unsafe { rte::rte_eth_stats_get(self.id, &raw mut stats) };
+        // Virtual devices count a frame as failed each time that they ask us to try it again.
+        (stats.imissed, if eal::is_pci(&self.name) { stats.oerrors } else { 0 })
+    }
+}
+
+fn find(name: &CStr) -> Option<u16> {
+    let mut iterator = rte::rte_dev_iterator::default();
+    // SAFETY: the iterator is initialised before use, and cleans itself up when it runs out.
+    unsafe {
+        check(rte::rte_eth_iterator_init(&raw mut iterator, name.as_ptr())).ok()?;
+        let id = rte::rte_eth_iterator_next(&raw mut iterator);
+        (u32::from(id) < rte::RTE_MAX_ETHPORTS).then(|| rte::rte_eth_iterator_cleanup(&raw mut iterator))?;
+        Some(id)
+    }
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        let mempools = mem::take(&mut self.mempools);
+        locked(&self.group.finished).push(Finished {
+            id: self.id,
+            bus_device: self.info.device,
+            _mempools: mempools,
+        });
+    }
+}
+
+const MEMIF: &str = "net_memif";
+
+/// Devices that close together, when the last is dropped.
+///
+/// When one end of a memif link closes, the driver unmaps the other end's rings from its interrupt
+/// thread, even while a worker reads them. So both ends in one process wait for each other, and
+/// close on that thread.
+#[derive(Default)]
+struct Group {
+    memif: bool,
+    finished: Mutex<Vec<Finished>>,
+}
+
+struct Finished {
+    id: u16,
+    bus_device: *mut rte::rte_device,
+    _mempools: Vec<Arc<Mempool>>,
+}
+
+// SAFETY: the pointer leads to DPDK's own state, and is used only in `exclusively`.
+unsafe impl Send for Finished {}
+
+impl Group {
+    fn on(socket: &str) -> Arc<Self> {
+        let mut groups = locked(&GROUPS);
+        groups.retain(|(_, group)| group.strong_count() > 0);
+        groups.iter().find(|(name, _)| name == socket).and_then(|(_, group)| group.upgrade()).unwrap_or_else(
+            || {
+                let group = Arc::new(Self { memif: true, finished: Mutex::default() });
+                groups.push((socket.into(), Arc::downgrade(&group)));
+                group
+            },
+        )
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        let finished = mem::take(&mut *locked(&self.finished));
+        let close = move || {
+            for device in finished {
+                // SAFETY: no port has the device any more, so no queue of it is in use.
+                unsafe {
+                    rte::rte_eth_dev_stop(device.id);
+                    rte::rte_eth_dev_close(device.id);
+                    rte::rte_dev_remove(device.bus_device);
+                }
+                locked(&TAKEN).retain(|&id| id != device.id);
+            }
+        };
+        eal::exclusively(|| if self.memif { eal::on_interrupt_thread(close) } else { close() });
+    }
+}

@@ -1,0 +1,176 @@
+//! A device's queues, as one worker has them.
+
+use std::ptr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use baton_dpdk_sys::{self as rte, rte_mbuf};
+use baton_engine::{BURST, Packet};
+use baton_wire::{ip, udp};
+
+use super::mempool::Mbufs;
+use crate::PortCounters;
+use crate::trunk::Trunk;
+
+/// Where a frame's IP and UDP headers start, if it is a whole IPv4 datagram without a checksum.
+fn unchecked_udp(frame: &[u8]) -> Option<(usize, usize)> {
+    let (link, network @ ip::Header::V4(_), body) = ip::Header::parse_frame(frame).ok()? else { return None };
+    let checksum = frame.get(body.clone())?.get(6..udp::HEADER_LEN)?;
+    (network.protocol() == ip::UDP && network.fragment().is_none() && checksum == [0, 0])
+        .then_some((link.header_len(), body.start))
+}
+
+pub(super) struct ReceiveQueue {
+    device: u16,
+    queue: u16,
+    pub(super) trunk: Trunk,
+}
+
+impl ReceiveQueue {
+    /// # Safety
+    /// The queue must be started, stay so while this value is used, and have no other user.
+    pub(super) unsafe fn new(device: u16, queue: u16, trunk: Trunk) -> Self {
+        Self { device, queue, trunk }
+    }
+
+    /// Appends at most `limit` frames.
+    #[inline]
+    pub(super) fn receive(
+        &mut self,
+        mbufs: &mut Mbufs,
+        limit: usize,
+        into: &mut Vec<Packet>,
+        counters: &mut PortCounters,
+    ) {
+        let mut burst = [ptr::null_mut(); BURST];
+        // Vector drivers work in groups of up to eight, and return nothing when asked for fewer.
+        let limit = (limit.min(BURST) & !7) as u16;
+        // SAFETY: the queue is ours, and the array has room.
+        let count = unsafe { rte::rte_eth_rx_burst(self.device, self.queue, burst.as_mut_ptr(), limit) };
+        for &mbuf in &burst[..count.into()] {
+            // SAFETY: the driver has just given us this mbuf.
+            let (flags, packet) =
+                unsafe { ((*mbuf).ol_flags as u32, mbufs.unwrap(mbuf, self.trunk.first())) };
+            let damaged = flags & rte::RTE_MBUF_F_RX_L4_CKSUM_MASK == rte::RTE_MBUF_F_RX_L4_CKSUM_BAD;
+            match packet {
+                // Some NICs call a checksum wrong when there is none.
+                Some(packet) if damaged && unchecked_udp(&packet).is_none() => {
+                    mbufs.pool.give(packet);
+                    counters.receive_damaged += 1;
+                }
+                Some(packet) => into.push(packet),
+                None => counters.receive_overrun += 1,
+            }
+        }
+    }
+}
+
+pub(super) struct TransmitQueue {
+    device: u16,
+    queue: u16,
+    checksum_offload: bool,
+    /// Set while a worker sends, if the device has too few queues for each to have its own.
+    shared: Option<Arc<AtomicBool>>,
+    /// Mbufs that we own, of which the first `sent` have gone. Never grows past its capacity.
+    backlog: Vec<*mut rte_mbuf>,
+    sent: usize,
+}
+
+// SAFETY: an mbuf belongs to whoever holds the pointer, on any thread.
+unsafe impl Send for TransmitQueue {}
+
+impl TransmitQueue {
+    /// # Safety
+    /// The queue must be started, and stay so while this value is used. Any other user of it must
+    /// have the same `shared` flag. The mempools that it is given must outlive it.
+    pub(super) unsafe fn new(
+        (device, queue): (u16, u16),
+        shared: Option<Arc<AtomicBool>>,
+        checksum_offload: bool,
+        backlog: usize,
+    ) -> Self {
+        Self { device, queue, checksum_offload, shared, backlog: Vec::with_capacity(backlog), sent: 0 }
+    }
+
+    /// Queues a frame, to go with the next `flush`.
+    #[inline]
+    pub(super) fn push(&mut self, mbufs: &mut Mbufs, packet: Packet, counters: &mut PortCounters) {
+        if self.backlog.len() == self.backlog.capacity() && !self.make_room(counters) {
+            counters.transmit_full += 1;
+            return mbufs.pool.give(packet);
+        }
+        let headers = if self.checksum_offload { unchecked_udp(&packet) } else { None };
+        // SAFETY: `wrap` gives us the mbuf.
+        let ready = |&mbuf: &_| headers.is_none_or(|at| unsafe { self.ask_for_checksum(mbuf, at) });
+        match mbufs.wrap(packet).filter(ready) {
+            Some(mbuf) => self.backlog.push(mbuf),
+            None => counters.transmit_refused += 1,
+        }
+    }
+
+    #[cold]
+    fn make_room(&mut self, counters: &mut PortCounters) -> bool {
+        self.flush(counters);
+        self.backlog.drain(..self.sent);
+        self.sent = 0;
+        self.backlog.len() < self.backlog.capacity()
+    }
+
+    /// Has the device fill in the UDP checksum. If it will not take the frame, that is freed.
+    ///
+    /// # Safety
+    /// The caller must own `mbuf`.
+    unsafe fn ask_for_checksum(&self, mut mbuf: *mut rte_mbuf, (network, transport): (usize, usize)) -> bool {
+        // SAFETY: the caller's contract. Any bits are valid in the union, and preparing writes
+        // only to the frame: the sum of the pseudo-header, for devices that want it.
+        unsafe {
+            (*mbuf).ol_flags = rte::RTE_MBUF_F_TX_IPV4 | rte::RTE_MBUF_F_TX_UDP_CKSUM;
+            (*mbuf).__bindgen_anon_3.tx_offload = 0;
+            let lengths = &mut (*mbuf).__bindgen_anon_3.__bindgen_anon_1;
+            lengths.set_l2_len(network as u64);
+            lengths.set_l3_len((transport - network) as u64);
+            let ready = rte::rte_eth_tx_prepare(self.device, self.queue, &raw mut mbuf, 1) == 1;
+            if !ready {
+                rte::rte_pktmbuf_free(mbuf);
+            }
+            ready
+        }
+    }
+
+    #[inline]
+    pub(super) fn flush(&mut self, counters: &mut PortCounters) {
+        // A worker never waits for a shared queue: its frames do, until its next turn.
+        if self.backlog.is_empty()
+            || self.shared.as_ref().is_some_and(|busy| busy.swap(true, Ordering::Acquire))
+        {
+            return;
+        }
+        while self.sent < self.backlog.len() {
+            let waiting = &mut self.backlog[self.sent..];
+            let offered = waiting.len().min(BURST) as u16;
+            // SAFETY: the queue is ours for now, and the driver takes over the mbufs that it counts.
+            let taken =
+                unsafe { rte::rte_eth_tx_burst(self.device, self.queue, waiting.as_mut_ptr(), offered) };
+            self.sent += usize::from(taken);
+            counters.sent += u64::from(taken);
+            if taken < offered {
+                break;
+            }
+        }
+        if self.sent == self.backlog.len() {
+            self.backlog.clear();
+            self.sent = 0;
+        }
+        if let Some(busy) = &self.shared {
+            busy.store(false, Ordering::Release);
+        }
+    }
+}
+
+impl Drop for TransmitQueue {
+    fn drop(&mut self) {
+        let waiting = &mut self.backlog[self.sent..];
+        // SAFETY: these are still ours, and their mempool outlives us.
+        unsafe { rte::rte_pktmbuf_free_bulk(waiting.as_mut_ptr(), waiting.len() as u32) };
+    }
+}
