@@ -1,4 +1,8 @@
-use baton_io::{Buffers, Opened, Settings};
+use std::io::{BufRead, BufReader, stdin};
+use std::process::{Command, Stdio};
+use std::{env, thread};
+
+use baton_io::{Backend, Buffers, InterfaceSettings, Opened, Settings};
 
 use crate::network::{Host, NODE, PEER, pair};
 use crate::traffic::{datagram, gather, ip, poll, send, wait_ends_on_arrival};
@@ -161,4 +165,31 @@ fn an_interface_serves_one_node_and_is_free_as_soon_as_that_closes() {
     let mut second = node.open();
     send(peer.open().ports[0].as_mut(), 0, &frames(1));
     gather(&mut second.ports, 1);
+}
+
+#[test]
+fn a_killed_node_leaves_nothing_in_the_way_of_the_next() {
+    // The test runs itself again as the node that is to be killed.
+    const VICTIM: &str = "BATON_TEST_VICTIM";
+    if env::var(VICTIM).is_ok() {
+        let interfaces = vec![InterfaceSettings::new("eth0", &[ip(NODE[0])])];
+        let _node = baton_io::open(&Settings::new(Backend::AfXdp, interfaces)).unwrap();
+        println!("attached");
+        stdin().lines().next();
+        return;
+    }
+    let Some((node, peer)) = pair(1, 1500) else { return };
+    let mut command = Command::new(env::current_exe().unwrap());
+    command.args([thread::current().name().unwrap(), "--exact", "--nocapture"]).env(VICTIM, "1");
+    let spawn = || command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+    let mut victim = node.namespace.run(spawn).unwrap().unwrap();
+    let mut output = BufReader::new(victim.stdout.take().unwrap()).lines();
+    assert!(output.any(|line| line.unwrap().ends_with("attached")));
+    assert!(node.ip("link show eth0").contains("xdp"));
+    victim.kill().unwrap();
+    victim.wait().unwrap();
+
+    let mut successor = node.open();
+    send(peer.open().ports[0].as_mut(), 0, &frames(1));
+    gather(&mut successor.ports, 1);
 }
