@@ -37,9 +37,12 @@ mod kernel;
 mod key;
 mod lanes;
 mod plan;
+#[allow(unsafe_code)]
+mod prefetch;
 
 pub use algorithm::{Algorithm, UnknownName};
 pub use ciphers::Ciphers;
 pub use job::{Direction, Job};
 pub use kernel::{Kernel, Unsupported};
 pub use key::{Key, KeyLength};
+pub use prefetch::prefetch;

@@ -1,0 +1,86 @@
+//! A bearer's way through this node, whatever its part in a handover.
+
+use baton_wire::gtpu::Message;
+use baton_wire::{GtpSn, Teid};
+
+use super::downlink::Downlink;
+use super::uplink::Uplink;
+use crate::context::Context;
+use crate::outbox::{Envelope, Hop, Tag, Wrap};
+use crate::{BearerSpec, Link, Packet, PathId, Tunnel};
+
+#[derive(Debug)]
+pub(crate) struct Leg {
+    pub radio: Hop,
+    pub core: Tunnel,
+    pub link: Link,
+    pub down: Downlink,
+    pub up: Uplink,
+}
+
+impl Leg {
+    pub(super) fn new(spec: BearerSpec) -> Self {
+        Self {
+            radio: Hop { path: spec.radio, source_port: spec.source_port, dscp: spec.dscp },
+            core: spec.core,
+            link: spec.link,
+            down: Downlink::new(spec.down_next, spec.down_gtp_sn, spec.retention),
+            up: Uplink::new(spec.up_next, spec.up_gtp_sn),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn hop(&self, path: PathId) -> Hop {
+        Hop { path, ..self.radio }
+    }
+
+    #[inline]
+    pub(super) fn tunnel(&self, tunnel: Tunnel, sn: Option<GtpSn>, tag: Tag) -> Envelope {
+        Envelope { hop: self.hop(tunnel.path), wrap: Wrap::g_pdu(tunnel.teid, sn, tag) }
+    }
+
+    pub(super) fn forward(
+        &self,
+        cx: &mut Context,
+        tunnel: Tunnel,
+        packet: Packet,
+        sn: Option<GtpSn>,
+        tag: Tag,
+    ) {
+        cx.count_forwarded(packet.len());
+        cx.send(packet, self.tunnel(tunnel, sn, tag));
+    }
+
+    pub(super) fn send_marker(&self, cx: &mut Context, tunnel: Tunnel, sn: Option<GtpSn>, tag: Tag) {
+        let wrap = Wrap::Gtp { message: Message::EndMarker, teid: tunnel.teid, sn, tag };
+        if let Some(packet) = cx.copy(&[]) {
+            cx.send(packet, Envelope { hop: self.hop(tunnel.path), wrap });
+        }
+    }
+
+    /// The radio's TEID, if packets pass both ways with only their TEID changed.
+    #[inline]
+    pub(super) fn relays(&self) -> Option<Teid> {
+        match self.link {
+            Link::Tunnel { teid, numbered: false } if self.down.is_idle() && self.up.is_idle() => Some(teid),
+            _ => None,
+        }
+    }
+
+    /// Runs timers, and sends what may now be sent.
+    pub(super) fn advance(&mut self, cx: &mut Context, may_negotiate: bool) {
+        if let Link::Llc(llc) = &mut self.link {
+            llc.advance(cx, self.radio);
+        }
+        self.advance_downlink(cx);
+        self.advance_uplink(cx, may_negotiate);
+    }
+
+    pub(super) fn release(&mut self, cx: &mut Context) {
+        if let Some(llc) = self.link.llc() {
+            llc.release(cx);
+        }
+        self.down.release(cx);
+        self.up.release(cx);
+    }
+}

@@ -1,0 +1,105 @@
+//! How a target makes one unbroken sequence of numbered, unnumbered and fresh packets.
+
+use baton_wire::GtpSn;
+
+use crate::{Novelty, Number, Reason, Window};
+
+/// A packet's number with its GTP-U SN, from which the numbers of others follow.
+#[derive(Clone, Copy, Debug)]
+struct Pair {
+    number: Number,
+    sn: GtpSn,
+}
+
+#[derive(Debug)]
+pub(super) struct Numbering {
+    /// No number is given twice, whatever comes: each names one keystream.
+    used: Window<64>,
+    /// The number after all that the source gave or that was given here.
+    next: Number,
+    /// The number of the first unnumbered packet.
+    first: Option<Number>,
+    pair: Option<Pair>,
+    /// The number of the first fresh packet, once there is one.
+    fresh_from: Option<Number>,
+}
+
+impl Numbering {
+    pub(super) fn new(next: Number) -> Self {
+        Self { used: Window::new(next), next, first: None, pair: None, fresh_from: None }
+    }
+
+    pub(super) fn next(&self) -> Number {
+        self.next
+    }
+
+    /// Whether it is known where packets without a number begin.
+    pub(super) fn is_anchored(&self) -> bool {
+        self.first.is_some()
+    }
+
+    /// Says where packets without a number begin. If `sn` is not known, the first to come gives it.
+    pub(super) fn anchor(&mut self, number: Number, sn: Option<GtpSn>) {
+        if self.first.is_none() {
+            self.first = Some(number);
+            self.pair = sn.map(|sn| Pair { number, sn });
+            self.skip_to(number);
+        }
+    }
+
+    /// Says that the source gave every number before this one.
+    pub(super) fn skip_to(&mut self, number: Number) {
+        self.next = self.next.later(number);
+    }
+
+    /// The number that the pair gives to `sn`.
+    pub(super) fn by_pair(&self, sn: Option<GtpSn>) -> Option<Number> {
+        self.pair.zip(sn).map(|(pair, sn)| pair.number.offset(pair.sn.signed_distance(sn)))
+    }
+
+    /// Claims the number that a forwarded packet brought.
+    pub(super) fn numbered(&mut self, number: Number) -> Result<Number, Reason> {
+        if self.fresh_from.is_some_and(|fresh| !number.precedes(fresh)) {
+            return Err(Reason::TooLate);
+        }
+        self.claim(number)
+    }
+
+    /// Numbers a forwarded packet that brought none: by its SN if it has one, else as it comes.
+    pub(super) fn unnumbered(&mut self, sn: Option<GtpSn>) -> Result<Number, Reason> {
+        let number = self.by_pair(sn).unwrap_or(self.next);
+        if self.first.is_none_or(|first| number.precedes(first)) {
+            return Err(Reason::TooLate);
+        }
+        self.numbered(number)?;
+        self.follow(number, sn);
+        Ok(number)
+    }
+
+    /// Numbers a packet from the gateway: by the pair if it has an SN that fits, else as the next.
+    pub(super) fn fresh(&mut self, sn: Option<GtpSn>, window: usize) -> Result<Number, Reason> {
+        let fits = |number: &Number| (0..window as i32).contains(&number.since(self.next));
+        let number = self.claim(self.by_pair(sn).filter(fits).unwrap_or(self.next))?;
+        self.follow(number, sn);
+        self.fresh_from.get_or_insert(number);
+        Ok(number)
+    }
+
+    /// Keeps the pair near, since an SN tells only 16 bits.
+    fn follow(&mut self, number: Number, sn: Option<GtpSn>) {
+        if let Some(sn) = sn.filter(|_| self.pair.is_none() || self.by_pair(sn) == Some(number)) {
+            self.pair = Some(Pair { number, sn });
+        }
+    }
+
+    fn claim(&mut self, number: Number) -> Result<Number, Reason> {
+        match self.used.insert(number) {
+            Novelty::New => {
+                self.skip_to(number + 1);
+                Ok(number)
+            }
+            Novelty::Repeat => Err(Reason::Repeat),
+            Novelty::Stale => Err(Reason::TooLate),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Decides, from its headers alone, what a frame is and whose.
+
+use std::net::IpAddr;
+
+use baton_wire::bssgp::{UL_UNITDATA, UlUnitdata};
+use baton_wire::datagram::Datagram;
+use baton_wire::gtpu::{self, Message};
+use baton_wire::{Error, Sapi, ns};
+
+use crate::table::Table;
+use crate::{BearerId, Inlet, LlcAddress, Reason};
+
+pub const GTP_C_PORT: u16 = 2123;
+
+/// The GTP-U message type that carries signalling for radios other than a BSS.
+pub const TUNNEL_STATUS: u8 = 253;
+
+/// Where in the frame the rest of the work starts, and how long it is.
+#[derive(Clone, Copy)]
+pub(crate) struct Span(pub u16, pub u16);
+
+#[derive(Clone, Copy)]
+pub(crate) enum Class {
+    /// A G-PDU or End Marker.
+    Tunnelled {
+        bearer: BearerId,
+        inlet: Inlet,
+        sender: IpAddr,
+        message: Span,
+    },
+    Llc {
+        bearer: BearerId,
+        sender: IpAddr,
+        frame: Span,
+    },
+    /// GTP-U that the worker itself may have to answer.
+    Path,
+    Signalling,
+    Elsewhere {
+        worker: usize,
+    },
+    Fragment,
+    Drop(Reason),
+}
+
+#[inline]
+pub(crate) fn classify(frame: &[u8], table: &Table) -> Class {
+    let (datagram, range) = match Datagram::parse(frame) {
+        Ok(parsed) => parsed,
+        Err(Error::Fragment) => return Class::Fragment,
+        Err(Error::NotIp | Error::NotUdp) => return Class::Drop(Reason::NotOurs),
+        Err(_) => return Class::Drop(Reason::MalformedIp),
+    };
+    let (start, payload) = (range.start, &frame[range]);
+    match datagram.destination_port {
+        gtpu::PORT => gtp_u(payload, start, datagram.source, table),
+        ns::PORT => gb(payload, start, datagram.source, table),
+        GTP_C_PORT => Class::Signalling,
+        _ => Class::Drop(Reason::NotOurs),
+    }
+}
+
+#[inline]
+fn gtp_u(message: &[u8], start: usize, sender: IpAddr, table: &Table) -> Class {
+    let Some(teid) = gtpu::peek_teid(message) else { return Class::Drop(Reason::MalformedGtp) };
+    if message[1] == TUNNEL_STATUS {
+        return Class::Signalling;
+    }
+    let is_user_plane = message[1] == Message::GPdu as u8 || message[1] == Message::EndMarker as u8;
+    let Some((bearer, inlet)) = table.by_teid(teid).filter(|_| is_user_plane) else { return Class::Path };
+    if let Some(worker) = table.other_worker(bearer.index()) {
+        return Class::Elsewhere { worker };
+    }
+    table.prefetch(bearer);
+    Class::Tunnelled { bearer, inlet, sender, message: Span(start as u16, message.len() as u16) }
+}
+
+#[inline]
+fn gb(datagram: &[u8], start: usize, sender: IpAddr, table: &Table) -> Class {
+    let pdu = datagram.get(ns::UNITDATA_LEN..).unwrap_or_default();
+    let Some(bvci) = ns::parse_unitdata(datagram).filter(|_| pdu.first() == Some(&UL_UNITDATA)) else {
+        return if datagram.is_empty() { Class::Drop(Reason::MalformedGb) } else { Class::Signalling };
+    };
+    let Ok((header, frame)) = UlUnitdata::parse(pdu) else { return Class::Drop(Reason::MalformedGb) };
+    let Some(address) = pdu[frame.clone()].first() else { return Class::Drop(Reason::MalformedLink) };
+    if let Some(worker) = table.other_worker(header.tlli.0 as usize) {
+        return Class::Elsewhere { worker };
+    }
+    let Some(bearer) = table.by_llc(LlcAddress { bvci, tlli: header.tlli, sapi: Sapi(address & 15) }) else {
+        return Class::Drop(Reason::UnknownTlli);
+    };
+    table.prefetch(bearer);
+    Class::Llc {
+        bearer,
+        sender,
+        frame: Span((start + ns::UNITDATA_LEN + frame.start) as u16, frame.len() as u16),
+    }
+}

@@ -1,0 +1,171 @@
+//! What a bearer may use while it handles a packet, a command or its timer.
+
+use std::collections::VecDeque;
+
+use baton_cipher::Ciphers;
+
+use crate::outbox::{Ciphering, Envelope, Outbound, Outbox};
+use crate::store::{Entry, Label, Store};
+use crate::{BURST, BearerId, Counters, Event, News, Number, Owner, Packet, Pool, Reason, Time, Timers};
+
+/// Deciphering waits for this many PDUs at most: a burst, and stored ones.
+pub(crate) const INBOUND_CAPACITY: usize = 3 * BURST;
+
+/// An uplink PDU that waits for the cipher.
+pub(crate) struct Inbound {
+    pub bearer: BearerId,
+    pub packet: Packet,
+    pub ciphering: Option<Ciphering>,
+    pub count: Number,
+}
+
+/// All that a worker's bearers share.
+pub(crate) struct Shared {
+    pub timers: Timers,
+    pub held_per_bearer: usize,
+    pub ciphers: Ciphers,
+    pub store: Store,
+    pub outbox: Outbox,
+    pub inbound: Vec<Inbound>,
+    pub events: VecDeque<Event>,
+    pub counters: Counters,
+}
+
+impl Shared {
+    pub(crate) fn raise(&mut self, event: Event) {
+        if self.events.len() < self.events.capacity() {
+            self.events.push_back(event);
+        } else {
+            self.counters.drops.add(Reason::EventsFull, 1);
+        }
+    }
+
+    /// Whether stored packets may go out now. If not, they wait for the next turn.
+    pub(crate) fn is_roomy(&self, pool: &Pool) -> bool {
+        self.outbox.is_roomy() && self.inbound.len() < BURST && pool.available() > BURST
+    }
+}
+
+pub(crate) struct Context<'a> {
+    pub shared: &'a mut Shared,
+    pub pool: &'a mut Pool,
+    pub now: Time,
+    pub bearer: BearerId,
+    pub owner: Owner,
+    /// When the bearer next wants to run.
+    pub wake: Time,
+}
+
+impl Context<'_> {
+    #[inline]
+    pub(crate) fn wake_at(&mut self, at: Time) {
+        self.wake = self.wake.min(at);
+    }
+
+    /// Whether `deadline` has come. If not, the bearer runs again when it does.
+    pub(crate) fn is_due(&mut self, deadline: Time) -> bool {
+        if deadline > self.now {
+            self.wake_at(deadline);
+        }
+        deadline <= self.now
+    }
+
+    /// Whether one more stored packet may go out. If not, the bearer runs again next turn.
+    pub(crate) fn has_room(&mut self) -> bool {
+        let roomy = self.shared.is_roomy(self.pool);
+        if !roomy {
+            self.wake_at(self.now);
+        }
+        roomy
+    }
+
+    pub(crate) fn tell(&mut self, news: News) {
+        self.shared.raise(Event::Bearer { owner: self.owner, bearer: self.bearer, news });
+    }
+
+    #[inline]
+    pub(crate) fn store(&mut self) -> &mut Store {
+        &mut self.shared.store
+    }
+
+    pub(crate) fn count(&mut self, reason: Reason, packets: usize) {
+        self.shared.counters.drops.add(reason, packets);
+    }
+
+    #[cold]
+    pub(crate) fn discard(&mut self, packet: Packet, reason: Reason) {
+        self.pool.give(packet);
+        self.count(reason, 1);
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, outbound: Outbound) {
+        if let Err(packet) = self.shared.outbox.push(outbound) {
+            self.discard(packet, Reason::NoBuffer);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn send(&mut self, packet: Packet, to: Envelope) {
+        self.push(Outbound { packet, ciphering: None, to, twin: None });
+    }
+
+    pub(crate) fn count_forwarded(&mut self, len: usize) {
+        self.shared.counters.forwarded += 1;
+        self.shared.counters.forwarded_bytes += len as u64;
+    }
+
+    /// A new packet that holds `bytes`. Failure is counted.
+    pub(crate) fn copy(&mut self, bytes: &[u8]) -> Option<Packet> {
+        let copy = self.pool.copy(bytes);
+        self.count(Reason::NoBuffer, copy.is_none().into());
+        copy
+    }
+
+    /// Whether a bearer that holds `packets` of at most `limit` may store one more of `len` octets.
+    pub(crate) fn admit(&self, packets: usize, limit: usize, len: usize) -> Result<(), Reason> {
+        if packets >= limit.min(self.shared.held_per_bearer) {
+            Err(Reason::BearerFull)
+        } else if !self.shared.store.admits(packets, len) {
+            Err(Reason::StoreFull)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Moves a packet into the store, for a bearer that already holds `packets`. Failure is counted.
+    pub(crate) fn hold(&mut self, packet: Packet, label: Label, packets: usize) -> Option<Entry> {
+        let entry = self
+            .admit(packets, usize::MAX, packet.len())
+            .and_then(|()| self.store().keep(&packet, label).ok_or(Reason::StoreFull));
+        self.pool.give(packet);
+        entry.map_err(|reason| self.count(reason, 1)).ok()
+    }
+
+    /// A copy of a stored packet. Failure is counted.
+    pub(crate) fn load(&mut self, entry: &Entry) -> Option<Packet> {
+        let Some(mut packet) = self.pool.take() else {
+            self.count(Reason::NoBuffer, 1);
+            return None;
+        };
+        if self.store().read(entry, &mut packet).is_none() {
+            self.discard(packet, Reason::TooLong);
+            return None;
+        }
+        Some(packet)
+    }
+
+    /// Takes a packet out of the store. Failure is counted.
+    pub(crate) fn unload(&mut self, entry: Entry) -> Option<(Packet, Label)> {
+        let (packet, label) = (self.load(&entry), *self.store().label(&entry));
+        self.store().release(entry);
+        Some((packet?, label))
+    }
+
+    pub(crate) fn decipher(&mut self, packet: Packet, ciphering: Option<Ciphering>, count: Number) {
+        if self.shared.inbound.len() == INBOUND_CAPACITY {
+            return self.discard(packet, Reason::NoBuffer);
+        }
+        self.shared.inbound.push(Inbound { bearer: self.bearer, packet, ciphering, count });
+    }
+}

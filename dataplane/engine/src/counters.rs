@@ -1,0 +1,126 @@
+//! Every outcome that is counted. The report, the metrics and the docs all use this one list.
+
+use baton_wire::Error;
+
+macro_rules! reasons {
+    ($($variant:ident $name:literal $meaning:literal)*) => {
+        /// Why a packet went no further.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Reason {
+            $(#[doc = $meaning] $variant,)*
+        }
+
+        impl Reason {
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            pub fn meaning(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $meaning,)*
+                }
+            }
+        }
+    };
+}
+
+reasons! {
+    MalformedIp "malformed_ip" "The Ethernet, IP or UDP header is cut short or wrong."
+    MalformedGtp "malformed_gtp" "The GTP-U header or its extension chain is cut short or wrong."
+    MalformedGb "malformed_gb" "The NS or BSSGP PDU is cut short or wrong."
+    MalformedLink "malformed_link" "The LLC, SNDCP or PDCP header is cut short or wrong."
+    NotOurs "not_ours" "Not UDP to one of the node's ports."
+    Unsupported "unsupported" "A message type, mandatory extension or compression that the node does not use."
+    Fragment "fragment" "An outer IP fragment that could not be reassembled."
+    UnknownTeid "unknown_teid" "No bearer has this TEID."
+    UnknownTlli "unknown_tlli" "No bearer has this cell, TLLI and SAPI."
+    WrongSender "wrong_sender" "Not from the radio or peer that this tunnel belongs to."
+    BadFcs "bad_fcs" "The LLC checksum is wrong after deciphering."
+    SentClear "sent_clear" "An unciphered frame on a ciphered link."
+    StrayFlag "stray_flag" "A frame with the duplicate flag, outside a handover."
+    FrameRejected "frame_rejected" "The mobile reported a frame as wrong (FRMR)."
+    Deferred "deferred" "An XID command during a handover, which the mobile repeats."
+    StrayMarker "stray_marker" "A repeated End Marker, or one that ends nothing."
+    Repeat "repeat" "A second copy."
+    AlreadyDelivered "already_delivered" "A forwarded packet that the mobile is known to have."
+    TooLate "too_late" "Its place in the sequence had been given to another packet."
+    Incomplete "incomplete" "A segment whose N-PDU never became whole."
+    OutOfOrder "out_of_order" "Uplink beyond a gap at the move, which the mobile sends again."
+    BeforeArrival "before_arrival" "Bicast to a cell that the mobile had not reached."
+    NotForwarded "not_forwarded" "Left at the source by a method that forwards nothing."
+    TooLong "too_long" "More than 16 segments, or more than a buffer holds."
+    KeySpent "key_spent" "Sending it would repeat a keystream. The bearer needs a new key."
+    BearerFull "bearer_full" "The bearer holds as many packets as it may."
+    StoreFull "store_full" "The pool for held packets has no room for this bearer."
+    Released "released" "Still held when its bearer was released."
+    NoBuffer "no_buffer" "The port had no free buffer."
+    NoRoute "no_route" "The next hop is not known."
+    HandoffFull "handoff_full" "The ring to the bearer's worker was full."
+    SignallingFull "signalling_full" "The ring to the control thread was full."
+    EventsFull "events_full" "Not a packet: an event for the control thread found no room."
+}
+
+impl Reason {
+    /// `malformed`, unless the packet is sound and only of a kind that the node does not use.
+    pub(crate) fn of(error: Error, malformed: Self) -> Self {
+        match error {
+            Error::GtpExtensionUnknown(_) | Error::UnknownMessage(_) | Error::PdcpControl(_) => {
+                Self::Unsupported
+            }
+            _ => malformed,
+        }
+    }
+}
+
+/// One worker's totals.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counters {
+    /// Frames taken from the port.
+    pub received: u64,
+    /// Frames given to the port.
+    pub sent: u64,
+    pub sent_bytes: u64,
+    /// User packets from the gateway, and their octets.
+    pub downlink: u64,
+    pub downlink_bytes: u64,
+    /// User packets to the gateway, and their octets.
+    pub uplink: u64,
+    pub uplink_bytes: u64,
+    /// Packets and frames sent on forwarding tunnels, and their octets.
+    pub forwarded: u64,
+    pub forwarded_bytes: u64,
+    /// Packets that reached this worker and belong to another.
+    pub handed_off: u64,
+    pub bearers: u64,
+    pub held_bytes: u64,
+    pub peak_held_bytes: u64,
+    pub drops: Drops,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Drops([u64; Reason::ALL.len()]);
+
+impl Default for Drops {
+    fn default() -> Self {
+        Self([0; Reason::ALL.len()])
+    }
+}
+
+impl Drops {
+    #[inline]
+    pub fn add(&mut self, reason: Reason, packets: usize) {
+        self.0[reason as usize] += packets as u64;
+    }
+
+    pub fn get(&self, reason: Reason) -> u64 {
+        self.0[reason as usize]
+    }
+
+    pub fn total(&self) -> u64 {
+        self.0.iter().sum()
+    }
+}

@@ -1,0 +1,291 @@
+//! One worker's engine. A turn is `receive`, `command` and `tick` in any order, then `transmit`.
+
+use std::collections::VecDeque;
+
+use baton_cipher::{Ciphers, Direction, Kernel, Unsupported};
+use baton_wire::gtpu;
+
+use crate::bearer::{Bearer, Tunnelled};
+use crate::classify::{Class, Span, classify};
+use crate::context::{INBOUND_CAPACITY, Inbound, Shared};
+use crate::fragments::{FragmentError, Reassembler};
+use crate::outbox::{Envelope, Hop, Outbound, Outbox, Path, Wrap};
+use crate::path::{Responder, Verdict};
+use crate::store::Store;
+use crate::table::Table;
+use crate::{BURST, Command, Counters, Event, Number, Packet, PathId, Pool, Reason, Step, Time, Timers};
+
+const EVENTS: usize = 32 * BURST;
+
+/// The DSCP of signalling: class selector 5.
+const SIGNALLING_DSCP: u8 = 40;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub worker: usize,
+    pub workers: usize,
+    /// Room for this many bearers on this worker.
+    pub bearers: usize,
+    /// Room for this many TEIDs of the operator's choice.
+    pub aliases: usize,
+    /// Room for this many remote hosts.
+    pub paths: usize,
+    /// The size of the pool for held and retained packets.
+    pub store_bytes: usize,
+    /// The most packets that one bearer holds in each direction.
+    pub held_per_bearer: usize,
+    /// How many datagrams may be partly reassembled at once.
+    pub fragments: usize,
+    pub kernel: Kernel,
+    pub timers: Timers,
+}
+
+/// A whole frame that is for another thread. Its buffer goes back to the pool once it is copied.
+#[derive(Debug)]
+pub enum Referral {
+    Signalling(Packet),
+    Worker(usize, Packet),
+}
+
+/// Allocates all that it will ever need when it is made.
+pub struct Engine {
+    table: Table,
+    shared: Shared,
+    classified: Vec<(Packet, Class)>,
+    /// Takes turns with `shared.inbound`.
+    deciphering: Vec<Inbound>,
+    referrals: Vec<Referral>,
+    answers: Vec<Packet>,
+    responder: Responder,
+    reassembler: Reassembler,
+}
+
+impl Engine {
+    pub fn new(settings: Settings) -> Result<Self, Unsupported> {
+        Ok(Self {
+            table: Table::new(settings.worker, settings.workers, settings.bearers, settings.aliases),
+            shared: Shared {
+                timers: settings.timers,
+                held_per_bearer: settings.held_per_bearer,
+                ciphers: Ciphers::new(settings.kernel)?,
+                store: Store::new(settings.store_bytes),
+                outbox: Outbox::new(settings.paths, (settings.worker as u32) << 12),
+                inbound: Vec::with_capacity(INBOUND_CAPACITY),
+                events: VecDeque::with_capacity(EVENTS),
+                counters: Counters::default(),
+            },
+            classified: Vec::with_capacity(BURST),
+            deciphering: Vec::with_capacity(INBOUND_CAPACITY),
+            referrals: Vec::with_capacity(BURST),
+            answers: Vec::with_capacity(BURST),
+            responder: Responder::default(),
+            reassembler: Reassembler::new(settings.fragments),
+        })
+    }
+
+    /// Takes a burst of frames. `referrals` must be emptied before the next.
+    pub fn receive(&mut self, now: Time, frames: &mut Vec<Packet>, pool: &mut Pool) {
+        // All are classified first, so that their bearers are on their way into the cache together.
+        let mut classified = std::mem::take(&mut self.classified);
+        let burst = frames.drain(..frames.len().min(BURST));
+        self.shared.counters.received += burst.len() as u64;
+        classified.extend(burst.map(|frame| {
+            let class = classify(&frame, &self.table);
+            (frame, class)
+        }));
+        for (frame, class) in classified.drain(..) {
+            self.step(now, frame, class, pool);
+        }
+        self.classified = classified;
+        self.decipher(now, pool);
+    }
+
+    #[inline]
+    fn step(&mut self, now: Time, mut frame: Packet, class: Class, pool: &mut Pool) {
+        match class {
+            Class::Tunnelled { bearer, inlet, sender, message: Span(start, len) } => {
+                let (start, len) = (usize::from(start), usize::from(len));
+                match gtpu::Header::parse(&frame[start..start + len]) {
+                    Ok((header, payload)) if self.table.contains(bearer) => {
+                        frame.narrow(start, payload.end);
+                        let message = Tunnelled { sender, inlet, header: &header, payload };
+                        self.table.run(bearer, &mut self.shared, pool, now, |bearer, cx| {
+                            bearer.take_tunnelled(cx, frame, message);
+                        });
+                    }
+                    _ => self.respond(now, frame, pool),
+                }
+            }
+            Class::Llc { bearer, sender, frame: Span(start, len) } => {
+                frame.narrow(start.into(), len.into());
+                // Any other frame may restart the link, so those before it are finished first.
+                if frame.get(1).is_none_or(|control| control >> 5 != 0b110) {
+                    self.decipher(now, pool);
+                }
+                self.table.run(bearer, &mut self.shared, pool, now, |bearer, cx| {
+                    match cx.shared.outbox.leads_to(bearer.leg.radio.path, sender) {
+                        true => bearer.take_uplink(cx, frame, Number(0)),
+                        false => cx.discard(frame, Reason::WrongSender),
+                    }
+                });
+            }
+            Class::Path => self.respond(now, frame, pool),
+            Class::Signalling => self.referrals.push(Referral::Signalling(frame)),
+            Class::Elsewhere { worker } => {
+                self.shared.counters.handed_off += 1;
+                self.referrals.push(Referral::Worker(worker, frame));
+            }
+            Class::Fragment => self.reassemble(now, frame, pool),
+            Class::Drop(reason) => self.discard(frame, reason, pool),
+        }
+    }
+
+    #[cold]
+    fn reassemble(&mut self, now: Time, fragment: Packet, pool: &mut Pool) {
+        // The reassembler counts its own drops.
+        if let Ok(Some(frame)) = self.reassembler.accept(now.0, fragment, pool) {
+            match classify(&frame, &self.table) {
+                Class::Fragment => self.discard(frame, Reason::Fragment, pool),
+                class => self.step(now, frame, class, pool),
+            }
+        }
+    }
+
+    #[cold]
+    fn respond(&mut self, now: Time, mut frame: Packet, pool: &mut Pool) {
+        match self.responder.respond(now, &mut frame) {
+            Verdict::Signalling => self.referrals.push(Referral::Signalling(frame)),
+            Verdict::Drop(reason) => self.discard(frame, reason, pool),
+            _ if self.answers.len() == BURST => self.discard(frame, Reason::NoBuffer, pool),
+            verdict => {
+                if let Verdict::Complain(reason) = verdict {
+                    self.count(reason, 1);
+                }
+                self.answers.push(frame);
+            }
+        }
+    }
+
+    fn decipher(&mut self, now: Time, pool: &mut Pool) {
+        if self.shared.inbound.is_empty() {
+            return;
+        }
+        std::mem::swap(&mut self.deciphering, &mut self.shared.inbound);
+        self.shared.ciphers.apply(self.deciphering.iter_mut().filter_map(
+            |Inbound { packet, ciphering, .. }| Some(ciphering.as_ref()?.job(Direction::Up, packet)),
+        ));
+        for Inbound { bearer, packet, count, .. } in self.deciphering.drain(..) {
+            self.table.run(bearer, &mut self.shared, pool, now, |bearer, cx| {
+                bearer.leg.deciphered(cx, packet, count)
+            });
+        }
+    }
+
+    /// Whether a command may be given now. If not, `transmit` and take the events first.
+    pub fn is_ready(&self) -> bool {
+        self.shared.events.len() < EVENTS / 2 && self.shared.outbox.is_roomy()
+    }
+
+    pub fn command(&mut self, now: Time, command: Command, pool: &mut Pool) {
+        let (table, shared) = (&mut self.table, &mut self.shared);
+        match command {
+            Command::Route { path, remote, route } => {
+                if let Some(place) = shared.outbox.paths.get_mut(usize::from(path.0)) {
+                    *place = Some(Path { remote, route });
+                }
+            }
+            Command::Alias { teid, bearer } => table.alias(teid, bearer),
+            Command::Bearer(id, Step::Install(spec, target)) => {
+                table.insert(Bearer::new(id, spec, target), shared, pool, now)
+            }
+            Command::Bearer(id, Step::Release) => table.remove(id, shared, pool, now),
+            Command::Bearer(id, step) => table.run(id, shared, pool, now, |bearer, cx| bearer.step(cx, step)),
+        }
+        self.decipher(now, pool);
+    }
+
+    /// Sends a signalling datagram, in order with the bearers' packets.
+    pub fn signal(&mut self, path: PathId, source_port: u16, port: u16, payload: Packet, pool: &mut Pool) {
+        let to = Envelope { hop: Hop { path, source_port, dscp: SIGNALLING_DSCP }, wrap: Wrap::Udp { port } };
+        if let Err(packet) =
+            self.shared.outbox.push(Outbound { packet: payload, ciphering: None, to, twin: None })
+        {
+            self.discard(packet, Reason::NoBuffer, pool);
+        }
+    }
+
+    /// Lets bearers go on with stored packets, and runs timers unless packets are `backlogged`: one
+    /// of those may be what a timer waits for.
+    pub fn tick(&mut self, now: Time, backlogged: bool, pool: &mut Pool) {
+        let mut runnable = self.table.runnable();
+        for _ in 0..4 * BURST {
+            if !self.is_ready() || !self.shared.is_roomy(pool) {
+                break;
+            }
+            let next = match runnable.checked_sub(1) {
+                Some(rest) => {
+                    runnable = rest;
+                    self.table.next_runnable()
+                }
+                None if backlogged => None,
+                None => self.table.next_expired(now),
+            };
+            let Some(id) = next else { break };
+            self.table.run(id, &mut self.shared, pool, now, |bearer, cx| bearer.advance(cx));
+        }
+        self.decipher(now, pool);
+    }
+
+    /// Ciphers all that this turn produced, and appends it to `out` as whole frames.
+    pub fn transmit(&mut self, pool: &mut Pool, out: &mut Vec<Packet>) {
+        let (shared, before) = (&mut self.shared, out.len());
+        out.append(&mut self.answers);
+        shared.outbox.transmit(&mut shared.ciphers, pool, &mut shared.counters, out);
+        shared.counters.sent += (out.len() - before) as u64;
+        shared.counters.sent_bytes += out[before..].iter().map(|frame| frame.len() as u64).sum::<u64>();
+    }
+
+    /// Moves frames that this node sent to itself into `frames`, up to a burst in all.
+    pub fn take_looped(&mut self, frames: &mut Vec<Packet>) {
+        let looped = &mut self.shared.outbox.looped;
+        frames.extend(looped.drain(..looped.len().min(BURST.saturating_sub(frames.len()))));
+    }
+
+    /// Whether there is work that needs no packet, command or timer to go on.
+    pub fn is_busy(&self) -> bool {
+        self.table.runnable() > 0 || !self.shared.outbox.looped.is_empty() || !self.shared.events.is_empty()
+    }
+
+    pub fn referrals(&mut self) -> impl Iterator<Item = Referral> {
+        self.referrals.drain(..)
+    }
+
+    pub fn event(&mut self) -> Option<Event> {
+        self.shared.events.pop_front()
+    }
+
+    /// Counts drops that happened around the engine.
+    pub fn count(&mut self, reason: Reason, packets: usize) {
+        self.shared.counters.drops.add(reason, packets);
+    }
+
+    fn discard(&mut self, frame: Packet, reason: Reason, pool: &mut Pool) {
+        pool.give(frame);
+        self.count(reason, 1);
+    }
+
+    pub fn counters(&self) -> Counters {
+        let mut drops = self.shared.counters.drops;
+        drops.add(
+            Reason::Fragment,
+            FragmentError::ALL.map(|cause| self.reassembler.dropped(cause) as usize).iter().sum(),
+        );
+        Counters {
+            drops,
+            bearers: self.table.len() as u64,
+            held_bytes: self.shared.store.held_bytes() as u64,
+            peak_held_bytes: self.shared.store.peak_bytes() as u64,
+            ..self.shared.counters
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Names for bearers, their tunnels and the hosts that they talk to.
+
+use baton_wire::Teid;
+
+const OURS: u32 = 1 << 31;
+const INDEX_BITS: u32 = 22;
+const GENERATION_BITS: u32 = 7;
+
+/// A bearer's place on a node. Its worker is `index % workers`, and its slot the quotient.
+///
+/// The TEIDs that a node allocates are `1 | generation (7) | use (2) | index (22)`, so finding a
+/// bearer is one index and one comparison.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct BearerId(u32);
+
+/// Which of a bearer's tunnels a TEID names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Inlet {
+    Core,
+    Radio,
+    ForwardedDownlink,
+    ForwardedUplink,
+}
+
+impl BearerId {
+    /// The most bearers on one node.
+    pub const LIMIT: usize = 1 << INDEX_BITS;
+
+    /// `generation` tells apart the bearers that use one index in turn. It wraps.
+    pub fn new(index: usize, generation: u8) -> Self {
+        let generation = u32::from(generation) % (1 << GENERATION_BITS);
+        Self(OURS | generation << (INDEX_BITS + 2) | (index % Self::LIMIT) as u32)
+    }
+
+    /// The bearer to use this index next.
+    pub fn successor(self) -> Self {
+        Self::new(self.index(), (self.0 >> (INDEX_BITS + 2)) as u8 % (1 << GENERATION_BITS) + 1)
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize % Self::LIMIT
+    }
+
+    pub fn teid(self, inlet: Inlet) -> Teid {
+        Teid(self.0 | (inlet as u32) << INDEX_BITS)
+    }
+
+    /// `None` for a TEID below 2^31: those are left for operators to choose.
+    #[inline]
+    pub fn from_teid(teid: Teid) -> Option<(Self, Inlet)> {
+        let inlets = [Inlet::Core, Inlet::Radio, Inlet::ForwardedDownlink, Inlet::ForwardedUplink];
+        let inlet = inlets[(teid.0 >> INDEX_BITS) as usize % 4];
+        (teid.0 & OURS != 0).then_some((Self(teid.0 & !(3 << INDEX_BITS)), inlet))
+    }
+}
+
+/// A remote host, by its place in the table of routes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PathId(pub u16);
+
+/// The far end of a GTP-U tunnel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tunnel {
+    pub path: PathId,
+    pub teid: Teid,
+}
+
+/// The control thread's name for whatever a bearer belongs to. Events carry it back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Owner(pub u32);

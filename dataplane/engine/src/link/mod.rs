@@ -1,0 +1,103 @@
+//! The radio side of a bearer: how a numbered packet becomes frames, and frames a numbered packet.
+
+mod keystream;
+mod llc;
+mod pdcp;
+mod reassembly;
+mod xid;
+
+use baton_wire::Teid;
+use baton_wire::gtpu::PdcpNumber;
+
+pub use keystream::LlcState;
+pub(crate) use llc::FrameTwin;
+pub use llc::{FRAME_SIZES, Llc, LlcAddress};
+pub use pdcp::Pdcp;
+
+use crate::context::Context;
+use crate::outbox::{Envelope, Hop, Tag, Wrap};
+use crate::{Number, Packet, Reason};
+
+/// SNDCP's N-PDU numbers, which a numbered tunnel shares.
+const NPDU_BITS: u32 = 12;
+
+#[derive(Debug)]
+pub enum Link {
+    Llc(Llc),
+    Pdcp(Pdcp),
+    /// Plain GTP-U. If `numbered`, each packet has its N-PDU number in the PDCP number header;
+    /// if not, packets are relayed with the headers that they came with.
+    Tunnel {
+        teid: Teid,
+        numbered: bool,
+    },
+}
+
+impl Link {
+    /// How many bits of a packet's number the link carries.
+    #[inline]
+    pub(crate) fn bits(&self) -> u32 {
+        match self {
+            Self::Pdcp(pdcp) => pdcp.bits.bits(),
+            _ => NPDU_BITS,
+        }
+    }
+
+    /// The most packets in flight: fewer than half of the numbers.
+    #[inline]
+    pub(crate) fn window(&self) -> usize {
+        (1 << (self.bits() - 1)) - 1
+    }
+
+    #[inline]
+    pub(crate) fn is_ready(&self) -> bool {
+        !matches!(self, Self::Llc(llc) if llc.is_restarting())
+    }
+
+    pub(crate) fn llc(&mut self) -> Option<&mut Llc> {
+        match self {
+            Self::Llc(llc) => Some(llc),
+            _ => None,
+        }
+    }
+
+    /// Whether the link could send a packet of `len` octets under this number.
+    #[inline]
+    pub(crate) fn accepts(&mut self, cx: &mut Context, number: Number, len: usize) -> Result<(), Reason> {
+        match self {
+            Self::Llc(llc) => llc.accepts(cx, len),
+            Self::Pdcp(pdcp) => pdcp.accepts(cx, number),
+            Self::Tunnel { .. } => Ok(()),
+        }
+    }
+
+    /// The LLC count of the next frame.
+    #[inline]
+    pub(crate) fn position(&self) -> Number {
+        match self {
+            Self::Llc(llc) => llc.state().down,
+            _ => Number::default(),
+        }
+    }
+
+    /// Sends a packet that the link `accepts`.
+    #[inline]
+    pub(crate) fn send(
+        &mut self,
+        cx: &mut Context,
+        hop: Hop,
+        packet: Packet,
+        number: Number,
+        twin: Option<FrameTwin>,
+    ) {
+        match self {
+            Self::Llc(llc) => llc.send(cx, hop, packet, number, twin),
+            Self::Pdcp(pdcp) => pdcp.send(cx, hop, packet, number),
+            Self::Tunnel { teid, numbered } => {
+                let short = PdcpNumber::Short((number.0 % (1 << NPDU_BITS)) as u16);
+                let tag = if *numbered { Tag::Pdcp(short) } else { Tag::None };
+                cx.send(packet, Envelope { hop, wrap: Wrap::g_pdu(*teid, None, tag) });
+            }
+        }
+    }
+}

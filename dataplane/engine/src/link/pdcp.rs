@@ -1,0 +1,110 @@
+//! A PDCP entity (TS 36.323), whose PDUs travel in GTP-U.
+
+use baton_cipher::{Algorithm, Key};
+use baton_wire::Teid;
+use baton_wire::pdcp::{self, Count, Pdu, SnBits, StatusReport};
+
+use crate::context::Context;
+use crate::outbox::{Ciphering, Envelope, Hop, Outbound, Tag, Wrap};
+use crate::store::Queue;
+use crate::{News, Number, Packet, Reason};
+
+/// The bearer warns at the soft limit. It stops at the hard one, far enough from 2^32 that no
+/// number within a window of it wraps.
+const SOFT_LIMIT: u32 = 0xF000_0000;
+const HARD_LIMIT: u32 = 0xFFF0_0000;
+
+#[derive(Debug)]
+pub struct Pdcp {
+    teid: Teid,
+    pub(crate) bits: SnBits,
+    /// The cipher's BEARER input.
+    identity: u8,
+    algorithm: Algorithm,
+    key: Key,
+    /// The next limit to tell of.
+    unwarned: u32,
+}
+
+impl Pdcp {
+    pub fn new(teid: Teid, bits: SnBits, identity: u8, algorithm: Algorithm, key: Key) -> Self {
+        Self { teid, bits, identity, algorithm, key, unwarned: SOFT_LIMIT }
+    }
+
+    #[inline]
+    pub(super) fn accepts(&mut self, cx: &mut Context, count: Number) -> Result<(), Reason> {
+        let spent = count.0 >= HARD_LIMIT;
+        if count.0 >= self.unwarned && self.unwarned <= HARD_LIMIT {
+            cx.tell(if spent { News::KeySpent } else { News::KeyWearing });
+            self.unwarned = if spent { u32::MAX } else { HARD_LIMIT };
+        }
+        if spent { Err(Reason::KeySpent) } else { Ok(()) }
+    }
+
+    #[inline]
+    fn ciphering(&self, count: Number) -> Option<Ciphering> {
+        (!self.algorithm.is_null()).then(|| Ciphering {
+            algorithm: self.algorithm,
+            key: self.key.clone(),
+            count: count.0,
+            bearer: self.identity,
+            clear: self.bits.header_len() as u8,
+        })
+    }
+
+    fn envelope(&self, hop: Hop) -> Envelope {
+        Envelope { hop, wrap: Wrap::g_pdu(self.teid, None, Tag::None) }
+    }
+
+    #[inline]
+    pub(super) fn send(&self, cx: &mut Context, hop: Hop, mut packet: Packet, count: Number) {
+        let header = packet.prepend(self.bits.header_len());
+        if header.and_then(|room| pdcp::emit_data(room, Count(count.0), self.bits).ok()).is_none() {
+            return cx.discard(packet, Reason::TooLong);
+        }
+        cx.push(Outbound { packet, ciphering: self.ciphering(count), to: self.envelope(hop), twin: None });
+    }
+
+    /// Takes a PDU from the UE. A status report's first missing COUNT is returned; data is deciphered.
+    pub(crate) fn receive(
+        &mut self,
+        cx: &mut Context,
+        pdu: Packet,
+        up_next: Number,
+        down_next: Number,
+    ) -> Option<Number> {
+        match Pdu::parse(&pdu, self.bits) {
+            Ok(Pdu::Data { sn }) => {
+                let count = up_next.nearest(sn, self.bits.bits());
+                match count.precedes(up_next) {
+                    true => cx.discard(pdu, Reason::Repeat),
+                    false => match self.accepts(cx, count) {
+                        Ok(()) => cx.decipher(pdu, self.ciphering(count), count),
+                        Err(reason) => cx.discard(pdu, reason),
+                    },
+                }
+            }
+            Ok(Pdu::Status(report)) => {
+                let first_missing = down_next.nearest(report.first_missing, self.bits.bits());
+                cx.pool.give(pdu);
+                return Some(first_missing);
+            }
+            Err(error) => cx.discard(pdu, Reason::of(error, Reason::MalformedLink)),
+        }
+        None
+    }
+
+    /// Tells the UE what to send again: `first_missing`, and all after it that is not in `held`.
+    pub(crate) fn send_status(&self, cx: &mut Context, hop: Hop, first_missing: Number, held: &Queue) {
+        const BITMAP: usize = 256;
+        let (mut bitmap, mut pdu) = ([0; BITMAP], [0; BITMAP + 3]);
+        let offsets = cx.shared.store.labels(held).map(|label| label.number.since(first_missing) as u32);
+        let offsets = offsets.filter(|&offset| offset as usize <= 8 * BITMAP);
+        let report = StatusReport::new(first_missing.0 & self.bits.mask(), offsets, &mut bitmap);
+        if let Ok(len) = report.and_then(|report| report.emit(&mut pdu, self.bits))
+            && let Some(packet) = cx.copy(&pdu[..len])
+        {
+            cx.send(packet, self.envelope(hop));
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! A worker's bearers: how to find each, and when each runs next.
+
+use std::collections::VecDeque;
+
+use baton_wire::Teid;
+use foldhash::{HashMap, HashMapExt};
+
+use crate::bearer::Bearer;
+use crate::context::{Context, Shared};
+use crate::wheel::Wheel;
+use crate::{BearerId, Inlet, Link, LlcAddress, Pool, Time};
+
+pub(crate) struct Table {
+    worker: usize,
+    workers: usize,
+    slots: Vec<Option<Bearer>>,
+    len: usize,
+    by_llc: HashMap<LlcAddress, BearerId>,
+    aliases: HashMap<Teid, BearerId>,
+    wheel: Wheel,
+    runnable: VecDeque<u32>,
+}
+
+impl Table {
+    pub(crate) fn new(worker: usize, workers: usize, slots: usize, aliases: usize) -> Self {
+        Self {
+            worker,
+            workers,
+            slots: std::iter::repeat_with(|| None).take(slots).collect(),
+            len: 0,
+            // A table at most half full clears its tombstones in place, so it never allocates.
+            by_llc: HashMap::with_capacity(2 * slots + 2),
+            aliases: HashMap::with_capacity(2 * aliases + 2),
+            wheel: Wheel::new(slots),
+            runnable: VecDeque::with_capacity(slots),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    fn slot(&self, id: BearerId) -> usize {
+        if self.workers == 1 { id.index() } else { id.index() / self.workers }
+    }
+
+    /// The worker that owns what has this index or TLLI, unless it is this one.
+    #[inline]
+    pub(crate) fn other_worker(&self, index: usize) -> Option<usize> {
+        (self.workers > 1).then(|| index % self.workers).filter(|&worker| worker != self.worker)
+    }
+
+    #[inline]
+    pub(crate) fn by_teid(&self, teid: Teid) -> Option<(BearerId, Inlet)> {
+        BearerId::from_teid(teid).or_else(|| Some((*self.aliases.get(&teid)?, Inlet::Core)))
+    }
+
+    #[inline]
+    pub(crate) fn by_llc(&self, address: LlcAddress) -> Option<BearerId> {
+        self.by_llc.get(&address).copied()
+    }
+
+    pub(crate) fn alias(&mut self, teid: Teid, bearer: Option<BearerId>) {
+        match bearer {
+            Some(bearer) => self.aliases.insert(teid, bearer),
+            None => self.aliases.remove(&teid),
+        };
+    }
+
+    /// Starts to bring a bearer into the cache.
+    #[inline]
+    pub(crate) fn prefetch(&self, id: BearerId) {
+        if let Some(slot) = self.slots.get(self.slot(id)) {
+            baton_cipher::prefetch(slot);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn contains(&self, id: BearerId) -> bool {
+        matches!(self.slots.get(self.slot(id)), Some(Some(bearer)) if bearer.id == id)
+    }
+
+    pub(crate) fn insert(&mut self, bearer: Bearer, shared: &mut Shared, pool: &mut Pool, now: Time) {
+        let slot = self.slot(bearer.id);
+        if let Some(Some(old)) = self.slots.get(slot) {
+            self.remove(old.id, shared, pool, now);
+        }
+        let Some(place) = self.slots.get_mut(slot) else { return };
+        if let Link::Llc(llc) = &bearer.leg.link {
+            // A mobile may return to a cell while its old bearer there still forwards.
+            self.by_llc.insert(llc.address, bearer.id);
+        }
+        *place = Some(bearer);
+        self.len += 1;
+    }
+
+    pub(crate) fn remove(&mut self, id: BearerId, shared: &mut Shared, pool: &mut Pool, now: Time) {
+        let slot = self.slot(id);
+        self.run(id, shared, pool, now, |bearer, cx| bearer.release(cx));
+        let Some(place) = self.slots.get_mut(slot) else { return };
+        let Some(bearer) = place.as_ref().filter(|bearer| bearer.id == id) else { return };
+        if let Link::Llc(llc) = &bearer.leg.link
+            && self.by_llc.get(&llc.address) == Some(&id)
+        {
+            self.by_llc.remove(&llc.address);
+        }
+        if bearer.runnable {
+            self.runnable.retain(|&other| other as usize != slot);
+        }
+        // Dropped in place, which wipes its key.
+        *place = None;
+        self.wheel.cancel(slot);
+        self.len -= 1;
+    }
+
+    /// Lets a bearer work, if it exists, and schedules what it asks for.
+    #[inline]
+    pub(crate) fn run(
+        &mut self,
+        id: BearerId,
+        shared: &mut Shared,
+        pool: &mut Pool,
+        now: Time,
+        work: impl FnOnce(&mut Bearer, &mut Context),
+    ) {
+        let slot = self.slot(id);
+        let Some(Some(bearer)) =
+            self.slots.get_mut(slot).filter(|slot| matches!(slot, Some(bearer) if bearer.id == id))
+        else {
+            return;
+        };
+        let mut cx = Context { shared, pool, now, bearer: id, owner: bearer.owner, wake: Time::NEVER };
+        work(bearer, &mut cx);
+        if cx.wake <= now {
+            if !std::mem::replace(&mut bearer.runnable, true) {
+                self.runnable.push_back(slot as u32);
+            }
+        } else if cx.wake < bearer.armed {
+            bearer.armed = cx.wake;
+            self.wheel.arm(slot, now, cx.wake);
+        }
+    }
+
+    pub(crate) fn runnable(&self) -> usize {
+        self.runnable.len()
+    }
+
+    pub(crate) fn next_runnable(&mut self) -> Option<BearerId> {
+        let bearer = self.slots.get_mut(self.runnable.pop_front()? as usize)?.as_mut()?;
+        bearer.runnable = false;
+        Some(bearer.id)
+    }
+
+    pub(crate) fn next_expired(&mut self, now: Time) -> Option<BearerId> {
+        let bearer = self.slots.get_mut(self.wheel.expired(now)?)?.as_mut()?;
+        bearer.armed = Time::NEVER;
+        Some(bearer.id)
+    }
+}
