@@ -22,6 +22,7 @@ mod settings;
 mod sys;
 mod trunk;
 mod udp;
+mod worker;
 
 pub use buffers::{Buffers, MAX_MTU, TAILROOM};
 pub use error::Error;
@@ -31,3 +32,4 @@ pub use neighbours::{Neighbours, NextHop, Unreachable};
 pub use open::{InterfaceFacts, Opened, open};
 pub use port::{Port, PortCounters};
 pub use settings::{Backend, InterfaceSettings, Route, Settings};
+pub use worker::{Handle, Totals, Worker, workers};

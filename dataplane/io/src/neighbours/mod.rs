@@ -86,6 +86,12 @@ impl Neighbours {
         Self { interfaces, resolver, watched: HashMap::new() }
     }
 
+    /// For a host on a network in memory, where every other is one hop away.
+    pub fn direct(addresses: &[IpAddr], mtu: u16) -> Self {
+        let settings = InterfaceSettings::new("memory", addresses);
+        Self::new(&[InterfaceFacts::made_up(&settings, mtu)], &[settings], Resolver::Direct)
+    }
+
     /// The next hop as it is known now. From now on, `changes` reports on this destination.
     pub fn next_hop(&mut self, destination: IpAddr) -> Result<NextHop, Unreachable> {
         if let Some(&known) = self.watched.get(&destination) {

@@ -96,10 +96,12 @@ impl Pdu<'_> {
                 w.word(MS_BUCKET_SIZE, bucket_size).word(LEAK_RATE, leak_rate)
             }
             Self::FlowControlMsAck { tlli, tag } => w.u8(FLOW_CONTROL_MS_ACK).tlli(tlli).gb(TAG, &[tag]),
-            Self::FlushLl { tlli, old, new } => w.u8(FLUSH_LL).tlli(tlli).bvci(old).each(new, Writer::bvci),
-            Self::FlushLlAck { tlli, transferred_to, octets } => {
+            Self::FlushLl { tlli, old, new, private } => {
+                w.u8(FLUSH_LL).tlli(tlli).bvci(old).each(new, Writer::bvci).unless_empty(PRIVATE, private)
+            }
+            Self::FlushLlAck { tlli, transferred_to, octets, private } => {
                 w.u8(FLUSH_LL_ACK).tlli(tlli).gb(FLUSH_ACTION, &[transferred_to.is_some().into()]);
-                w.each(transferred_to, Writer::bvci).octets_affected(octets)
+                w.each(transferred_to, Writer::bvci).octets_affected(octets).unless_empty(PRIVATE, private)
             }
             Self::LlcDiscarded { tlli, frames, bvci, octets } => w
                 .u8(LLC_DISCARDED)

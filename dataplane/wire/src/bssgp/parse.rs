@@ -97,11 +97,16 @@ impl<'a> Pdu<'a> {
             FLOW_CONTROL_MS_ACK => Self::FlowControlMsAck { tlli: tlli()?, tag: get(TAG)?.u8()? },
             FLUSH_LL => {
                 let new = second(BVCI).ok().map(|mut value| value.u16().map(Bvci)).transpose()?;
-                Self::FlushLl { tlli: tlli()?, old: bvci()?, new }
+                Self::FlushLl { tlli: tlli()?, old: bvci()?, new, private }
             }
             FLUSH_LL_ACK => {
                 let transferred_to = (get(FLUSH_ACTION)?.u8()? == 1).then(bvci).transpose()?;
-                Self::FlushLlAck { tlli: tlli()?, transferred_to, octets: get(OCTETS_AFFECTED)?.u24()? }
+                Self::FlushLlAck {
+                    tlli: tlli()?,
+                    transferred_to,
+                    octets: get(OCTETS_AFFECTED)?.u24()?,
+                    private,
+                }
             }
             LLC_DISCARDED => Self::LlcDiscarded {
                 tlli: tlli()?,

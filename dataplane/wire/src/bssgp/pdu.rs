@@ -151,12 +151,14 @@ pub enum Pdu<'a> {
         tlli: Tlli,
         old: Bvci,
         new: Option<Bvci>,
+        private: &'a [u8],
     },
     /// The frames were deleted, unless `transferred_to` is given. `octets` has 24 bits and saturates.
     FlushLlAck {
         tlli: Tlli,
         transferred_to: Option<Bvci>,
         octets: u32,
+        private: &'a [u8],
     },
     LlcDiscarded {
         tlli: Tlli,

@@ -1,0 +1,92 @@
+//! A bounded, lock-free, single-producer queue of datagrams between two threads.
+
+use baton_engine::{Packet, Pool};
+use rtrb::{Consumer, Producer, RingBuffer};
+
+const LENGTH: usize = 2;
+
+pub(super) fn pipe(bytes: usize) -> (Inlet, Outlet) {
+    let (producer, consumer) = RingBuffer::new(bytes);
+    (Inlet(producer), Outlet(consumer))
+}
+
+pub(super) struct Inlet(Producer<u8>);
+
+pub(super) struct Outlet(Consumer<u8>);
+
+impl Inlet {
+    /// False if there is no room.
+    pub(super) fn push(&mut self, datagram: &[u8]) -> bool {
+        let (Ok(len), Ok(mut chunk)) =
+            (u16::try_from(datagram.len()), self.0.write_chunk(LENGTH + datagram.len()))
+        else {
+            return false;
+        };
+        let (front, back) = chunk.as_mut_slices();
+        for (at, bytes) in [(0, &len.to_le_bytes()[..]), (LENGTH, datagram)] {
+            let (near, far) = bytes.split_at(front.len().saturating_sub(at).min(bytes.len()));
+            let (near_at, far_at) = (at.min(front.len()), at.saturating_sub(front.len()));
+            front[near_at..][..near.len()].copy_from_slice(near);
+            back[far_at..][..far.len()].copy_from_slice(far);
+        }
+        chunk.commit_all();
+        true
+    }
+}
+
+impl Outlet {
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Gives the next datagram to `take`, in two parts.
+    pub(super) fn pop<T>(&mut self, take: impl FnOnce(&[u8], &[u8]) -> T) -> Option<T> {
+        // A datagram is committed with its length, so it is whole once that shows.
+        let len = u16::from_le_bytes([self.0.pop().ok()?, self.0.pop().ok()?]);
+        let chunk = self.0.read_chunk(len.into()).ok()?;
+        let (front, back) = chunk.as_slices();
+        let taken = take(front, back);
+        chunk.commit_all();
+        Some(taken)
+    }
+
+    /// The next datagram as a packet. The inner `None` means that it found no buffer, and is lost.
+    pub(super) fn pop_packet(&mut self, pool: &mut Pool) -> Option<Option<Packet>> {
+        self.pop(|front, back| {
+            let mut packet = pool.take()?;
+            let Some(room) = packet.append(front.len() + back.len()) else {
+                pool.give(packet);
+                return None;
+            };
+            room[..front.len()].copy_from_slice(front);
+            room[front.len()..].copy_from_slice(back);
+            Some(packet)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn datagrams_cross_threads_whole_and_in_order_at_every_wrap() {
+        let (mut inlet, mut outlet) = pipe(61);
+        let datagram = |index: usize| vec![index as u8; index % 40];
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                for index in 0..3000 {
+                    while !inlet.push(&datagram(index)) {
+                        std::thread::yield_now();
+                    }
+                }
+            });
+            for index in 0..3000 {
+                while outlet.is_empty() {
+                    std::thread::yield_now();
+                }
+                assert_eq!(outlet.pop(|front, back| [front, back].concat()), Some(datagram(index)));
+            }
+        });
+    }
+}
