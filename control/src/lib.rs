@@ -1,4 +1,19 @@
-//! A forwarding node for lossless mobile handovers.
+//! A forwarding node for lossless mobile handovers: its control plane, config, API and policy.
+//!
+//! [`Node`] is the control plane, driven by [`request::Request`]s. It may depend on `io` and all below it.
 
+pub mod config;
+mod handover;
+pub mod mobile;
+mod named;
+mod node;
 pub mod policy;
+pub mod radio;
+pub mod request;
+mod secret;
+mod signalling;
 pub mod text;
+
+pub use node::{Boot, Node, Notice, Outcome, Role};
+pub use secret::Secret;
+pub use signalling::Suspended;

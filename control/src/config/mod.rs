@@ -1,0 +1,226 @@
+//! A node's settings, as its TOML file gives them.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use baton_cipher::Kernel;
+use baton_engine::Kind;
+use baton_wire::{Bvci, CellId};
+use serde::{Deserialize, Serialize};
+
+use crate::mobile::MobileSpec;
+use crate::policy::Technology;
+use crate::secret::Secret;
+use crate::text::{Bytes, Span};
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Config {
+    /// What its peers call it.
+    pub name: String,
+    /// Where gateways and peers reach it.
+    pub address: IpAddr,
+    #[serde(default = "one")]
+    pub workers: usize,
+    /// By default the fastest that the processor has.
+    #[serde(default, deserialize_with = "crate::named::optional")]
+    pub kernel: Option<Kernel>,
+    #[serde(default)]
+    pub limits: Limits,
+    #[serde(default)]
+    pub timers: Timers,
+    /// The gateways number GTP-U without a break across a path switch.
+    #[serde(default)]
+    pub gateway_numbers_continuously: bool,
+    #[serde(default, rename = "peer")]
+    pub peers: Vec<Peer>,
+    /// This node's cells, and those of its peers that mobiles may move to.
+    #[serde(default, rename = "cell")]
+    pub cells: Vec<Cell>,
+    #[serde(default, rename = "mobile")]
+    pub mobiles: Vec<MobileSpec>,
+    /// Allows `naive-duplication`. No file can set it.
+    #[serde(skip)]
+    pub bench: bool,
+}
+
+fn one() -> usize {
+    1
+}
+
+impl Config {
+    /// A node with the default settings, and no peers or cells.
+    pub fn new(name: &str, address: IpAddr) -> Self {
+        Self {
+            name: name.into(),
+            address,
+            workers: 1,
+            kernel: None,
+            limits: Limits::default(),
+            timers: Timers::default(),
+            gateway_numbers_continuously: false,
+            peers: Vec::new(),
+            cells: Vec::new(),
+            mobiles: Vec::new(),
+            bench: false,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default)]
+pub struct Limits {
+    /// Bearers on the node. One that has left keeps its place until forwarding ends.
+    pub bearers: usize,
+    /// Bearers with a TEID of the operator's choice.
+    pub chosen_teids: usize,
+    /// Gateways, radios and peers.
+    pub hosts: usize,
+    /// Memory for held and retained packets, shared equally among the workers.
+    pub held: Bytes,
+    /// Packets that one bearer holds in each direction.
+    pub held_per_bearer: usize,
+    /// Outer datagrams in reassembly, on each worker.
+    pub fragments: usize,
+    /// Items in each queue between threads.
+    pub queue: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            bearers: 100_000,
+            chosen_teids: 10_000,
+            hosts: 4096,
+            held: Bytes(128 << 20),
+            held_per_bearer: 2047,
+            fragments: 256,
+            queue: 8192,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default)]
+pub struct Timers {
+    /// Between tries of a signalling request.
+    pub retransmit: Span,
+    pub tries: u32,
+    /// From the command until the source cancels a move that has not completed.
+    pub completion: Span,
+    /// From the path switch until fresh packets stop waiting for an End Marker.
+    pub marker: Span,
+    /// How long uplink packets wait for an earlier one.
+    pub reordering: Span,
+    /// How long a PDCP SDU is retained without a delivery status.
+    pub discard: Span,
+    /// Between tries of an LLC command.
+    pub t200: Span,
+    /// The uplink grant timer to signal to mobiles. Without it they use their own.
+    pub grant: Option<Span>,
+}
+
+impl Default for Timers {
+    fn default() -> Self {
+        let engine = baton_engine::Timers::default();
+        Self {
+            retransmit: Span::from_millis(50),
+            tries: 10,
+            completion: Span::from_secs(2),
+            marker: Span(engine.marker),
+            reordering: Span(engine.reordering),
+            discard: Span(engine.discard),
+            t200: Span(engine.t200),
+            grant: None,
+        }
+    }
+}
+
+impl Timers {
+    /// The longest that one request can take.
+    pub fn patience(&self) -> Duration {
+        self.retransmit.0 * self.tries
+    }
+
+    /// Between reminders to a radio that has nothing to report yet.
+    pub(crate) fn poll(&self) -> Duration {
+        self.patience() / 2
+    }
+
+    pub(crate) fn for_engine(&self) -> baton_engine::Timers {
+        let Self { marker, reordering, discard, t200, .. } = *self;
+        baton_engine::Timers { marker: marker.0, reordering: reordering.0, discard: discard.0, t200: t200.0 }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Peer {
+    pub name: String,
+    pub address: IpAddr,
+    /// Messages are sealed with the first and accepted under any, so secrets can be rotated.
+    #[serde(default)]
+    pub secrets: Vec<Secret>,
+    /// Talk with no secret: nothing is authenticated, and keys travel clear.
+    #[serde(default)]
+    pub clear_keys: bool,
+    /// Forward to this peer through a gateway or another node.
+    pub forward_via: Option<IpAddr>,
+    /// Send status messages to this peer through a relay.
+    pub status_via: Option<IpAddr>,
+}
+
+/// A cell's number, which is also its cell identity and, on Gb, its BVCI.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct CellNumber(pub u16);
+
+impl CellNumber {
+    pub fn bvci(self) -> Bvci {
+        Bvci(self.0)
+    }
+
+    /// Its identifier in the test network, 001-01.
+    pub fn identifier(self) -> CellId {
+        CellId { mcc: 1, mnc: 1, lac: 1, rac: 1, ci: self.0 }
+    }
+}
+
+impl std::fmt::Display for CellNumber {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Cell {
+    pub id: CellNumber,
+    pub technology: Technology,
+    /// The node that serves it; by default this one.
+    pub node: Option<String>,
+    /// Its BSS or other radio. Only its own node needs this.
+    pub radio: Option<IpAddr>,
+    /// A mobile keeps its TLLI within a routing area. By default each node is one.
+    pub routing_area: Option<u8>,
+    /// The downlink EARFCN, an input of the key for this cell.
+    #[serde(default)]
+    pub earfcn: u32,
+    /// The gateway that takes over bearers that arrive here; by default they keep theirs.
+    pub gateway: Option<IpAddr>,
+    /// Its radio speaks only the standard, so it never reports that it has commanded a mobile.
+    #[serde(default)]
+    pub standard_only: bool,
+}
+
+impl Cell {
+    pub fn kind(&self) -> Kind {
+        kind_of(self.technology)
+    }
+}
+
+/// The kind of bearer that serves a technology.
+pub fn kind_of(technology: Technology) -> Kind {
+    match technology {
+        Technology::Gsm => Kind::Gprs,
+        Technology::Lte => Kind::Lte,
+        Technology::Umts | Technology::Wlan => Kind::Tunnel,
+    }
+}

@@ -1,0 +1,194 @@
+//! A mobile and its bearers, as a config or a request gives them.
+
+use std::net::IpAddr;
+
+use baton_cipher::Algorithm;
+use baton_engine::{DownlinkStatus, FRAME_SIZES, Kind, LlcState, Method, Plan, UplinkMethod, UplinkStatus};
+use baton_wire::pdcp::SnBits;
+use baton_wire::{Imsi, Nsapi, Sapi, Teid, Tlli};
+use serde::{Deserialize, Serialize};
+
+use crate::config::{CellNumber, kind_of};
+use crate::policy::Technology;
+use crate::secret::Secret;
+
+/// The most bearers of one mobile: one for each user SAPI.
+pub const MAX_BEARERS: usize = 4;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct MobileSpec {
+    pub imsi: Imsi,
+    pub cell: CellNumber,
+    /// Its name towards the radio. By default the node chooses one.
+    pub tlli: Option<Tlli>,
+    /// Kc in a GSM cell, and KeNB in an LTE cell.
+    pub key: Secret,
+    #[serde(default)]
+    pub iov_ui: u32,
+    pub gateway: IpAddr,
+    #[serde(rename = "bearer")]
+    pub bearers: Vec<BearerSpec>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct BearerSpec {
+    /// The gateway's user-plane TEID.
+    pub gateway_teid: Teid,
+    /// The gateway's control TEID; by default the same.
+    pub gateway_control_teid: Option<Teid>,
+    /// Where the gateway sends downlink, below 2^31. By default the node chooses.
+    pub teid: Option<Teid>,
+    /// The radio's TEID, except in a GSM cell.
+    pub radio_teid: Option<Teid>,
+    #[serde(default)]
+    pub profile: Profile,
+    #[serde(default)]
+    pub start: Start,
+}
+
+/// What stays with a bearer wherever it goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Profile {
+    /// In LTE, the EPS bearer identity.
+    pub nsapi: Nsapi,
+    pub sapi: Sapi,
+    pub dscp: u8,
+    pub gprs_method: Method,
+    #[serde(with = "crate::named")]
+    pub gprs_cipher: Algorithm,
+    /// N201-U.
+    pub frame_size: u16,
+    /// The FCS covers all of a frame's information.
+    pub protected: bool,
+    /// How long `sequence-tracking` retains.
+    pub delay_budget_ms: u16,
+    pub downlink_status: DownlinkStatus,
+    pub uplink_status: UplinkStatus,
+    pub lte_method: Method,
+    #[serde(with = "crate::named")]
+    pub lte_cipher: Algorithm,
+    pub uplink_method: UplinkMethod,
+    pub sn_bits: SnBits,
+}
+
+impl Default for Profile {
+    fn default() -> Self {
+        Self {
+            nsapi: Nsapi(5),
+            sapi: Sapi(3),
+            dscp: 0,
+            gprs_method: Method::FrameForwarding,
+            gprs_cipher: Algorithm::Gea3,
+            frame_size: *FRAME_SIZES.end(),
+            protected: true,
+            delay_budget_ms: 500,
+            downlink_status: DownlinkStatus::default(),
+            uplink_status: UplinkStatus::default(),
+            lte_method: Method::EndMarker,
+            lte_cipher: Algorithm::Eea2,
+            uplink_method: UplinkMethod::default(),
+            sn_bits: SnBits::Twelve,
+        }
+    }
+}
+
+impl Profile {
+    /// Whether its packets have N-PDU numbers and are retained in a cell of this technology.
+    pub fn tracks_sequence(&self, technology: Technology) -> bool {
+        self.gprs_method == Method::SequenceTracking
+            && matches!(technology, Technology::Gsm | Technology::Umts)
+    }
+
+    /// How it moves between cells of these technologies.
+    pub fn plan(&self, from: Technology, to: Technology) -> Plan {
+        let method = match (kind_of(from), kind_of(to)) {
+            (Kind::Gprs, Kind::Gprs) => self.gprs_method,
+            (Kind::Lte, Kind::Lte) => self.lte_method,
+            _ if self.tracks_sequence(from) && self.tracks_sequence(to) => Method::SequenceTracking,
+            _ => Method::Bridge,
+        };
+        // Only a BSS can say which LLC frames it deleted.
+        let downlink_status =
+            if from == Technology::Gsm { self.downlink_status } else { DownlinkStatus::Mobile };
+        Plan { method, uplink_method: self.uplink_method, downlink_status, uplink_status: self.uplink_status }
+    }
+
+    /// The cipher's BEARER input.
+    pub fn bearer_identity(&self) -> u8 {
+        self.nsapi.0.saturating_sub(5)
+    }
+
+    pub(crate) fn check(&self, bench: bool) -> Result<(), String> {
+        let Self { nsapi, sapi, dscp, gprs_method, gprs_cipher, frame_size, lte_method, lte_cipher, .. } =
+            *self;
+        require((5..=15).contains(&nsapi.0), || format!("nsapi is {nsapi}; use 5 to 15"))?;
+        require(sapi.is_user(), || format!("sapi is {sapi}; use 3, 5, 9 or 11"))?;
+        require(dscp < 64, || format!("dscp is {dscp}; use 0 to 63"))?;
+        require(FRAME_SIZES.contains(&frame_size), || {
+            format!("frame_size is {frame_size}; use 140 to 1520")
+        })?;
+        require(gprs_method.kind() == Kind::Gprs, || format!("{gprs_method} is not a GPRS method"))?;
+        require(lte_method.kind() == Kind::Lte, || format!("{lte_method} is not an LTE method"))?;
+        require(gprs_cipher.is_gprs(), || format!("{gprs_cipher} is not a GPRS cipher"))?;
+        require(!lte_cipher.is_gprs(), || format!("{lte_cipher} is not an LTE cipher"))?;
+        require(bench || gprs_method != Method::NaiveDuplication, || {
+            format!("{gprs_method} is broken by design, and runs only in baton-bench")
+        })
+    }
+}
+
+/// A bearer's first numbers.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Start {
+    /// The N-PDU number or PDCP COUNT.
+    pub down: u32,
+    pub up: u32,
+    /// OC + N(U).
+    pub down_frame: u32,
+    pub up_frame: u32,
+    /// The GTP-U SN that the gateway sends first, if it numbers its packets.
+    pub down_gtp_sn: Option<u16>,
+    /// The first uplink GTP-U SN, if they are to be numbered.
+    pub up_gtp_sn: Option<u16>,
+}
+
+impl MobileSpec {
+    pub(crate) fn check(&self, kind: Kind, bench: bool) -> Result<(), String> {
+        let (count, key_len) = (self.bearers.len(), self.key.expose().len());
+        require((1..=MAX_BEARERS).contains(&count), || {
+            format!("it has {count} bearers; give 1 to {MAX_BEARERS}")
+        })?;
+        require(kind != Kind::Lte || key_len == 32, || "its key must be a KeNB, of 64 hex digits".into())?;
+        for (index, bearer) in self.bearers.iter().enumerate() {
+            let (profile, start) = (bearer.profile, bearer.start);
+            profile.check(bench)?;
+            let clashes = |other: &BearerSpec| {
+                other.profile.nsapi == profile.nsapi
+                    || other.profile.sapi == profile.sapi
+                    || other.teid.is_some() && other.teid == bearer.teid
+            };
+            require(!self.bearers[..index].iter().any(clashes), || {
+                "each of its bearers needs an nsapi, a sapi and a teid of its own".into()
+            })?;
+            require(kind != Kind::Gprs || profile.gprs_cipher != Algorithm::Gea4 || key_len >= 16, || {
+                "gea4 needs a key of 32 hex digits".into()
+            })?;
+            require(kind == Kind::Gprs || bearer.radio_teid.is_some(), || {
+                "a bearer outside GSM needs a radio_teid".into()
+            })?;
+            require(bearer.teid.is_none_or(|teid| (1..1 << 31).contains(&teid.0)), || {
+                "a chosen teid must be from 1 to 2147483647; the node keeps the rest for itself".into()
+            })?;
+            require(start.down_frame.max(start.up_frame) < LlcState::RANGE, || {
+                "frame counts must be below 2^28".into()
+            })?;
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(cause()) }
+}

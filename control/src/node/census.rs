@@ -1,0 +1,66 @@
+//! Gathers the workers' counters for a status, without making any of them wait.
+
+use std::collections::BTreeMap;
+
+use baton_engine::Reason;
+use baton_io::{Handle, Totals};
+
+use crate::request::{Status, Ticket};
+
+#[derive(Default)]
+pub(super) struct Census {
+    /// Asked since the present count began, so they need the next.
+    queued: Vec<Ticket>,
+    counting: Vec<Ticket>,
+    totals: Vec<Totals>,
+}
+
+impl Census {
+    pub(super) fn ask(&mut self, ticket: Ticket) {
+        self.queued.push(ticket);
+    }
+
+    /// Returns who asked and the workers' part of the answer, once every worker has given it.
+    pub(super) fn poll(&mut self, workers: &mut [Handle]) -> Option<(Vec<Ticket>, Status)> {
+        if self.counting.is_empty() && !self.queued.is_empty() {
+            self.counting = std::mem::take(&mut self.queued);
+            workers.iter_mut().for_each(Handle::request_totals);
+        }
+        self.totals.extend(workers.iter_mut().filter_map(Handle::totals));
+        (self.totals.len() == workers.len())
+            .then(|| (std::mem::take(&mut self.counting), sum(self.totals.drain(..))))
+    }
+}
+
+fn sum(workers: impl Iterator<Item = Totals>) -> Status {
+    let (mut status, mut drops) = (Status::default(), BTreeMap::new());
+    for Totals { engine, port } in workers {
+        status.bearers += engine.bearers;
+        status.held_bytes += engine.held_bytes;
+        status.peak_held_bytes += engine.peak_held_bytes;
+        let traffic = &mut status.traffic;
+        traffic.frames_received += port.received;
+        traffic.frames_sent += engine.sent;
+        traffic.bytes_sent += engine.sent_bytes;
+        traffic.downlink_packets += engine.downlink;
+        traffic.downlink_bytes += engine.downlink_bytes;
+        traffic.uplink_packets += engine.uplink;
+        traffic.uplink_bytes += engine.uplink_bytes;
+        traffic.forwarded_packets += engine.forwarded;
+        traffic.forwarded_bytes += engine.forwarded_bytes;
+        traffic.handed_off += engine.handed_off;
+        let in_port = [
+            ("receive_overrun", port.receive_overrun),
+            ("receive_foreign", port.receive_foreign),
+            ("receive_damaged", port.receive_damaged),
+            ("transmit_full", port.transmit_full),
+            ("transmit_refused", port.transmit_refused),
+        ];
+        for (name, count) in
+            Reason::ALL.iter().map(|&reason| (reason.name(), engine.drops.get(reason))).chain(in_port)
+        {
+            *drops.entry(name.to_owned()).or_default() += count;
+        }
+    }
+    Status { drops, ..status }
+}

@@ -1,0 +1,295 @@
+//! Brings each message, event and timer to the state machine that it is for.
+
+use std::net::IpAddr;
+
+use baton_engine::{Attempt, BearerId, Event, GTP_C_PORT, News, Owner, Step};
+use baton_wire::datagram::Datagram;
+use baton_wire::gtpc::{Cause, Message};
+use baton_wire::{Imsi, Teid, Tlli, ns};
+
+use super::contexts::{Context, Part};
+use super::{Node, Notice, Outcome, Role};
+use crate::config::CellNumber;
+use crate::handover::{Input, Next, Response, Source, Target, admit};
+use crate::radio::{self, Signal};
+use crate::signalling::{Arrival, Body, Caller, Purpose};
+
+impl Node {
+    /// Gives an input to a mobile's state machine, and does what it says.
+    pub(super) fn drive(&mut self, owner: Owner, input: Input) {
+        let Some(Context { mobile, part }) = self.contexts.get_mut(owner) else { return };
+        let next = match part {
+            Part::Serving => Next::Continue,
+            Part::Source(source) => source.handle(mobile, &mut self.cx, input),
+            Part::Target(target) => target.handle(mobile, &mut self.cx, input),
+        };
+        self.proceed(owner, next);
+    }
+
+    fn proceed(&mut self, owner: Owner, next: Next) {
+        let Some(Context { mobile, part }) = self.contexts.get_mut(owner) else { return };
+        let imsi = mobile.imsi;
+        self.cx.post(mobile.tlli.0 as usize % self.cx.workers.len());
+        match next {
+            Next::Continue => {}
+            Next::Arrived => {
+                self.contexts.forget(owner);
+                // An earlier context here that still thinks that it has the mobile is wrong.
+                let earlier = self.contexts.serving.insert(imsi, owner);
+                let is_stale = |old: &Owner| {
+                    self.contexts.get(*old).is_some_and(|old| !matches!(old.part, Part::Source(_)))
+                };
+                if let Some(stale) = earlier.filter(is_stale) {
+                    self.remove(stale);
+                }
+            }
+            Next::Left => self.contexts.forget(owner),
+            Next::Serve(queued) => {
+                *part = Part::Serving;
+                self.contexts.moving -= 1;
+                if let Some((attempt, target)) = queued {
+                    let _told_to_the_radio = self.start_move(owner, Some(attempt), target);
+                }
+            }
+            Next::Remove => self.remove(owner),
+        }
+    }
+
+    pub(super) fn remove(&mut self, owner: Owner) {
+        for flow in self.contexts.remove(owner).iter().flat_map(|context| &context.mobile.flows) {
+            if let Some(alias) = flow.alias {
+                self.cx.alias(alias, None);
+            }
+            self.cx.step(flow.bearer, Step::Release);
+            self.cx.slots.give(flow.bearer);
+        }
+    }
+
+    /// Starts a move, or queues it behind the one that is ending. `attempt` is the radio's number for it.
+    pub(super) fn start_move(
+        &mut self,
+        owner: Owner,
+        attempt: Option<Attempt>,
+        target: CellNumber,
+    ) -> Result<(), String> {
+        let Context { mobile, part } = self.contexts.get_mut(owner).ok_or("the mobile is gone")?;
+        let attempt = attempt.unwrap_or(Attempt(mobile.attempt.0.wrapping_add(1)));
+        match part {
+            Part::Serving => {}
+            Part::Target(arriving) if arriving.has_arrived() => {
+                arriving.queue(attempt, target);
+                return Ok(());
+            }
+            _ => return Err("the mobile is already moving".into()),
+        }
+        mobile.attempt = attempt;
+        match Source::start(mobile, &mut self.cx, target) {
+            Ok(source) => *part = Part::Source(source),
+            Err(cause) => {
+                self.cx.tell_radio(mobile, attempt, radio::Message::Refused);
+                self.cx.conclude(
+                    mobile.imsi,
+                    (mobile.cell, target),
+                    Role::Source,
+                    Outcome::Cancelled,
+                    Some(cause.clone()),
+                );
+                return Err(cause);
+            }
+        }
+        self.contexts.moving += 1;
+        self.proceed(owner, Next::Continue);
+        Ok(())
+    }
+
+    pub(super) fn on_event(&mut self, event: Event) {
+        // The other events only return memory.
+        let Event::Bearer { owner, bearer, news } = event else { return };
+        let Some(Context { mobile, part }) = self.contexts.get(owner) else { return };
+        let (imsi, is_ours) = (mobile.imsi, |id: BearerId| id == bearer);
+        let Some(place) = mobile.flows.iter().map(|flow| flow.bearer).position(is_ours) else { return };
+        match news {
+            News::Prepared(attempt, _)
+            | News::Forwarding(attempt, _)
+            | News::Stopped(attempt, _)
+            | News::Answer(attempt, _)
+            | News::Drained(attempt)
+                if attempt != mobile.attempt =>
+            {
+                return;
+            }
+            News::KeyWearing => self.cx.notices.push_back(Notice::KeyWearing { imsi }),
+            News::KeySpent => self.cx.notices.push_back(Notice::KeySpent { imsi }),
+            News::LinkLost => {
+                let cause = "the mobile does not answer on its link".to_owned();
+                match part {
+                    Part::Target(target) => drop(target.fail(mobile, &mut self.cx, cause)),
+                    _ => self.cx.notices.push_back(Notice::Lost { imsi, cause }),
+                }
+                return self.remove(owner);
+            }
+            _ => {}
+        }
+        self.drive(owner, Input::Worker(place, news));
+    }
+
+    pub(super) fn on_frame(&mut self, frame: &[u8]) {
+        let Ok((datagram, range)) = Datagram::parse(frame) else { return self.refused("malformed_ip") };
+        let payload = &frame[range];
+        let signal = match datagram.destination_port {
+            GTP_C_PORT => return self.on_gtp_c(&datagram, payload),
+            ns::PORT => Signal::from_gb_datagram(payload),
+            _ => Signal::from_tunnel_status(payload),
+        };
+        match signal {
+            Some(signal) => self.on_signal(datagram.source, signal),
+            None => self.refused("unsupported_signalling"),
+        }
+    }
+
+    fn on_signal(&mut self, sender: IpAddr, Signal { cell, tlli, attempt, message }: Signal) {
+        if self.cx.cells.get(&cell).is_none_or(|cell| cell.radio != Some(sender)) {
+            return self.refused("wrong_sender");
+        }
+        let found = self.contexts.by_radio.get(&(cell, tlli)).and_then(|&owner| self.contexts.get(owner));
+        let Some(Context { mobile, part }) = found else {
+            // A source is gone by the time that its radio confirms the release.
+            return if message != radio::Message::Released {
+                self.refused("unknown_mobile")
+            };
+        };
+        let (owner, current) = (mobile.owner, attempt.is_none_or(|attempt| attempt == mobile.attempt));
+        match (message, part) {
+            (radio::Message::Required { target }, Part::Serving | Part::Target(_))
+                if attempt.is_none_or(|attempt| attempt > mobile.attempt) =>
+            {
+                let _told_to_the_radio = self.start_move(owner, attempt, target);
+            }
+            (radio::Message::Required { .. }, Part::Serving) if current => {
+                self.cx.tell_radio(mobile, mobile.attempt, radio::Message::Refused);
+            }
+            (message, _) if current => self.drive(owner, Input::Radio(message)),
+            _ => {}
+        }
+    }
+
+    fn on_gtp_c(&mut self, datagram: &Datagram, payload: &[u8]) {
+        // An answer to a stranger would use up a place in the table of routes.
+        let is_known = |peer: &crate::config::Peer| peer.status_via == Some(datagram.source);
+        if !self.cx.routes.is_known(datagram.source) && !self.cx.config.peers.iter().any(is_known) {
+            return self.refused("wrong_sender");
+        }
+        match self.cx.gtp.receive(self.cx.now, datagram.source_socket(), payload) {
+            Arrival::Handled => {}
+            Arrival::Refused(reason) => self.refused(reason),
+            Arrival::Response { purpose, message, body } => self.on_response(purpose, Some((message, body))),
+            Arrival::Request { caller, teid, message, body } => self.on_request(caller, teid, message, body),
+        }
+        self.cx.post(0);
+    }
+
+    pub(super) fn on_response(&mut self, purpose: Purpose, response: Response) {
+        if let Purpose::Move(owner, attempt, exchange) = purpose
+            && self.contexts.get(owner).is_some_and(|context| context.mobile.attempt == attempt)
+        {
+            self.drive(owner, Input::Response(exchange, response));
+        }
+    }
+
+    fn on_request(&mut self, caller: Caller, teid: Teid, message: Message, body: Body) {
+        let refusal = match (&message, body) {
+            (Message::ForwardRelocationRequest { .. }, Body::Offer(offer)) => {
+                self.on_offer(caller, &message, offer)
+            }
+            (Message::CreateIndirectTunnelRequest { control, bearers }, _) => {
+                self.relays.create(&mut self.cx, caller, *control, bearers)
+            }
+            (Message::DeleteIndirectTunnelRequest, _) => {
+                return self.relays.delete(&mut self.cx, caller, teid);
+            }
+            (_, body) => return self.on_move_request(caller, teid, message, body),
+        };
+        if let Err(cause) = refusal {
+            self.cx.refuse(caller, &message, Cause::NoResources, Body::Refusal(cause));
+        }
+    }
+
+    fn on_move_request(&mut self, caller: Caller, teid: Teid, message: Message, body: Body) {
+        let owner = match message {
+            Message::RelocationCancelRequest { imsi: Some(imsi) } if teid == Teid(0) => {
+                self.contexts.expected.get(&imsi).copied()
+            }
+            _ => Some(Owner(teid.0)),
+        };
+        let context = owner.and_then(|owner| self.contexts.get(owner));
+        let (Some(context), Body::Status(attempt, _) | Body::Ask(attempt, _) | Body::Move(attempt)) =
+            (context, &body)
+        else {
+            return self.cx.refuse(caller, &message, Cause::ContextNotFound, Body::None);
+        };
+        let is_current = match &context.part {
+            Part::Serving => false,
+            Part::Source(source) => (source.attempt, source.peer) == (*attempt, caller.peer),
+            Part::Target(target) => (target.attempt, target.peer) == (*attempt, caller.peer),
+        };
+        match message {
+            _ if is_current => self.drive(context.mobile.owner, Input::Request(caller, message, body)),
+            // The context was made by that move and has outlived it, so the move succeeded.
+            Message::RelocationCancelRequest { .. } if teid != Teid(0) => {
+                self.cx.refuse(caller, &message, Cause::RelocationFailure, Body::TooLate)
+            }
+            _ => self.cx.refuse(caller, &message, Cause::ContextNotFound, Body::None),
+        }
+    }
+
+    fn on_offer(
+        &mut self,
+        caller: Caller,
+        message: &Message,
+        offer: crate::signalling::Offer,
+    ) -> Result<(), String> {
+        let &Message::ForwardRelocationRequest { imsi, control, source, target, ref bearers } = message
+        else {
+            return Ok(());
+        };
+        let (source, target) = (CellNumber(source.ci), CellNumber(target.ci));
+        if self.draining {
+            return Err("the node is draining".into());
+        }
+        self.supersede(imsi, offer.attempt)?;
+        let forwarder = self.cx.path(offer.forwarder)?;
+        let holder =
+            self.contexts.by_radio.get(&(target, offer.tlli)).and_then(|&owner| self.contexts.get(owner));
+        let keeps_tlli = offer.keeps_tlli && holder.is_none_or(|holder| holder.mobile.imsi == imsi);
+        let tlli = if keeps_tlli { offer.tlli } else { self.new_tlli(target) };
+        let owner = self.contexts.next_owner();
+        let mobile = admit(&mut self.cx, (owner, imsi, tlli), target, bearers, &offer)?;
+        let part =
+            Part::Target(Target::start(&mobile, &mut self.cx, caller, (source, control), forwarder, offer));
+        self.contexts.insert(Context { mobile, part });
+        Ok(())
+    }
+
+    /// A later attempt shows that the source has given up an earlier one, whose cancel was lost.
+    fn supersede(&mut self, imsi: Imsi, attempt: Attempt) -> Result<(), String> {
+        let waiting = self.contexts.expected.get(&imsi).and_then(|&owner| self.contexts.get(owner));
+        let Some(Context { mobile, part: Part::Target(earlier) }) = waiting else { return Ok(()) };
+        if earlier.attempt >= attempt {
+            return Err("a later move of this mobile is under way".into());
+        }
+        let (owner, next) =
+            (mobile.owner, earlier.abandon(mobile, &mut self.cx, "a later move took its place"));
+        self.proceed(owner, next);
+        Ok(())
+    }
+
+    /// A local TLLI (TS 23.003 2.6) that nobody in the cell has.
+    pub(super) fn new_tlli(&mut self, cell: CellNumber) -> Tlli {
+        loop {
+            let tlli = Tlli(self.cx.random.u32(0xC000_0000..u32::MAX));
+            if !self.contexts.by_radio.contains_key(&(cell, tlli)) {
+                return tlli;
+            }
+        }
+    }
+}

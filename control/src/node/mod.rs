@@ -1,0 +1,323 @@
+//! The control plane of one node. It does no I/O of its own and reads no clock: its owner calls
+//! `turn`, on a thread or in a simulation, and all its signalling goes through the workers.
+
+mod census;
+mod contexts;
+mod dispatch;
+mod notice;
+mod requests;
+mod routes;
+mod services;
+mod slots;
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap, VecDeque};
+use std::time::Duration;
+
+use baton_cipher::Kernel;
+use baton_engine::{BearerId, Engine, Owner, Settings, Time};
+use baton_io::{Neighbours, Worker};
+use baton_wire::gtpc::{Message, Version};
+use baton_wire::{Imsi, Teid};
+use foldhash::HashMap;
+use ring::rand::SystemRandom;
+
+use census::Census;
+use contexts::Contexts;
+pub use notice::{Notice, Outcome, Role};
+use routes::Routes;
+pub(crate) use services::Services;
+use slots::Slots;
+
+use crate::config::{CellNumber, Config};
+use crate::handover::Input;
+use crate::handover::relay::Relays;
+use crate::request::{Outcomes, PeerView, Refusal, Reply, Status, Ticket};
+use crate::secret::Secret;
+use crate::signalling::{Body, Destination, Peers, Purpose, Transactions};
+
+/// How much of each kind of work one turn does, so that a thread shared with workers stays prompt.
+const QUOTA: usize = 32;
+
+const ROUTE_INTERVAL: Duration = Duration::from_millis(5);
+const ECHO_INTERVAL: Duration = Duration::from_secs(10);
+
+/// Notices that nobody takes are forgotten beyond this many.
+const NOTICES: usize = 1 << 16;
+
+/// What differs from one start of a node to the next.
+pub struct Boot {
+    pub entropy: Secret,
+    /// GTP's restart counter.
+    pub recovery: u8,
+}
+
+impl Boot {
+    /// With no record of earlier starts, the restart counter is drawn too.
+    pub fn random() -> Result<Self, String> {
+        let octets: [u8; 33] = ring::rand::generate(&SystemRandom::new())
+            .map_err(|_| "the system has no source of randomness")?
+            .expose();
+        Ok(Self { entropy: Secret::new(&octets[1..])?, recovery: octets[0] })
+    }
+}
+
+pub struct Node {
+    cx: Services,
+    kernel: Kernel,
+    contexts: Contexts,
+    relays: Relays,
+    draining: bool,
+    census: Census,
+    replies: VecDeque<(Ticket, Result<Reply, Refusal>)>,
+    /// Requests that wait for the outcome of a move to a cell.
+    awaited: HashMap<Imsi, (Ticket, CellNumber)>,
+    notices: VecDeque<Notice>,
+    as_source: Outcomes,
+    as_target: Outcomes,
+    refused: BTreeMap<&'static str, u64>,
+    next_routes: Time,
+    next_echo: Time,
+    frame: Vec<u8>,
+}
+
+impl Node {
+    /// Makes the node and its workers, which the caller gives ports and runs.
+    pub fn new(
+        mut config: Config,
+        neighbours: Neighbours,
+        boot: &Boot,
+    ) -> Result<(Self, Vec<Worker>), String> {
+        let (workers, limits) = (config.workers.max(1), config.limits);
+        let kernel = config.kernel.unwrap_or_else(Kernel::best);
+        // TLLIs spread mobiles over the workers only about evenly.
+        let share = limits.bearers.div_ceil(workers);
+        let bearers =
+            (if workers > 1 { share + share / 8 + 64 } else { share }).min(BearerId::LIMIT / workers);
+        let engine = |worker| {
+            Engine::new(Settings {
+                worker,
+                workers,
+                bearers,
+                aliases: limits.chosen_teids,
+                paths: limits.hosts,
+                store_bytes: limits.held.0 as usize / workers,
+                held_per_bearer: limits.held_per_bearer,
+                fragments: limits.fragments,
+                kernel,
+                timers: config.timers.for_engine(),
+            })
+        };
+        let engines =
+            (0..workers).map(engine).collect::<Result<_, _>>().map_err(|error| error.to_string())?;
+        let (running, handles) = baton_io::workers(engines, limits.queue);
+        let seed =
+            boot.entropy.derive(0xF2, &[]).expose().first_chunk().map_or(0, |&seed| u64::from_be_bytes(seed));
+        let (mut random, mobiles) = (fastrand::Rng::with_seed(seed), std::mem::take(&mut config.mobiles));
+        let cx = Services {
+            now: Time(0),
+            cells: config.cells.iter().map(|cell| (cell.id, cell.clone())).collect(),
+            workers: handles,
+            routes: Routes::new(&config, neighbours),
+            slots: Slots::new(workers, bearers, random.u8(..)),
+            gtp: Transactions::new(
+                Peers::new(&config, &boot.entropy),
+                config.timers,
+                boot.recovery,
+                random.u64(1..1 << 48),
+            ),
+            notices: VecDeque::new(),
+            alarms: BinaryHeap::new(),
+            random,
+            config,
+        };
+        let mut node = Self {
+            cx,
+            kernel,
+            contexts: Contexts::new(boot.recovery),
+            relays: Relays::default(),
+            draining: false,
+            census: Census::default(),
+            replies: VecDeque::new(),
+            awaited: HashMap::default(),
+            notices: VecDeque::new(),
+            as_source: Outcomes::default(),
+            as_target: Outcomes::default(),
+            refused: BTreeMap::new(),
+            next_routes: Time(0),
+            next_echo: Time(0),
+            frame: Vec::new(),
+        };
+        // Resolved now, so that the first packet to each finds its next hop.
+        let (peers, cells) = (node.cx.config.peers.clone(), node.cx.config.cells.clone());
+        let peers = peers.iter().flat_map(|peer| [Some(peer.address), peer.forward_via, peer.status_via]);
+        let hosts = cells
+            .iter()
+            .flat_map(|cell| [cell.radio, cell.gateway])
+            .chain(peers)
+            .chain([Some(node.cx.config.address)]);
+        hosts.flatten().try_for_each(|host| node.cx.path(host).map(drop))?;
+        node.add_all(&mobiles).map_err(|refusal| refusal.to_string())?;
+        Ok((node, running))
+    }
+
+    /// Does a bounded amount of whatever is due. False if there was nothing.
+    pub fn turn(&mut self, now: Time) -> bool {
+        self.cx.now = now;
+        let (mut work, mut backlogged) = (0, false);
+        let mut frame = std::mem::take(&mut self.frame);
+        for worker in 0..self.cx.workers.len() {
+            let before = work;
+            while work < before + QUOTA
+                && let Some(event) = self.cx.workers[worker].event()
+            {
+                self.on_event(event);
+                work += 1;
+            }
+            while work < before + 2 * QUOTA && self.cx.workers[worker].incoming(&mut frame) {
+                self.on_frame(&frame);
+                work += 1;
+            }
+            backlogged |= work >= before + QUOTA;
+        }
+        self.frame = frame;
+        // What a timer waits for may be among the messages not yet read, so those get a head start.
+        work += self.run_timers(if backlogged {
+            Time(now.0.saturating_sub(self.cx.config.timers.retransmit.nanos()))
+        } else {
+            now
+        });
+        self.publish();
+        work + self.cx.workers.iter_mut().map(|worker| worker.flush()).sum::<usize>() > 0
+    }
+
+    fn run_timers(&mut self, now: Time) -> usize {
+        let mut work = 0;
+        while work < QUOTA
+            && let Some(purpose) = self.cx.gtp.expire(now)
+        {
+            self.on_response(purpose, None);
+            work += 1;
+        }
+        while work < 2 * QUOTA
+            && let Some(&Reverse((deadline, owner))) =
+                self.cx.alarms.peek().filter(|Reverse((deadline, _))| *deadline <= now)
+        {
+            self.cx.alarms.pop();
+            if self.contexts.get(Owner(owner)).is_some_and(|context| context.part.deadline() == deadline) {
+                self.drive(Owner(owner), Input::Timer);
+            }
+            work += 1;
+        }
+        self.relays.expire(&mut self.cx);
+        if now >= self.next_routes {
+            self.next_routes = now + ROUTE_INTERVAL;
+            self.cx.routes.refresh(&mut self.cx.workers);
+        }
+        if now >= self.next_echo {
+            self.next_echo = now + ECHO_INTERVAL;
+            self.echo_peers();
+        }
+        self.cx.post(0);
+        work
+    }
+
+    /// Lets peers learn each other's epochs before a move needs them, and shows a restart.
+    fn echo_peers(&mut self) {
+        for id in self.cx.gtp.peers.ids() {
+            let to = Destination {
+                address: self.cx.gtp.peers.get(id).address,
+                peer: Some(id),
+                version: Version::V1,
+                teid: Teid(0),
+            };
+            self.cx.gtp.request(self.cx.now, to, Purpose::Notice, Message::EchoRequest, &Body::None);
+        }
+    }
+
+    /// Counts notices, and answers the requests that waited for them or for the workers' counters.
+    fn publish(&mut self) {
+        for peer in std::mem::take(&mut self.cx.gtp.restarted) {
+            self.cx
+                .notices
+                .push_back(Notice::PeerRestarted { peer: self.cx.gtp.peers.get(peer).name.clone() });
+        }
+        while let Some(notice) = self.cx.notices.pop_front() {
+            self.tally(&notice);
+            if self.notices.len() == NOTICES {
+                self.notices.pop_front();
+            }
+            self.notices.push_back(notice);
+        }
+        if let Some((tickets, counted)) = self.census.poll(&mut self.cx.workers) {
+            let status = self.status(counted);
+            self.replies.extend(
+                tickets.into_iter().map(|ticket| (ticket, Ok(Reply::Status(Box::new(status.clone()))))),
+            );
+        }
+    }
+
+    fn tally(&mut self, notice: &Notice) {
+        let (imsi, outcome, cause) = match notice {
+            &Notice::Handover { imsi, to, role, outcome, ref cause, .. } => {
+                let outcomes = if role == Role::Source { &mut self.as_source } else { &mut self.as_target };
+                *match outcome {
+                    Outcome::Completed => &mut outcomes.completed,
+                    Outcome::Cancelled => &mut outcomes.cancelled,
+                    Outcome::Failed => &mut outcomes.failed,
+                } += 1;
+                if role == Role::Target || self.awaited.get(&imsi).is_none_or(|&(_, cell)| cell != to) {
+                    return;
+                }
+                (imsi, outcome, cause.clone())
+            }
+            Notice::Lost { imsi, cause } => (*imsi, Outcome::Failed, Some(cause.clone())),
+            _ => return,
+        };
+        self.replies.extend(
+            self.awaited.remove(&imsi).map(|(ticket, _)| (ticket, Ok(Reply::Handover { outcome, cause }))),
+        );
+    }
+
+    fn status(&self, mut counted: Status) -> Status {
+        for (&name, count) in &self.refused {
+            *counted.drops.entry(name.into()).or_default() += count;
+        }
+        let peers = &self.cx.gtp.peers;
+        let view = |id| PeerView {
+            name: peers.get(id).name.clone(),
+            address: peers.get(id).address,
+            met: peers.is_met(id),
+        };
+        Status {
+            name: self.cx.config.name.clone(),
+            kernel: self.kernel.to_string(),
+            workers: self.cx.workers.len(),
+            draining: self.draining,
+            mobiles: self.contexts.serving.len(),
+            moves: self.contexts.moving + self.relays.len(),
+            pending_requests: self.cx.gtp.pending(),
+            as_source: self.as_source,
+            as_target: self.as_target,
+            peers: peers.ids().take(self.cx.config.peers.len()).map(view).collect(),
+            ..counted
+        }
+    }
+
+    fn refused(&mut self, reason: &'static str) {
+        *self.refused.entry(reason).or_default() += 1;
+    }
+
+    pub fn reply(&mut self) -> Option<(Ticket, Result<Reply, Refusal>)> {
+        self.replies.pop_front()
+    }
+
+    pub fn notice(&mut self) -> Option<Notice> {
+        self.notices.pop_front()
+    }
+
+    /// Whether no move is under way and no request awaits its answer.
+    pub fn is_idle(&self) -> bool {
+        self.contexts.moving + self.relays.len() + self.cx.gtp.pending() == 0
+    }
+}

@@ -1,0 +1,44 @@
+//! Free places in the workers' tables of bearers.
+
+use std::collections::VecDeque;
+
+use baton_engine::BearerId;
+
+pub(crate) struct Slots {
+    workers: Vec<Free>,
+    per_worker: usize,
+    first_generation: u8,
+}
+
+#[derive(Default)]
+struct Free {
+    /// Slots from here on have never been used.
+    untouched: usize,
+    /// The longest free first, so that a TEID comes back as late as possible.
+    released: VecDeque<BearerId>,
+}
+
+impl Slots {
+    /// `first_generation` should differ at each start, so that TEIDs from before it find nothing.
+    pub(super) fn new(workers: usize, per_worker: usize, first_generation: u8) -> Self {
+        Self { workers: (0..workers).map(|_| Free::default()).collect(), per_worker, first_generation }
+    }
+
+    pub(crate) fn take(&mut self, worker: usize, count: usize) -> Result<Vec<BearerId>, String> {
+        let workers = self.workers.len();
+        let free = &mut self.workers[worker];
+        if self.per_worker - free.untouched + free.released.len() < count {
+            return Err("the node has no room for another bearer; raise limits.bearers".into());
+        }
+        let untouched = free.untouched..self.per_worker.min(free.untouched + count);
+        let reused = count - untouched.len();
+        free.untouched = untouched.end;
+        let new = untouched.map(|slot| BearerId::new(slot * workers + worker, self.first_generation));
+        Ok(new.chain(free.released.drain(..reused)).collect())
+    }
+
+    pub(crate) fn give(&mut self, bearer: BearerId) {
+        let workers = self.workers.len();
+        self.workers[bearer.index() % workers].released.push_back(bearer.successor());
+    }
+}

@@ -1,0 +1,286 @@
+//! Handover signalling between a node and a radio.
+//!
+//! A BSS gets the standard BSSGP PDUs. What the methods need beyond them rides in one unassigned
+//! element, and a BSS that omits it is understood from the standard elements alone. Other radios get
+//! the same messages in the Private Extension of a GTP-U Tunnel Status, in place of RANAP or F1AP.
+
+use baton_cipher::Algorithm;
+use baton_engine::{Attempt, Number, Plan, Report, TUNNEL_STATUS};
+use baton_wire::bssgp::{Cause, DEFAULT_PFI, Flows, NasContainer, Pdu};
+use baton_wire::{Bvci, Imsi, Teid, Tlli, gtpc, ns};
+use serde::{Deserialize, Serialize};
+
+use crate::config::CellNumber;
+
+const VERSION: u8 = 1;
+
+/// The GTP-U header with a sequence number, then the Private Extension's type, length and enterprise.
+const TUNNEL_STATUS_LEN: usize = 17;
+
+/// A message about the mobile that has `tlli` in `cell`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Signal {
+    pub cell: CellNumber,
+    pub tlli: Tlli,
+    /// Absent from a radio that speaks only the standard.
+    pub attempt: Option<Attempt>,
+    pub message: Message,
+}
+
+/// Every message may be repeated, and is answered again if it is.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Message {
+    /// PS Handover Required.
+    Required {
+        target: CellNumber,
+    },
+    /// PS Handover Required Ack.
+    Command(Command),
+    /// PS Handover Required Nack. After a command, it asks where the mobile is.
+    Refused,
+    /// What the source BSS deleted undelivered of one flow.
+    Deleted {
+        flow: u8,
+        frames: Deleted,
+    },
+    /// The mobile has the command, and all its uplink has been passed on.
+    Commanded,
+    /// PS Handover Cancel: the mobile is in the source cell.
+    Cancel {
+        target: CellNumber,
+    },
+    /// The mobile has reached the target cell.
+    Gone,
+
+    /// PS Handover Request, with the node's TEID for each flow's uplink.
+    Reserve {
+        imsi: Imsi,
+        source: CellNumber,
+        teids: Vec<Teid>,
+        ciphering: Option<Ciphering>,
+    },
+    /// PS Handover Request Ack, with the radio's TEID for each flow's downlink.
+    Reserved {
+        teids: Vec<Teid>,
+    },
+    /// PS Handover Request Nack.
+    NoRoom,
+    /// PS Handover Complete.
+    Complete {
+        imsi: Imsi,
+        reports: Vec<Report>,
+    },
+
+    /// FLUSH-LL. A target radio that has the mobile answers `Complete` instead.
+    Release,
+    Released,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Command {
+    pub target: CellNumber,
+    pub tlli: Tlli,
+    /// The mobile derives a new key for the target cell.
+    pub rekey: bool,
+    /// The uplink grant timer, if the network sets it.
+    pub grant_ms: Option<u32>,
+    pub flows: Vec<FlowCommand>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FlowCommand {
+    pub plan: Plan,
+    /// The target's LLC link, if it is a new one.
+    pub link: Option<FreshLink>,
+    /// The next uplink number that the source expects.
+    pub up_next: Number,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FreshLink {
+    pub iov_ui: u32,
+    pub frame_size: u16,
+}
+
+/// The NAS container's contents, for the first flow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ciphering {
+    #[serde(with = "crate::named")]
+    pub algorithm: Algorithm,
+    pub iov_ui: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Deleted {
+    Count(u32),
+    /// The LLC headers of the oldest frames.
+    Headers(Vec<[u8; 3]>),
+    /// The oldest frame, whole.
+    Frame(Vec<u8>),
+}
+
+impl Signal {
+    fn private(&self) -> Option<Vec<u8>> {
+        postcard::to_extend(self, vec![VERSION]).ok()
+    }
+
+    fn from_private(private: &[u8]) -> Option<Self> {
+        postcard::from_bytes(private.strip_prefix(&[VERSION])?).ok()
+    }
+
+    /// The UDP payload for Gb. `flows` is how many the mobile has.
+    pub fn to_gb(&self, flows: usize) -> Option<Vec<u8>> {
+        let private = &self.private()?[..];
+        let (tlli, here, container) = (self.tlli, self.cell.identifier(), &[][..]);
+        let flows: Flows = (DEFAULT_PFI..).take(flows).collect();
+        let pdu = match &self.message {
+            Message::Required { target } => {
+                let (cause, target) = (Cause::BETTER_CELL, target.identifier());
+                Pdu::HandoverRequired { tlli, cause, source: here, target, container, flows, private }
+            }
+            Message::Command(_) => Pdu::HandoverRequiredAck { tlli, flows, container, private },
+            Message::Refused => Pdu::HandoverRequiredNack { tlli, cause: Cause::FAILURE_IN_TARGET, private },
+            Message::Deleted { .. } | Message::Commanded | Message::Gone => Pdu::BssStatus { tlli, private },
+            Message::Cancel { target } => {
+                let (cause, target) = (Cause::MS_BACK_ON_OLD_CHANNEL, target.identifier());
+                Pdu::HandoverCancel { tlli, cause, source: here, target, private }
+            }
+            &Message::Reserve { imsi, source, ciphering, .. } => {
+                let (cause, source, nas) =
+                    (Cause::BETTER_CELL, source.identifier(), ciphering.map(Ciphering::container));
+                Pdu::HandoverRequest {
+                    tlli,
+                    imsi,
+                    cause,
+                    source,
+                    target: here,
+                    container,
+                    flows,
+                    nas,
+                    private,
+                }
+            }
+            Message::Reserved { .. } => Pdu::HandoverRequestAck { tlli, flows, container, private },
+            Message::NoRoom => {
+                Pdu::HandoverRequestNack { tlli, cause: Cause::CELL_TRAFFIC_CONGESTION, private }
+            }
+            &Message::Complete { imsi, .. } => Pdu::HandoverComplete { tlli, imsi, target: None, private },
+            Message::Release => Pdu::FlushLl { tlli, old: self.cell.bvci(), new: None, private },
+            Message::Released => Pdu::FlushLlAck { tlli, transferred_to: None, octets: 0, private },
+        };
+        let is_flush = matches!(self.message, Message::Release | Message::Released);
+        let mut datagram = vec![0; private.len() + 256];
+        let len =
+            pdu.emit_on(&mut datagram, if is_flush { Bvci::SIGNALLING } else { self.cell.bvci() }).ok()?;
+        datagram.truncate(len);
+        Some(datagram)
+    }
+
+    /// `None` for a PDU that is not about a handover, or that cannot be placed.
+    pub fn from_gb(bvci: Bvci, pdu: &Pdu) -> Option<Self> {
+        let (private, standard) = match *pdu {
+            Pdu::HandoverRequired { target, private, .. } => {
+                (private, Some(Message::Required { target: CellNumber(target.ci) }))
+            }
+            Pdu::HandoverCancel { target, private, .. } => {
+                (private, Some(Message::Cancel { target: CellNumber(target.ci) }))
+            }
+            Pdu::HandoverRequestAck { private, .. } => {
+                (private, Some(Message::Reserved { teids: Vec::new() }))
+            }
+            Pdu::HandoverRequestNack { private, .. } => (private, Some(Message::NoRoom)),
+            Pdu::HandoverComplete { imsi, private, .. } => {
+                (private, Some(Message::Complete { imsi, reports: Vec::new() }))
+            }
+            Pdu::BssStatus { private, .. } => (private, Some(Message::Commanded)),
+            Pdu::HandoverRequiredAck { private, .. }
+            | Pdu::HandoverRequiredNack { private, .. }
+            | Pdu::HandoverRequest { private, .. }
+            | Pdu::FlushLl { private, .. }
+            | Pdu::FlushLlAck { private, .. } => (private, None),
+            _ => return None,
+        };
+        if !private.is_empty() {
+            return Self::from_private(private);
+        }
+        Some(Self { cell: CellNumber(bvci.0), tlli: pdu.tlli()?, attempt: None, message: standard? })
+    }
+
+    /// Reads a whole Gb datagram.
+    pub fn from_gb_datagram(datagram: &[u8]) -> Option<Self> {
+        Self::from_gb(ns::parse_unitdata(datagram)?, &Pdu::parse(datagram.get(ns::UNITDATA_LEN..)?).ok()?)
+    }
+
+    /// The UDP payload for a radio that speaks GTP-U.
+    pub fn to_tunnel_status(&self) -> Option<Vec<u8>> {
+        let private = self.private()?;
+        let len = |beyond: usize| {
+            u16::try_from(TUNNEL_STATUS_LEN - beyond + private.len()).ok().map(u16::to_be_bytes)
+        };
+        let (message_len, element_len) = (len(8)?, len(15)?);
+        let parts: [&[u8]; 7] = [
+            &[0x32, TUNNEL_STATUS],
+            &message_len,
+            &[0; 8],
+            &[255],
+            &element_len,
+            &gtpc::ENTERPRISE.to_be_bytes(),
+            &private,
+        ];
+        Some(parts.concat())
+    }
+
+    pub fn from_tunnel_status(datagram: &[u8]) -> Option<Self> {
+        let (header, private) = datagram.split_at_checked(TUNNEL_STATUS_LEN)?;
+        let is_ours = header[1] == TUNNEL_STATUS && header[15..] == gtpc::ENTERPRISE.to_be_bytes();
+        Self::from_private(private).filter(|_| is_ours)
+    }
+}
+
+impl Ciphering {
+    fn container(self) -> NasContainer {
+        let algorithm = match self.algorithm {
+            Algorithm::Gea3 => 3,
+            Algorithm::Gea4 => 4,
+            _ => 0,
+        };
+        NasContainer { old_xid: true, algorithm, iov_ui: self.iov_ui }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bss_that_speaks_only_the_standard_is_understood() {
+        let (tlli, source, target) = (Tlli(7), CellNumber(2).identifier(), CellNumber(3).identifier());
+        let flows = [DEFAULT_PFI].into_iter().collect();
+        let pdu = Pdu::HandoverRequired {
+            tlli,
+            cause: Cause::BETTER_CELL,
+            source,
+            target,
+            container: &[],
+            flows,
+            private: &[],
+        };
+        let message = Message::Required { target: CellNumber(3) };
+        assert_eq!(
+            Signal::from_gb(Bvci(2), &pdu),
+            Some(Signal { cell: CellNumber(2), tlli, attempt: None, message })
+        );
+    }
+
+    #[test]
+    fn a_signal_survives_both_carriers() {
+        let signal = Signal {
+            cell: CellNumber(2),
+            tlli: Tlli(7),
+            attempt: Some(Attempt(4)),
+            message: Message::Release,
+        };
+        assert_eq!(Signal::from_gb_datagram(&signal.to_gb(1).unwrap()).as_ref(), Some(&signal));
+        assert_eq!(Signal::from_tunnel_status(&signal.to_tunnel_status().unwrap()), Some(signal));
+    }
+}
