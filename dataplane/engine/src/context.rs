@@ -98,6 +98,13 @@ impl Context<'_> {
         self.count(reason, 1);
     }
 
+    /// Ends a packet that has done its work.
+    #[inline]
+    pub(crate) fn consume(&mut self, packet: Packet) {
+        self.pool.give(packet);
+        self.shared.counters.consumed += 1;
+    }
+
     #[inline]
     pub(crate) fn push(&mut self, outbound: Outbound) {
         if let Err(packet) = self.shared.outbox.push(outbound) {

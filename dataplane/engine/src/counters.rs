@@ -95,6 +95,8 @@ pub struct Counters {
     pub forwarded_bytes: u64,
     /// Packets that reached this worker and belong to another.
     pub handed_off: u64,
+    /// Markers, status reports and LLC commands that were for this node, and did their work here.
+    pub consumed: u64,
     pub bearers: u64,
     pub held_bytes: u64,
     pub peak_held_bytes: u64,

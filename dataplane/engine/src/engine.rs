@@ -58,6 +58,8 @@ pub struct Engine {
     answers: Vec<Packet>,
     responder: Responder,
     reassembler: Reassembler,
+    /// When to look next for fragments that have timed out.
+    fragment_sweep: Time,
 }
 
 impl Engine {
@@ -80,6 +82,7 @@ impl Engine {
             answers: Vec::with_capacity(BURST),
             responder: Responder::default(),
             reassembler: Reassembler::new(settings.fragments),
+            fragment_sweep: Time(0),
         })
     }
 
@@ -217,6 +220,10 @@ impl Engine {
     /// Lets bearers go on with stored packets, and runs timers unless packets are `backlogged`: one
     /// of those may be what a timer waits for.
     pub fn tick(&mut self, now: Time, backlogged: bool, pool: &mut Pool) {
+        if now >= self.fragment_sweep {
+            self.reassembler.expire(now.0);
+            self.fragment_sweep = Time(now.0 + Reassembler::TIMEOUT_NS);
+        }
         let mut runnable = self.table.runnable();
         for _ in 0..4 * BURST {
             if !self.is_ready() || !self.shared.is_roomy(pool) {

@@ -139,7 +139,7 @@ impl Bearer {
             }
             _ => false,
         };
-        if awaited { cx.pool.give(packet) } else { cx.discard(packet, Reason::StrayMarker) }
+        if awaited { cx.consume(packet) } else { cx.discard(packet, Reason::StrayMarker) }
     }
 
     fn take_radio_pdu(&mut self, cx: &mut Context, packet: Packet, header: &gtpu::Header) {
@@ -160,7 +160,7 @@ impl Bearer {
             target.hear(cx);
         }
         let may_negotiate = self.is_serving();
-        if pdu.is_empty() { cx.pool.give(pdu) } else { self.leg.take_uplink(cx, pdu, tagged, may_negotiate) }
+        if pdu.is_empty() { cx.consume(pdu) } else { self.leg.take_uplink(cx, pdu, tagged, may_negotiate) }
     }
 
     pub(crate) fn step(&mut self, cx: &mut Context, step: Step) {

@@ -332,8 +332,9 @@ impl Source {
     }
 
     fn hand_over_uplink(&mut self, leg: &mut Leg, cx: &mut Context) {
+        let deciphering = cx.shared.inbound.iter().any(|pdu| pdu.bearer == cx.bearer);
         // If the mobile sends nothing again, no gap will ever be filled.
-        if !leg.up.waiting.is_empty() || !leg.deliver_ahead(cx, !self.plan.method.resends()) {
+        if deciphering || !leg.up.waiting.is_empty() || !leg.deliver_ahead(cx, !self.plan.method.resends()) {
             return cx.wake_at(cx.now);
         }
         (leg.up.open, self.stage) = (false, Stage::Stopped);

@@ -122,10 +122,18 @@ impl Target {
 
     pub(super) fn take_report(&mut self, leg: &mut Leg, cx: &mut Context, report: Report) {
         self.report = Some(report);
-        if self.method() == Method::UeReport {
-            self.numbering.anchor(report.down_end.later(self.numbering.next()), Some(GtpSn::ZERO));
-        }
         self.purge(leg, cx);
+    }
+
+    /// Under `ue-report`, numbering starts after the UE's highest and the highest forwarded. The report
+    /// may overtake forwarding, so this waits for a sign that no numbered packet is still to come.
+    fn anchor_by_report(&mut self, cx: &mut Context) {
+        let Some(report) = self.report.filter(|_| self.method() == Method::UeReport) else { return };
+        let told = self.status.map(|(_, status)| status.down_next);
+        if told.is_some() || !self.unnumbered.is_empty() || self.marker.is_some() || self.is_overdue(cx) {
+            let first = report.down_end.later(self.numbering.next());
+            self.numbering.anchor(told.map_or(first, |told| told.later(first)), Some(GtpSn::ZERO));
+        }
     }
 
     pub(super) fn take_status(&mut self, leg: &mut Leg, cx: &mut Context, status: Snapshot) {
@@ -228,6 +236,9 @@ impl Target {
     ) {
         self.expect(sn.map(GtpSn::next));
         let Some(number) = tag.number(&leg.link, self.numbering.next()) else {
+            if leg.down.open && self.numbering.is_anchored() && self.unnumbered.is_empty() {
+                return self.number_forwarded(leg, cx, packet, sn);
+            }
             // Held in order of SN, or of arrival if they have none.
             let first = cx.store().front(&self.unnumbered).map_or(0, |first| first.number.0);
             let number = Number(sn.map_or(first, |sn| sn.count_near(first)));
@@ -249,6 +260,13 @@ impl Target {
                 cx.discard(packet, Reason::BeforeArrival);
             }
             Ok(_) => leg.take(cx, packet, number, sn, None),
+        }
+    }
+
+    fn number_forwarded(&mut self, leg: &mut Leg, cx: &mut Context, packet: Packet, sn: Option<GtpSn>) {
+        match self.numbering.unnumbered(sn) {
+            Ok(number) => leg.take(cx, packet, number, sn, None),
+            Err(reason) => cx.discard(packet, reason),
         }
     }
 
@@ -375,6 +393,9 @@ impl Target {
 
     fn advance_downlink(&mut self, leg: &mut Leg, cx: &mut Context) {
         leg.down.open = self.may_send();
+        if !self.numbering.is_anchored() {
+            self.anchor_by_report(cx);
+        }
         while leg.down.open
             && self.numbering.is_anchored()
             && !self.unnumbered.is_empty()
@@ -382,10 +403,7 @@ impl Target {
             && let Some(entry) = cx.store().pop(&mut self.unnumbered)
         {
             if let Some((packet, label)) = cx.unload(entry) {
-                match self.numbering.unnumbered(label.gtp_sn) {
-                    Ok(number) => leg.take(cx, packet, number, label.gtp_sn, None),
-                    Err(reason) => cx.discard(packet, reason),
-                }
+                self.number_forwarded(leg, cx, packet, label.gtp_sn);
             }
         }
         self.check_drained(leg, cx);

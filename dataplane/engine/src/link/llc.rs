@@ -20,6 +20,9 @@ pub const FRAME_SIZES: RangeInclusive<u16> = 140..=1520;
 
 const MAX_SEGMENTS: usize = 16;
 
+/// The size of the window of received frames.
+const REMEMBERED_FRAMES: i32 = 64;
+
 /// What names a flow on Gb.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct LlcAddress {
@@ -247,7 +250,9 @@ impl Llc {
                 cx.discard(frame, if ciphered { Reason::BadFcs } else { Reason::SentClear });
             }
             Control::Ui { nu, .. } => {
-                let count = Number(nu.count_near(self.received.end().0));
+                // Only a frame that the window still covers is behind. Any other is ahead (8.4.2).
+                let oldest = self.received.end().offset(-REMEMBERED_FRAMES);
+                let count = oldest + Nu::of_count(oldest.0).distance(nu).into();
                 cx.decipher(frame, self.ciphering(count), count);
             }
             Control::U { .. } if !is_intact(cx, &header, &frame) => cx.discard(frame, Reason::BadFcs),
@@ -255,7 +260,7 @@ impl Llc {
                 let outcome =
                     self.unnumbered(cx, hop, function, header.cr, &frame[information], may_negotiate);
                 match outcome {
-                    Ok(()) => cx.pool.give(frame),
+                    Ok(()) => cx.consume(frame),
                     Err(reason) => cx.discard(frame, reason),
                 }
             }

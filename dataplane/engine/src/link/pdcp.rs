@@ -86,7 +86,7 @@ impl Pdcp {
             }
             Ok(Pdu::Status(report)) => {
                 let first_missing = down_next.nearest(report.first_missing, self.bits.bits());
-                cx.pool.give(pdu);
+                cx.consume(pdu);
                 return Some(first_missing);
             }
             Err(error) => cx.discard(pdu, Reason::of(error, Reason::MalformedLink)),

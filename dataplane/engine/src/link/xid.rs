@@ -1,5 +1,7 @@
 //! XID exchanges (TS 44.064 8.5.3): restarting a link on a fresh IOV, and answering the mobile.
 
+use std::num::NonZeroU8;
+
 use baton_wire::llc::{self, Control, Unnumbered, Xid};
 use baton_wire::sndcp;
 
@@ -17,7 +19,8 @@ const TRIES: u8 = 10;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Restart {
     base: u32,
-    tries: u8,
+    /// The next try's number. It is never zero, which keeps a bearer within four cache lines.
+    attempt: NonZeroU8,
     deadline: Time,
 }
 
@@ -29,7 +32,7 @@ impl Llc {
 
     /// Brings both ends to initial parameters, with `base` as the first cipher input.
     pub(crate) fn restart(&mut self, cx: &mut Context, hop: Hop, base: u32) {
-        self.restart = Some(Restart { base, tries: 0, deadline: cx.now });
+        self.restart = Some(Restart { base, attempt: NonZeroU8::MIN, deadline: cx.now });
         self.repeat_restart(cx, hop);
     }
 
@@ -37,11 +40,11 @@ impl Llc {
         let Some(restart) = self.restart.as_mut().filter(|restart| cx.is_due(restart.deadline)) else {
             return;
         };
-        if restart.tries == TRIES {
+        if restart.attempt.get() > TRIES {
             restart.deadline = Time::NEVER;
             return cx.tell(News::LinkLost);
         }
-        restart.tries += 1;
+        restart.attempt = restart.attempt.saturating_add(1);
         restart.deadline = cx.now + cx.shared.timers.t200;
         cx.wake_at(restart.deadline);
         let base = restart.base;

@@ -1,0 +1,10 @@
+//! Real engines, driven with frames on a virtual clock and judged by the frames that come out.
+
+mod bounds;
+mod damaged;
+mod examples;
+mod faults;
+mod gprs_handover;
+mod gtp_u;
+mod llc;
+mod rig;
