@@ -1,9 +1,13 @@
 //! A forwarding node for lossless mobile handovers: its control plane, config, API and policy.
 //!
-//! [`Node`] is the control plane, driven by [`request::Request`]s. It may depend on `io` and all below it.
+//! [`Node`] is the control plane, driven by [`request::Request`]s. [`daemon`] runs one as a process,
+//! behind the [`api`]. It may depend on `io` and all below it.
 
+pub mod api;
 pub mod config;
+pub mod daemon;
 mod handover;
+pub mod manual;
 pub mod mobile;
 mod named;
 mod node;

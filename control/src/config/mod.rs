@@ -1,12 +1,22 @@
 //! A node's settings, as its TOML file gives them.
 
+mod check;
+mod file;
+mod io;
+mod operations;
+
 use std::net::IpAddr;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use baton_cipher::Kernel;
 use baton_engine::Kind;
 use baton_wire::{Bvci, CellId};
 use serde::{Deserialize, Serialize};
+
+pub use check::Fault;
+pub use io::{Cores, Interface, Io, Neighbour, Route};
+pub use operations::{Api, DEFAULT_SOCKET, Drain, Level, Log, LogFormat, Token};
 
 use crate::mobile::MobileSpec;
 use crate::policy::Technology;
@@ -24,6 +34,16 @@ pub struct Config {
     /// By default the fastest that the processor has.
     #[serde(default, deserialize_with = "crate::named::optional")]
     pub kernel: Option<Kernel>,
+    #[serde(default)]
+    pub io: Io,
+    #[serde(default)]
+    pub api: Api,
+    #[serde(default)]
+    pub log: Log,
+    #[serde(default)]
+    pub drain: Drain,
+    /// Holds the peers' secrets, so that this file need not.
+    pub secrets_file: Option<PathBuf>,
     #[serde(default)]
     pub limits: Limits,
     #[serde(default)]
@@ -55,6 +75,11 @@ impl Config {
             address,
             workers: 1,
             kernel: None,
+            io: Io::default(),
+            api: Api::default(),
+            log: Log::default(),
+            drain: Drain::default(),
+            secrets_file: None,
             limits: Limits::default(),
             timers: Timers::default(),
             gateway_numbers_continuously: false,
@@ -63,6 +88,11 @@ impl Config {
             mobiles: Vec::new(),
             bench: false,
         }
+    }
+
+    /// The peer that serves a cell, unless this node does.
+    pub fn peer_of<'a>(&self, cell: &'a Cell) -> Option<&'a str> {
+        cell.node.as_deref().filter(|&node| node != self.name)
     }
 }
 

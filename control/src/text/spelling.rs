@@ -35,8 +35,11 @@ fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
     known.iter().filter_map(close).min_by_key(|&(distance, _)| distance).map(|(_, known)| known)
 }
 
-/// A user's word, made fit for a one-line message.
+/// A user's word, made fit for a one-line message. One that may be a key in the wrong place is withheld.
 pub(super) fn quoted(word: &str) -> String {
+    if word.len() >= 16 && word.bytes().all(|letter| letter.is_ascii_hexdigit() || b"x, ".contains(&letter)) {
+        return "(hex digits, not shown)".into();
+    }
     let shown: String = word.chars().take(LONGEST_WORD).collect();
     format!("`{}{}`", shown.escape_debug(), if shown.len() < word.len() { "…" } else { "" })
 }

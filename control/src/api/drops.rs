@@ -1,0 +1,25 @@
+//! Every reason in a status's `drops`.
+
+use baton_engine::Reason;
+
+const IN_PORTS: [(&str, &str); 5] = [
+    ("receive_overrun", "Arrived when the receive ring was full."),
+    ("receive_foreign", "Not for this node. Only DPDK sees such frames."),
+    ("receive_damaged", "The NIC found its checksum wrong."),
+    ("transmit_full", "The transmit ring and its backlog were full."),
+    ("transmit_refused", "The device refused it: too long, or with nowhere to go."),
+];
+
+const IN_SIGNALLING: &[(&str, &str)] = &[
+    ("malformed_gtp_c", "A GTP-C message that is cut short or wrong."),
+    ("unauthenticated", "A peer's message that is forged, replayed or sealed with another secret."),
+    ("unexpected_response", "A GTP-C response to no pending request."),
+    ("unknown_mobile", "A radio's message about a mobile that is not here."),
+    ("unsupported_signalling", "A radio's message that the node does not use."),
+];
+
+/// Each reason's name and meaning: the workers', the ports', then the control thread's.
+pub fn drop_reasons() -> impl Iterator<Item = (&'static str, &'static str)> {
+    let in_workers = Reason::ALL.iter().map(|reason| (reason.name(), reason.meaning()));
+    in_workers.chain(IN_PORTS).chain(IN_SIGNALLING.iter().copied())
+}

@@ -1,0 +1,114 @@
+//! A status as Prometheus metrics.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use prometheus_client::encoding::text::encode;
+use prometheus_client::metrics::counter::{ConstCounter, Counter};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::registry::Registry;
+
+use super::drop_reasons;
+use crate::request::{Outcomes, Status};
+
+pub(super) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+type Labels = Vec<(&'static str, String)>;
+
+fn labels<const N: usize>(names: [&'static str; N], values: [&str; N]) -> Labels {
+    names.into_iter().zip(values.map(String::from)).collect()
+}
+
+fn counters<'a, const N: usize>(
+    names: [&'static str; N],
+    rows: impl IntoIterator<Item = ([&'a str; N], u64)>,
+) -> Family<Labels, Counter> {
+    let family = Family::<Labels, Counter>::default();
+    for (values, count) in rows {
+        family.get_or_create(&labels(names, values)).inc_by(count);
+    }
+    family
+}
+
+fn flags<'a, const N: usize>(
+    names: [&'static str; N],
+    rows: impl IntoIterator<Item = ([&'a str; N], bool)>,
+) -> Family<Labels, Gauge> {
+    let family = Family::<Labels, Gauge>::default();
+    for (values, is_set) in rows {
+        family.get_or_create(&labels(names, values)).set(is_set.into());
+    }
+    family
+}
+
+pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Result<String, fmt::Error> {
+    let (mut registry, traffic) = (Registry::with_prefix("baton"), status.traffic);
+    let identity = [([status.name.as_str(), env!("CARGO_PKG_VERSION"), &status.kernel], true)];
+    registry.register(
+        "node",
+        "Its name, version and cipher kernel",
+        flags(["name", "version", "kernel"], identity),
+    );
+    for (name, help, value) in [
+        ("workers", "Worker threads", status.workers as u64),
+        ("draining", "1 if the node refuses arrivals", status.draining.into()),
+        ("mobiles", "Mobiles served", status.mobiles as u64),
+        ("bearers", "Bearers, with those arriving or still forwarding", status.bearers),
+        ("moves", "Moves under way, and indirect tunnels", status.moves as u64),
+        ("pending_requests", "Signalling requests that await an answer", status.pending_requests as u64),
+        ("held_bytes", "Memory in held and retained packets", status.held_bytes),
+        ("peak_held_bytes", "The most memory held since the start", status.peak_held_bytes),
+    ] {
+        registry.register(name, help, ConstGauge::new(value as i64));
+    }
+    for (name, help, value) in [
+        ("received_frames", "Frames from the ports", traffic.frames_received),
+        ("sent_frames", "Frames to the ports", traffic.frames_sent),
+        ("sent_bytes", "Bytes to the ports", traffic.bytes_sent),
+        ("handed_off_frames", "Frames that reached another worker than their bearer's", traffic.handed_off),
+    ] {
+        registry.register(name, help, ConstCounter::new(value));
+    }
+    let by_path = |counts: [u64; 3]| {
+        counters(["path"], [["downlink"], ["uplink"], ["forwarded"]].into_iter().zip(counts))
+    };
+    registry.register(
+        "user_packets",
+        "User packets",
+        by_path([traffic.downlink_packets, traffic.uplink_packets, traffic.forwarded_packets]),
+    );
+    registry.register(
+        "user_bytes",
+        "Bytes of user packets",
+        by_path([traffic.downlink_bytes, traffic.uplink_bytes, traffic.forwarded_bytes]),
+    );
+
+    let outcomes = |role, Outcomes { completed, cancelled, failed }| {
+        [([role, "completed"], completed), ([role, "cancelled"], cancelled), ([role, "failed"], failed)]
+    };
+    let handovers = [outcomes("source", status.as_source), outcomes("target", status.as_target)].concat();
+    registry.register(
+        "handovers",
+        "Handovers that have an outcome",
+        counters(["role", "outcome"], handovers),
+    );
+    // Every series is there from the start, so that a rate sees the first drop.
+    let zeros = drop_reasons().map(|(reason, _)| ([reason], 0));
+    let drops = zeros.chain(status.drops.iter().map(|(reason, &count)| ([reason.as_str()], count)));
+    registry.register("drops", "Packets that went no further", counters(["reason"], drops));
+    registry.register(
+        "notices",
+        "Notices to the operator",
+        counters(["kind"], notices.iter().map(|(&kind, &count)| ([kind], count))),
+    );
+    let peers = status.peers.iter().map(|peer| ([peer.name.as_str()], peer.met));
+    registry.register(
+        "peer_met",
+        "1 once an authentic message has come from the peer",
+        flags(["peer"], peers),
+    );
+
+    let mut text = String::new();
+    encode(&mut text, &registry).map(|()| text)
+}

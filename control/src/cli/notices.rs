@@ -1,0 +1,55 @@
+//! `baton notices`.
+
+use std::io::{self, Write};
+use std::thread;
+use std::time::Duration;
+
+use baton::api::{Entry, MAX_BATCH};
+
+use super::remote::Remote;
+use super::{print_json, word};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// How many of the latest
+    #[arg(long, default_value_t = 20, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_BATCH as u64))]
+    last: u64,
+    /// Keep showing new ones
+    #[arg(long, short)]
+    follow: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+pub(super) fn run(Args { last, follow, remote }: Args) -> super::Result {
+    let client = remote.client()?;
+    let mut page = client.notices(None, last as usize)?;
+    loop {
+        page.notices
+            .iter()
+            .try_for_each(|entry| if remote.json { print_json(entry) } else { print(entry) })?;
+        if !follow {
+            return Ok(());
+        }
+        thread::sleep(Duration::from_millis(100));
+        page = client.notices(Some(page.next), MAX_BATCH)?;
+    }
+}
+
+fn print(entry: &Entry) -> super::Result {
+    let (notice, seconds) = (serde_json::to_value(&entry.notice)?, entry.unix_ms / 1000);
+    let mut line = format!(
+        "{:02}:{:02}:{:02}.{:03}Z {}",
+        seconds / 3600 % 24,
+        seconds / 60 % 60,
+        seconds % 60,
+        entry.unix_ms % 1000,
+        word(&notice["kind"])
+    );
+    for (key, value) in
+        notice.as_object().into_iter().flatten().filter(|&(key, value)| key != "kind" && !value.is_null())
+    {
+        line += &format!(" {key}={}", if key == "cause" { value.to_string() } else { word(value) });
+    }
+    Ok(writeln!(io::stdout(), "{line}")?)
+}

@@ -1,0 +1,104 @@
+//! What all threads share: the clock, their pulses, and the word to stop.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::{Duration, Instant};
+
+use baton_engine::Time;
+
+/// A thread that has not turned for this long is unhealthy.
+const STALL: Duration = Duration::from_secs(5);
+
+/// When a thread last turned. Each has cache lines of its own.
+#[derive(Default)]
+#[repr(align(128))]
+struct Pulse(AtomicU64);
+
+pub(crate) struct Vitals {
+    origin: Instant,
+    /// The workers', then the control thread's.
+    pulses: Box<[Pulse]>,
+    stopping: AtomicBool,
+    draining: AtomicBool,
+}
+
+impl Vitals {
+    pub(super) fn new(workers: usize) -> Self {
+        let pulses = (0..=workers).map(|_| Pulse::default()).collect();
+        Self { origin: Instant::now(), pulses, stopping: false.into(), draining: false.into() }
+    }
+
+    fn now(&self) -> Time {
+        Time(self.origin.elapsed().as_nanos() as u64)
+    }
+
+    /// The time for a thread's next turn, or `None` if it is to stop. The control thread is numbered
+    /// after the workers.
+    #[inline]
+    pub(super) fn beat(&self, thread: usize) -> Option<Time> {
+        let now = self.now();
+        self.pulses[thread].0.store(now.0, Relaxed);
+        (!self.is_stopping()).then_some(now)
+    }
+
+    pub(crate) fn stalled(&self) -> Option<String> {
+        self.stalled_at(self.now())
+    }
+
+    fn stalled_at(&self, now: Time) -> Option<String> {
+        let thread = self.pulses.iter().position(|pulse| now.since(Time(pulse.0.load(Relaxed))) > STALL)?;
+        Some(if thread + 1 == self.pulses.len() {
+            "the control thread".into()
+        } else {
+            format!("worker {thread}")
+        })
+    }
+
+    pub(super) fn stop(&self) {
+        self.stopping.store(true, Relaxed);
+    }
+
+    pub(super) fn is_stopping(&self) -> bool {
+        self.stopping.load(Relaxed)
+    }
+
+    /// Held by each thread, so that the node never runs on without one.
+    pub(super) fn stop_when_dropped(&self) -> impl Drop {
+        struct Stopper<'a>(&'a Vitals);
+        impl Drop for Stopper<'_> {
+            fn drop(&mut self) {
+                self.0.stop();
+            }
+        }
+        Stopper(self)
+    }
+
+    pub(super) fn set_draining(&self, draining: bool) {
+        self.draining.store(draining, Relaxed);
+    }
+
+    pub(crate) fn is_draining(&self) -> bool {
+        self.draining.load(Relaxed)
+    }
+}
+
+/// How long a thread may sleep after being idle for `idle`. Only its port or the API can wake it
+/// early, not the queues between threads, so it sleeps briefly while more work is likely.
+pub(super) fn nap(idle: Duration) -> Duration {
+    (idle / 16).clamp(Duration::from_micros(20), Duration::from_millis(1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thread_that_stops_turning_is_named() {
+        let (vitals, later) = (Vitals::new(2), Time(0) + STALL * 2);
+        for (thread, stalled) in ["worker 0", "worker 1", "the control thread"].into_iter().enumerate() {
+            assert_eq!(vitals.stalled_at(later).as_deref(), Some(stalled));
+            vitals.pulses[thread].0.store(later.0, Relaxed);
+        }
+        assert_eq!(vitals.stalled_at(later), None);
+    }
+}

@@ -1,0 +1,89 @@
+//! Two processes hand a bearer over while its packets flow.
+
+use baton::request::Request;
+use rustix::process::Signal;
+use serde_json::json;
+
+use crate::network::Network;
+use crate::site::{CELLS, KEY, Node, SECRET, Site, eventually, imsi};
+
+fn hand_over(from: &Node, cell: u16) {
+    assert_eq!(from.json(&format!("handover {} {cell}", imsi(0)))["outcome"], "completed");
+}
+
+#[test]
+fn a_bearer_goes_back_and_forth_and_loses_nothing() {
+    let site = Site::new();
+    let nodes = [site.start(0, ""), site.start(1, "workers = 2")];
+    let network = Network::start(&site, &nodes[0].add(site.mobiles([0])));
+    for side in [0, 1, 0, 1, 0] {
+        hand_over(&nodes[side], CELLS[1 - side]);
+    }
+    assert!(network.assert_nothing_lost() > 0, "no packet needed forwarding");
+
+    eventually("the source forgets it", || nodes[0].client.status().unwrap().bearers == 0);
+    assert_eq!(nodes[1].json("bearer list")["mobiles"][0]["cell"], CELLS[1]);
+    assert_eq!(nodes[0].json("status")["as_source"], json!({ "completed": 3, "cancelled": 0, "failed": 0 }));
+    assert_eq!(nodes[0].json("notices --last 1")["outcome"], "completed");
+    let metrics = nodes[0].http("GET /metrics", "").1;
+    assert!(
+        metrics.contains("baton_handovers_total{role=\"target\",outcome=\"completed\"} 2\n"),
+        "{metrics}"
+    );
+    assert_eq!(nodes[0].logged("handover completed").unwrap()["imsi"], imsi(0).to_string());
+    for text in [nodes[0].log(), nodes[1].log(), nodes[1].json("bearer list").to_string(), metrics] {
+        assert!(!text.contains(KEY) && !text.contains(SECRET));
+    }
+}
+
+#[test]
+fn a_refused_handover_exits_1_and_the_mobile_stays_served() {
+    let site = Site::new();
+    let (a, _b) = (site.start(0, ""), site.start(1, ""));
+    let network = Network::start(&site, &a.add(site.mobiles([0])));
+    network.set_room(false);
+    let output = a.cli(&format!("handover {} {}", imsi(0), CELLS[1]));
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("no room"), "{output:?}");
+    network.assert_nothing_lost();
+}
+
+#[test]
+fn secrets_rotate_by_sighup_with_no_outage() {
+    const NEW: &str = "0dd50dd50dd50dd50dd50dd50dd50dd5";
+    let site = Site::new();
+    let config = |side| {
+        site.config(side, "secrets_file = 'secrets.toml'").replace(&format!("secrets = [\"{SECRET}\"]"), "")
+    };
+    let set = |secrets: &[&str]| {
+        site.write("secrets.toml", &format!("[secrets]\na = {secrets:?}\nb = {secrets:?}"))
+    };
+    set(&[SECRET]);
+    let nodes = [0, 1].map(|side| site.launch(side, &config(side), crate::site::baton()));
+    let network = Network::start(&site, &nodes[0].add(site.mobiles([0])));
+    let reload = |node: &Node, outcome| {
+        let before = node.logged(outcome);
+        node.signal(Signal::HUP);
+        eventually("it reloads", || node.logged(outcome) != before);
+    };
+    for secrets in [&[SECRET, NEW][..], &[NEW, SECRET], &[NEW]] {
+        set(secrets);
+        for side in [0, 1] {
+            reload(&nodes[side], "reloaded");
+            hand_over(&nodes[side], CELLS[1 - side]);
+        }
+    }
+
+    site.write("secrets.toml", &format!("[secrets]\nb = \"{NEW}\""));
+    reload(&nodes[0], "not reloaded");
+    assert!(nodes[0].log().contains("secrets.toml, line 2") && !nodes[0].log().contains(NEW));
+    hand_over(&nodes[0], CELLS[1]);
+
+    nodes[1]
+        .client
+        .request(Request::Secrets { peer: "a".into(), secrets: vec![SECRET.parse().unwrap()] })
+        .unwrap();
+    assert_eq!(nodes[1].cli(&format!("handover {} {}", imsi(0), CELLS[0])).status.code(), Some(1));
+    assert!(nodes[0].client.status().unwrap().drops["unauthenticated"] > 0, "the old secret still opens");
+    network.assert_nothing_lost();
+}
