@@ -122,11 +122,11 @@ fn receive(socket: &UdpSocket) -> Option<(Vec<u8>, SocketAddr)> {
 
 impl State {
     fn turn(&mut self) {
-        for side in 0..2 {
+        for (side, cell) in CELLS.into_iter().enumerate() {
             while let Some((datagram, _)) = receive(&self.radios[side]) {
                 match Signal::from_gb_datagram(&datagram) {
                     Some(signal) => self.on_signal(signal),
-                    None => self.on_frame(CellNumber(CELLS[side]), &datagram),
+                    None => self.on_frame(CellNumber(cell), &datagram),
                 }
             }
         }
