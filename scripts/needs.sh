@@ -7,7 +7,7 @@ for_build=(gcc libc6-dev clang libbpf-dev)
 for_dpdk=(libdpdk-dev libclang-dev pkg-config)
 for_package=(dpkg-dev binutils)
 for_tests=(
-    iproute2 ethtool shellcheck git curl systemd python3-venv
+    iproute2 ethtool shellcheck git util-linux systemd python3-venv
     tshark libosmocore-dev libssl-dev libipsec-mb-dev dpdk-dev chromium osmo-ggsn
 )
 

@@ -27,10 +27,26 @@ impl Config {
         {
             *path = folder.join(&*path);
         }
+        config.name_interfaces(&document)?;
         config.read_token(&document)?;
         config.read_secrets(&document)?;
         config.check().map_err(|fault| document.error_at(&fault.key, fault.cause))?;
         Ok(config)
+    }
+
+    /// A container learns its device only when it starts, so `$NAME` stands for an environment variable.
+    fn name_interfaces(&mut self, document: &Document) -> Result<(), text::Error> {
+        for (place, interface) in self.io.interfaces.iter_mut().enumerate() {
+            let Some(variable) = interface.name.strip_prefix('$') else { continue };
+            let unset = |_| {
+                document.error_at(
+                    &format!("io.interface.{place}.name"),
+                    format!("${variable} is not set in the environment"),
+                )
+            };
+            interface.name = std::env::var(variable).map_err(unset)?;
+        }
+        Ok(())
     }
 
     fn read_token(&mut self, document: &Document) -> Result<(), text::Error> {

@@ -20,6 +20,20 @@ fn the_samples_are_valid() {
 }
 
 #[test]
+fn a_pods_config_takes_its_device_from_the_environment() {
+    let (site, manifests) = (Site::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("../deploy/kubernetes"));
+    site.write("secrets.toml", &format!("[secrets]\nbaton-0 = ['{SECRET}']\nbaton-1 = ['{SECRET}']"));
+    site.write("token", SECRET);
+    for pod in ["baton-0.toml", "baton-1.toml"] {
+        let mut check = baton();
+        check.arg("check").arg(site.write(pod, &fs::read_to_string(manifests.join(pod)).unwrap()));
+        assert!(refusal(check.output().unwrap()).contains("is not set in the environment"));
+        let output = check.env("PCIDEVICE_EXAMPLE_COM_SRIOV_DPDK", "0000:3b:02.0").output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+    }
+}
+
+#[test]
 fn a_config_saved_by_another_system_means_the_same() {
     let site = Site::new();
     let clean = site.config(0, "");

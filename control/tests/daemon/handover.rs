@@ -79,6 +79,7 @@ fn secrets_rotate_by_sighup_with_no_outage() {
     assert!(nodes[0].log().contains("secrets.toml, line 2") && !nodes[0].log().contains(NEW));
     hand_over(&nodes[0], CELLS[1]);
 
+    eventually("the move is over", || nodes.iter().all(|node| node.client.status().unwrap().moves == 0));
     nodes[1]
         .client
         .request(Request::Secrets { peer: "a".into(), secrets: vec![SECRET.parse().unwrap()] })

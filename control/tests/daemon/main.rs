@@ -1,11 +1,12 @@
 //! The `baton` command and its API, with nodes as real processes.
 
-mod af_xdp;
 mod api;
+mod backends;
 mod config;
 mod drain;
 mod handover;
 mod lifetime;
+mod manual;
 mod network;
 mod openapi;
 mod site;

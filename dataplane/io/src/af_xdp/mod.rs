@@ -29,7 +29,7 @@ const BUFFER_SIZES: [usize; 2] = [2048, 4096];
 const MAX_MTU: u16 = mtu_of(BUFFER_SIZES[1]);
 
 pub(crate) const PRIVILEGES: &str =
-    "run as root, or grant CAP_NET_ADMIN, CAP_NET_RAW, CAP_BPF and CAP_IPC_LOCK";
+    "run as root, or grant CAP_NET_ADMIN, CAP_NET_RAW, CAP_BPF, CAP_PERFMON and CAP_IPC_LOCK";
 
 const fn mtu_of(buffer_size: usize) -> u16 {
     (buffer_size - KERNEL_HEADROOM - LINK_OVERHEAD - TAILROOM) as u16

@@ -1,16 +1,17 @@
-//! A node on AF_XDP, in a private network with one other host.
+//! A node on AF_XDP or DPDK, in a private network with one other host.
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream, UdpSocket};
 use std::process::Command;
 use std::time::Duration;
 
-use baton_io::{Namespace, VethEnd};
+use baton_io::doctor::{Finding, Verdict, examine};
+use baton_io::{Backend, Namespace, VethEnd};
 use baton_wire::{Mac, gtpu, ns};
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::site::{KEY, Site, baton, eventually, imsi};
+use crate::site::{KEY, Site, eventually, imsi};
 
 const NODE: &str = "198.18.0.1";
 const HOST: &str = "198.18.0.2";
@@ -38,13 +39,41 @@ fn private_network() -> Option<[Namespace; 2]> {
     Some(namespaces)
 }
 
+/// `baton`, with no more capabilities than systemd gives it.
+fn with_the_units_capabilities() -> Command {
+    let unit = include_str!("../../../deploy/systemd/baton.service");
+    let listed = unit.lines().find_map(|line| line.strip_prefix("CapabilityBoundingSet=")).unwrap();
+    let kept = listed.replace("CAP_", "+").replace(' ', ",").to_lowercase();
+    let mut command = Command::new("setpriv");
+    command.args(["--inh-caps=-all", &format!("--bounding-set=-all,{kept}"), env!("CARGO_BIN_EXE_baton")]);
+    command
+}
+
 #[test]
-fn the_host_stays_reachable_and_a_killed_node_is_replaced() {
+fn on_af_xdp_the_host_stays_reachable_and_a_killed_node_is_replaced() {
+    forward_kill_and_restart("af-xdp", "interface = [{ name = 'eth0' }]");
+}
+
+#[test]
+fn on_dpdk_a_node_forwards_and_a_killed_one_is_replaced() {
+    let is_built =
+        |finding: &Finding| finding.backend != Some(Backend::Dpdk) || finding.verdict != Verdict::Missing;
+    if !examine(None).iter().all(is_built) && std::env::var("CI").is_err() {
+        return eprintln!("not run: this build has no DPDK");
+    }
+    let eal = "eal_arguments = ['--no-huge', '-m', '256', '--no-telemetry']";
+    forward_kill_and_restart(
+        "dpdk",
+        &format!("{eal}, interface = [{{ name = 'net_af_packet0,iface=eth0' }}]"),
+    );
+}
+
+fn forward_kill_and_restart(backend: &str, io: &str) {
     let Some([inside, outside]) = private_network() else { return };
     let site = Site::new();
     let config = format!(
         "name = 'a'\naddress = '{NODE}'\napi.socket = 'a.sock'\nlog.format = 'json'\nlimits.held = '8MiB'\n\
-         io = {{ backend = 'af-xdp', cores = 'any', interface = [{{ name = 'eth0' }}] }}\n\
+         io = {{ backend = '{backend}', cores = 'any', {io} }}\n\
          cell = [{{ id = 10, technology = 'gsm', radio = '{HOST}' }}]"
     );
     let bss = outside.run(|| UdpSocket::bind((HOST, ns::PORT))).unwrap().unwrap();
@@ -52,8 +81,8 @@ fn the_host_stays_reachable_and_a_killed_node_is_replaced() {
     let server = inside.run(|| TcpListener::bind((NODE, 0))).unwrap().unwrap();
 
     for life in 1..=2 {
-        let mut node = inside.run(|| site.launch(0, &config, baton())).unwrap();
-        assert!(node.logged("started").unwrap()["io"].as_str().unwrap().starts_with("af-xdp"));
+        let mut node = inside.run(|| site.launch(0, &config, with_the_units_capabilities())).unwrap();
+        assert!(node.logged("started").unwrap()["io"].as_str().unwrap().starts_with(backend));
         let bearer = json!({ "gateway_teid": 1, "profile": { "gprs_cipher": "gea0" } });
         let mobile = json!({ "imsi": imsi(0), "cell": 10, "key": KEY, "gateway": HOST, "bearer": [bearer] });
         let teid = node.add(json!([mobile]))[0].bearers[0].teid;
