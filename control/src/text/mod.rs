@@ -31,6 +31,9 @@ use tree::{Fault, Node};
 /// The version of every stored format. A file that names none is taken to be of this one.
 pub const VERSION: u32 = 1;
 
+/// Bounds the memory of a text's tree, which its length alone does not. Some 100,000 bearers have half as many.
+pub const MAX_VALUES: usize = 2_000_000;
+
 /// What is wrong with a file, and where.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Error {
@@ -90,6 +93,9 @@ impl Document {
         // Valid TOML, but more likely a save that failed than a wish for every default.
         if text.trim().is_empty() {
             return Err(lines.error(None, "it is empty".into()));
+        }
+        if text.bytes().filter(|letter| b",=[".contains(letter)).count() > MAX_VALUES {
+            return Err(lines.error(None, format!("it has more values than the limit of {MAX_VALUES}")));
         }
         let root = parse(&text).map_err(|fault| lines.error(Some(fault.at), fault.cause))?;
         let document = Self { lines, root };

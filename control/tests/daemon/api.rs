@@ -57,6 +57,7 @@ fn a_wrong_request_is_told_its_cause_and_changes_nothing() {
         ("GET /v1/mobiles/999999", "", 404, "not on this node"),
         ("POST /v1/mobiles", "", 400, "empty"),
         ("POST /v1/mobiles", &"[".repeat(100_000), 400, "line 1"),
+        ("POST /v1/mobiles", &format!("[{}0]", "0,".repeat(2_000_000)), 400, "more values than the limit"),
         ("POST /v1/mobiles", &twice.to_string(), 400, "already"),
         ("POST /v1/mobiles/remove", &many.to_string(), 413, "at most 10000"),
         (&moving, "{\n\"cel\": 20}", 400, "line 2: unknown key `cel`; did you mean `cell`"),
