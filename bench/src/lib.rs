@@ -3,4 +3,6 @@
 pub mod lab;
 pub mod report;
 pub mod speed;
+pub mod tap;
 pub mod traffic;
+pub mod world;

@@ -1,0 +1,71 @@
+//! A mobile delivers by number: it waits a while for a hole, and drops repeats.
+
+use std::collections::VecDeque;
+
+use baton_engine::{Number, Report, Time};
+
+use crate::world::env::LegId;
+
+/// A whole downlink packet, as it reached the mobile.
+pub(super) struct Received {
+    pub number: Number,
+    pub bytes: Vec<u8>,
+    pub leg: LegId,
+    pub at_radio: Time,
+    pub at_mobile: Time,
+}
+
+#[derive(Default)]
+pub(super) struct Order {
+    /// The first packet not yet delivered.
+    pub next: Number,
+    ahead: VecDeque<Received>,
+    /// When the hole at `next` is given up.
+    pub deadline: Option<Time>,
+}
+
+impl Order {
+    pub(super) fn starting_at(next: Number) -> Self {
+        Self { next, ..Self::default() }
+    }
+
+    /// Gives the packet back if it is a second copy.
+    pub(super) fn accept(&mut self, packet: Received) -> Result<(), Received> {
+        match self
+            .ahead
+            .binary_search_by_key(&packet.number.since(self.next), |held| held.number.since(self.next))
+        {
+            Err(place) if !packet.number.precedes(self.next) => {
+                self.ahead.insert(place, packet);
+                Ok(())
+            }
+            _ => Err(packet),
+        }
+    }
+
+    /// The next packet to deliver, past a hole if `skip`.
+    pub(super) fn pop(&mut self, skip: bool) -> Option<Received> {
+        let packet = self.ahead.pop_front_if(|first| skip || first.number == self.next)?;
+        (self.next, self.deadline) = (packet.number + 1, None);
+        Some(packet)
+    }
+
+    /// When the first packet beyond the hole came.
+    pub(super) fn waiting_since(&self) -> Option<Time> {
+        self.ahead.front().map(|first| first.at_mobile)
+    }
+
+    pub(super) fn report(&self, up_end: Number) -> Report {
+        let offsets = self
+            .ahead
+            .iter()
+            .map(|held| held.number.since(self.next))
+            .filter(|offset| (1..=64).contains(offset));
+        Report {
+            down_next: self.next,
+            down_beyond: offsets.fold(0, |bits, offset| bits | 1 << (offset - 1)),
+            down_end: self.ahead.back().map_or(self.next, |last| last.number + 1),
+            up_end,
+        }
+    }
+}

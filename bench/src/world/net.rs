@@ -1,0 +1,147 @@
+//! The emulated hosts' way onto the port: ciphered together, then given their outer headers.
+
+use std::net::{IpAddr, SocketAddr};
+
+use baton_cipher::{Algorithm, Ciphers, Direction, Job, Key};
+use baton_engine::{Interface, Packet, Pool};
+use baton_io::{Neighbours, NextHop, Port};
+use baton_wire::datagram::Template;
+use foldhash::HashMap;
+
+/// The cipher's inputs for a PDU whose last `len` octets are ciphered.
+#[derive(Clone)]
+pub(super) struct Ciphering {
+    pub algorithm: Algorithm,
+    pub key: Key,
+    pub count: u32,
+    pub bearer: u8,
+    pub len: usize,
+}
+
+impl Ciphering {
+    pub(super) fn job<'a>(&'a self, direction: Direction, pdu: &'a mut [u8]) -> Job<'a> {
+        let at = pdu.len() - self.len;
+        Job {
+            algorithm: self.algorithm,
+            key: &self.key,
+            count: self.count,
+            bearer: self.bearer,
+            direction,
+            data: &mut pdu[at..],
+        }
+    }
+}
+
+struct Outbound {
+    from: SocketAddr,
+    to: SocketAddr,
+    payload: Vec<u8>,
+    ciphering: Option<Ciphering>,
+}
+
+pub(super) struct Net {
+    pub ciphers: Ciphers,
+    neighbours: Neighbours,
+    routes: HashMap<(IpAddr, IpAddr), (Template, Interface)>,
+    queue: Vec<Outbound>,
+    frames: Vec<Packet>,
+    /// Emptied payloads, kept for their memory.
+    spare: Vec<Vec<u8>>,
+    /// Datagrams that found no route, or no buffer large enough.
+    pub unsent: u64,
+}
+
+impl Net {
+    pub(super) fn new(ciphers: Ciphers, neighbours: Neighbours) -> Self {
+        Self {
+            ciphers,
+            neighbours,
+            routes: HashMap::default(),
+            queue: Vec::new(),
+            frames: Vec::new(),
+            spare: Vec::new(),
+            unsent: 0,
+        }
+    }
+
+    /// An empty buffer.
+    pub(super) fn buffer(&mut self) -> Vec<u8> {
+        self.spare.pop().unwrap_or_default()
+    }
+
+    pub(super) fn recycle(&mut self, mut buffer: Vec<u8>) {
+        if self.spare.len() < 1024 {
+            buffer.clear();
+            self.spare.push(buffer);
+        }
+    }
+
+    /// Uplink `ciphering` is applied before it leaves.
+    pub(super) fn send(
+        &mut self,
+        from: SocketAddr,
+        to: SocketAddr,
+        payload: Vec<u8>,
+        ciphering: Option<Ciphering>,
+    ) {
+        self.queue.push(Outbound { from, to, payload, ciphering });
+    }
+
+    pub(super) fn queued(&self) -> usize {
+        self.queue.len()
+    }
+
+    /// Whether the next hop to `host` is known. Asking starts to resolve it.
+    pub(super) fn reaches(&mut self, host: IpAddr) -> bool {
+        self.neighbours.changes();
+        self.neighbours.next_hop(host).is_ok()
+    }
+
+    /// Sends as much as the port has buffers for.
+    pub(super) fn flush(&mut self, port: &mut dyn Port) {
+        let mut queue = std::mem::take(&mut self.queue);
+        let ready = queue.len().min(port.pool().available());
+        let jobs = queue[..ready].iter_mut();
+        self.ciphers
+            .apply(jobs.filter_map(|out| Some(out.ciphering.as_ref()?.job(Direction::Up, &mut out.payload))));
+        for out in queue.drain(..ready) {
+            match self.frame(&out, port.pool()) {
+                Some(frame) => self.frames.push(frame),
+                None => self.unsent += 1,
+            }
+            self.recycle(out.payload);
+        }
+        self.queue = queue;
+        port.send(&mut self.frames);
+    }
+
+    fn frame(&mut self, out: &Outbound, pool: &mut Pool) -> Option<Packet> {
+        let ends = (out.from.ip(), out.to.ip());
+        if !self.routes.contains_key(&ends) {
+            let hop = self.neighbours.next_hop(ends.1).ok()?;
+            self.routes
+                .insert(ends, (NextHop { source: ends.0, ..hop }.template(ends.1).ok()?, hop.interface));
+        }
+        let (template, interface) = &self.routes[&ends];
+        let mut frame = pool.copy(&out.payload)?;
+        frame.interface = *interface;
+        if frame.prepend(template.len()).is_none()
+            || template.emit(&mut frame, out.from.port(), out.to.port(), 0).is_err()
+        {
+            pool.give(frame);
+            return None;
+        }
+        Some(frame)
+    }
+}
+
+/// Appends what `emit` writes in a room of `len` octets.
+pub(super) fn put<T, E: std::fmt::Debug>(
+    buffer: &mut Vec<u8>,
+    len: usize,
+    emit: impl FnOnce(&mut [u8]) -> Result<T, E>,
+) {
+    let at = buffer.len();
+    buffer.resize(at + len, 0);
+    emit(&mut buffer[at..]).expect("the room is the header's own length");
+}
