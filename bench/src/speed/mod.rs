@@ -4,6 +4,9 @@
 //! [`peers::Peer`] if it has one, and hands both to [`reading::Reading::measure`].
 
 mod frames;
+mod generator;
+mod in_memory;
+mod node;
 #[allow(unsafe_code)]
 mod peers;
 mod reading;
@@ -46,6 +49,17 @@ impl Setup {
     }
 }
 
+/// Why this machine or build cannot run a row. That is an error only if the row was asked for by name.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Unable(String);
+
+impl From<baton_io::Error> for Unable {
+    fn from(error: baton_io::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
 /// Measures the rows that `args` names, and prints them. Leaves the calling thread pinned.
 pub fn run(args: Args) -> Result<()> {
     let setup = Setup { chosen: args.kernel, cores: core_affinity::get_core_ids().unwrap_or_default() };
@@ -64,7 +78,14 @@ pub fn run(args: Args) -> Result<()> {
     let wanted = |name| args.names.is_empty() || args.names.iter().any(|wanted| wanted == name);
     let mut all = Vec::new();
     for row in ROWS.iter().filter(|row| wanted(row.name)) {
-        for reading in (row.measure)(&setup).with_context(|| format!("cannot measure {}", row.name))? {
+        let readings = match (row.measure)(&setup) {
+            Err(error) if args.names.is_empty() && error.is::<Unable>() => {
+                eprintln!("{} is not measured: {error}", row.name);
+                continue;
+            }
+            readings => readings.with_context(|| format!("cannot measure {}", row.name))?,
+        };
+        for reading in readings {
             if !args.json {
                 writeln!(out, "{reading}")?;
             }

@@ -20,6 +20,8 @@ pub(super) struct Unit {
 impl Unit {
     /// For trials that count bits.
     pub(super) const GBPS: Self = Self { name: "Gbps", size: 1e9 };
+    /// For trials that count packets.
+    pub(super) const MPPS: Self = Self { name: "Mpps", size: 1e6 };
 }
 
 /// What is known of a reading before it is taken.

@@ -19,6 +19,10 @@ pub(super) struct Schedule {
 impl Schedule {
     /// For work that is up to speed within microseconds.
     pub(super) const SHORT: Self = Self { runs: 21, each: Duration::from_millis(10) };
+    /// For a whole path, whose tables must first fill the caches.
+    pub(super) const PATH: Self = Self { runs: 15, each: Duration::from_millis(25) };
+    /// For two cores with a driver between them.
+    pub(super) const WIRED: Self = Self { runs: 11, each: Duration::from_millis(60) };
 
     /// The median rate of each trial, after one run to warm up.
     pub(super) fn medians(self, trials: &mut [Trial<'_>]) -> Result<Vec<f64>> {

@@ -1,16 +1,18 @@
-//! Other people's ciphers, loaded at run time so that baton neither links nor needs them.
+//! Other people's code, loaded or started at run time so that baton neither links nor needs them.
 //!
 //! Each function here gives one cipher alone on frames of a given length, counted in bits.
 
 mod ipsec_mb;
 mod libosmocore;
 mod openssl;
+mod testpmd;
 
 use anyhow::{Context, Result};
 
 pub(super) use self::ipsec_mb::{eea1, eea3};
 pub(super) use self::libosmocore::gea3;
 pub(super) use self::openssl::eea2;
+pub(super) use self::testpmd::Testpmd;
 use super::timing::Trial;
 
 /// What a row is compared with.

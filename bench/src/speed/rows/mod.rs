@@ -1,8 +1,11 @@
 //! The rows, in the order in which they are shown.
 
+mod duplicate;
 mod eea;
 mod gea3;
+mod lte_handover;
 mod policy;
+mod relay;
 
 use anyhow::Result;
 
@@ -18,5 +21,10 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "eea1", measure: eea::eea1 },
     Row { name: "eea2", measure: eea::eea2 },
     Row { name: "eea3", measure: eea::eea3 },
+    Row { name: "gprs-duplicate", measure: duplicate::gprs_duplicate },
+    Row { name: "lte-handover", measure: lte_handover::measure },
+    Row { name: "scale", measure: duplicate::scale },
+    Row { name: "af-xdp-relay", measure: relay::af_xdp },
+    Row { name: "dpdk-relay", measure: relay::dpdk },
     Row { name: "policy", measure: policy::measure },
 ];

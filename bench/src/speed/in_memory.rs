@@ -1,0 +1,106 @@
+//! A node on memory ports, whose neighbours run on the same core while the clock is stopped.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use baton_cipher::Kernel;
+use baton_engine::Packet;
+use baton_io::Port;
+use baton_io::memory::Fabric;
+use baton_wire::datagram::Datagram;
+use baton_wire::gtpu::Header;
+
+use super::node::{self, MTU, Neighbour, Node};
+
+/// The user packet. It is all zeros, so a frame that was not ciphered shows.
+pub(super) const PACKET: [u8; 1400] = [0; _];
+
+/// User packets between stops of the clock.
+const BATCH: usize = 256;
+
+pub(super) struct Testbed {
+    pub(super) node: Node,
+    neighbours: Box<dyn Port>,
+    frame: Vec<u8>,
+    packets: Vec<Packet>,
+}
+
+impl Testbed {
+    pub(super) fn new(kernel: Kernel, bearers: usize, store_bytes: usize) -> Result<Self> {
+        let fabric = Fabric::new(MTU).depth(4 * BATCH).host(&[node::address()], 1);
+        let hosts = fabric.host(&Neighbour::ALL.map(Neighbour::address), 1).build()?;
+        let mut ports: Vec<_> = hosts.into_iter().flatten().collect();
+        let (neighbours, node) = (ports.remove(1), Node::new(ports.remove(0), kernel, bearers, store_bytes)?);
+        Ok(Self { node, neighbours, frame: Vec::new(), packets: Vec::new() })
+    }
+
+    /// Queues a GTP-U message for the node.
+    pub(super) fn offer(&mut self, from: Neighbour, header: Header, payload: &[u8]) -> Result<()> {
+        from.write(&mut self.frame, header, payload)?;
+        self.packets.push(self.neighbours.pool().copy(&self.frame).context("no free buffer")?);
+        self.neighbours.send(&mut self.packets);
+        Ok(())
+    }
+
+    /// User bits a second of the node's own time. Each call of `offer` gives it one user packet, of
+    /// which each of `receivers` must get one ciphered copy.
+    pub(super) fn run(
+        &mut self,
+        duration: Duration,
+        receivers: &[Neighbour],
+        mut offer: impl FnMut(&mut Self) -> Result<()>,
+    ) -> Result<f64> {
+        let (mut spent, mut packets) = (Duration::ZERO, 0);
+        while packets == 0 || spent < duration {
+            (0..BATCH).try_for_each(|_| offer(self))?;
+            let start = Instant::now();
+            self.node.settle();
+            spent += start.elapsed();
+            packets += BATCH;
+            let expected = Neighbour::ALL.map(|host| if receivers.contains(&host) { BATCH } else { 0 });
+            let got = self.collect()?;
+            if got != expected {
+                self.node.audit()?;
+            }
+            ensure!(got == expected, "the gateway, radio and peer got {got:?} frames, not {expected:?}");
+        }
+        self.node.audit()?;
+        Ok((packets * PACKET.len() * 8) as f64 / spent.as_secs_f64())
+    }
+
+    /// How many frames each neighbour has got.
+    fn collect(&mut self) -> Result<[usize; 3]> {
+        let mut got = [0; _];
+        loop {
+            self.neighbours.receive(&mut self.packets);
+            if self.packets.is_empty() {
+                return Ok(got);
+            }
+            for frame in self.packets.drain(..) {
+                let (datagram, payload) = Datagram::parse(&frame)?;
+                let ciphered = payload.len() > PACKET.len() && frame[payload.end - 24..][..16] != [0; 16];
+                ensure!(ciphered, "the node sent a frame that is short or not ciphered");
+                for (host, got) in Neighbour::ALL.iter().zip(&mut got) {
+                    *got += usize::from(host.address() == datagram.destination);
+                }
+                self.neighbours.pool().give(frame);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use baton_engine::Inlet;
+
+    use super::*;
+
+    #[test]
+    fn a_node_that_drops_its_packets_gets_no_figure() {
+        let mut testbed = Testbed::new(Kernel::best(), 1, 0).unwrap();
+        let header = Header::new(baton_wire::gtpu::Message::EndMarker, node::bearer(0).teid(Inlet::Core));
+        let offer = |testbed: &mut Testbed| testbed.offer(Neighbour::Gateway, header, &PACKET);
+        let error = testbed.run(Duration::ZERO, &[Neighbour::Radio], offer).unwrap_err();
+        assert_eq!(error.to_string(), "the node dropped 256 packets as stray_marker");
+    }
+}

@@ -1,0 +1,74 @@
+//! A source's whole path under `frame-forwarding`: each packet is framed, ciphered with GEA3 and sent to
+//! both the BSS and the target. Packets come for bearers in random order, and each fits in one frame.
+
+use anyhow::Result;
+use baton_cipher::{Algorithm, Kernel, Key};
+use baton_engine::{
+    Attempt, FRAME_SIZES, Forwarding, Inlet, Link, Llc, LlcAddress, LlcState, Number, Plan, Retention,
+    Source, Step,
+};
+use baton_wire::gtpu::Header;
+use baton_wire::{Bvci, Nsapi, Sapi, Tlli};
+use fastrand::Rng;
+
+use crate::speed::Setup;
+use crate::speed::in_memory::{PACKET, Testbed};
+use crate::speed::node::{self, Neighbour};
+use crate::speed::peers::{self, Peer};
+use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::timing::{Schedule, Trial};
+
+pub(super) fn gprs_duplicate(setup: &Setup) -> Result<Vec<Reading>> {
+    let target = (setup.kernel() == Kernel::Avx512).then_some(12.0);
+    measure(setup, "gprs-duplicate", 10_000, peers::gea3(PACKET.len())?, target)
+}
+
+pub(super) fn scale(setup: &Setup) -> Result<Vec<Reading>> {
+    let few = Peer::Present { name: "1000 bearers", ways: vec![trial(setup.kernel(), 1000)?] };
+    measure(setup, "scale", 1_000_000, few, Some(0.7))
+}
+
+fn measure(
+    setup: &Setup,
+    name: &'static str,
+    bearers: usize,
+    peer: Peer,
+    target: Option<f64>,
+) -> Result<Vec<Reading>> {
+    let kernel = setup.kernel();
+    let subject = Subject { name, kernel: Some(kernel), unit: Unit::GBPS, schedule: Schedule::PATH, target };
+    Ok(vec![Reading::measure(subject, trial(kernel, bearers)?, Some(peer))?])
+}
+
+fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
+    let (mut testbed, mut rng) = (Testbed::new(kernel, bearers, 0)?, Rng::with_seed(1));
+    for index in 0..bearers {
+        let address = LlcAddress { bvci: Bvci(2), tlli: Tlli(0xC000_0000 + index as u32), sapi: Sapi(3) };
+        let state = LlcState::first(rng.u32(..), address.sapi, Number(0), Number(0), *FRAME_SIZES.end());
+        let key = Key::from(rng.u128(..).to_le_bytes());
+        let link = Link::Llc(Llc::new(address, Nsapi(5), Algorithm::Gea3, key, true, state));
+        let tunnel = Neighbour::Peer.tunnel(index);
+        testbed.node.steps(
+            index,
+            [
+                Step::Install(node::spec(index, link, Retention::None), None),
+                Step::Prepare(Source::new(Attempt(1), Plan::default())),
+                Step::Forward(Forwarding { downlink: tunnel, uplink: tunnel, direct: None }),
+            ],
+        );
+    }
+    Ok(Box::new(move |duration| {
+        testbed.run(duration, &[Neighbour::Radio, Neighbour::Peer], |testbed| {
+            let header = Header::g_pdu(node::bearer(rng.usize(..bearers)).teid(Inlet::Core));
+            testbed.offer(Neighbour::Gateway, header, &PACKET)
+        })
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_packet_reaches_both_the_bss_and_the_target() {
+        assert!(super::trial(baton_cipher::Kernel::best(), 50).unwrap()(Default::default()).unwrap() > 0.0);
+    }
+}

@@ -1,0 +1,141 @@
+//! `tunnel` bearers that relay 128-octet frames, beside dpdk-testpmd on the same driver.
+//!
+//! Each forwarder has a link of its own to a generator. They take turns on one core, and the generators on
+//! another.
+
+use std::io::ErrorKind::NotFound;
+use std::net::IpAddr;
+use std::time::Duration;
+use std::{process, thread};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use baton_engine::{Link, Retention, Step};
+use baton_io::{Backend, InterfaceSettings, Namespace, Port, Settings, VethEnd};
+use core_affinity::CoreId;
+
+use crate::lab::EAL_ARGUMENTS;
+use crate::speed::generator::Generator;
+use crate::speed::node::{self, NEIGHBOUR_MAC, NODE_MAC, Neighbour, Node};
+use crate::speed::peers::{Peer, Testpmd};
+use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::timing::{Schedule, Trial};
+use crate::speed::{Setup, Unable};
+
+const BEARERS: usize = 1000;
+const RING: u32 = 2048;
+
+pub(super) fn af_xdp(setup: &Setup) -> Result<Vec<Reading>> {
+    let (cores, namespace) = (cores(setup)?, &Namespace::new().map_err(Unable::from)?);
+    for link in ["baton", "testpmd"] {
+        let names = [link, &format!("to-{link}")];
+        let end =
+            |side: usize| VethEnd { namespace, name: names[side], mac: [NODE_MAC, NEIGHBOUR_MAC][side] };
+        Namespace::connect([end(0), end(1)], 1, 1500)?;
+    }
+    let (ours, theirs) = namespace.run(|| -> Result<_> {
+        let open = |device, addresses: &[IpAddr]| open(Backend::AfXdp, device, addresses);
+        let ours =
+            [open("baton", &[node::address()]).map_err(Unable::from)?, open("to-baton", &neighbours())?];
+        let theirs =
+            (open("to-testpmd", &neighbours())?, Testpmd::spawn("net_af_xdp0,iface=testpmd", RING, cores));
+        Ok((ours, theirs))
+    })??;
+    measure(setup, "af-xdp-relay", 1.0, ours, theirs)
+}
+
+pub(super) fn dpdk(setup: &Setup) -> Result<Vec<Reading>> {
+    let cores = cores(setup)?;
+    // The client chooses the ring and owns the memory, so each forwarder is the client of its generator.
+    let device = |link: &str, role: &str| {
+        let (socket, ring) = (format!("baton-speed-{}-{link}", process::id()), RING.ilog2());
+        format!("net_memif-{link}-{role},role={role},socket={socket},rsize={ring},bsize=2112")
+    };
+    let serve = |link| open(Backend::Dpdk, &device(link, "server"), &neighbours());
+    let generator = serve("baton").map_err(Unable::from)?;
+    let ours = [open(Backend::Dpdk, &device("baton", "client"), &[node::address()])?, generator];
+    let theirs = (serve("testpmd")?, Testpmd::spawn(&device("testpmd", "client"), RING, cores));
+    measure(setup, "dpdk-relay", 0.8, ours, theirs)
+}
+
+/// The generator's core and the forwarder's.
+fn cores(setup: &Setup) -> Result<[CoreId; 2], Unable> {
+    setup.cores.last_chunk().copied().ok_or(Unable("it needs two cores".into()))
+}
+
+/// With the node's own, since testpmd sends frames back with their IP addresses as they were.
+fn neighbours() -> [IpAddr; 3] {
+    [Neighbour::Gateway.address(), Neighbour::Radio.address(), node::address()]
+}
+
+fn open(backend: Backend, device: &str, addresses: &[IpAddr]) -> Result<Box<dyn Port>, baton_io::Error> {
+    let settings = Settings {
+        receive_ring: RING,
+        transmit_ring: RING,
+        eal_arguments: EAL_ARGUMENTS.split(' ').map(String::from).collect(),
+        ..Settings::new(backend, vec![InterfaceSettings::new(device, addresses)])
+    };
+    Ok(baton_io::open(&settings)?.ports.remove(0))
+}
+
+fn measure(
+    setup: &Setup,
+    name: &'static str,
+    target: f64,
+    [port, to_node]: [Box<dyn Port>; 2],
+    (to_testpmd, testpmd): (Box<dyn Port>, std::io::Result<Testpmd>),
+) -> Result<Vec<Reading>> {
+    let [core, _] = cores(setup)?;
+    let peer = match testpmd {
+        Ok(testpmd) => {
+            let generator = Generator::new(to_testpmd, BEARERS, node::address())?;
+            Peer::Present { name: "testpmd", ways: vec![theirs(core, (generator, testpmd))] }
+        }
+        Err(error) if error.kind() == NotFound => Peer::Missing("no dpdk-testpmd: install dpdk-dev".into()),
+        Err(error) => return Err(error).context("cannot start dpdk-testpmd"),
+    };
+    let mut node = Node::new(port, setup.kernel(), BEARERS, 0)?;
+    for index in 0..BEARERS {
+        let link = Link::Tunnel { teid: Neighbour::Radio.tunnel(index).teid, numbered: false };
+        node.steps(index, [Step::Install(node::spec(index, link, Retention::None), None)]);
+    }
+    let mut generator = Generator::new(to_node, BEARERS, Neighbour::Radio.address())?;
+    let ours = Box::new(move |duration| {
+        let rate = generate(core, &mut generator, duration, || _ = node.turn());
+        node.audit().and(rate)
+    });
+    let subject =
+        Subject { name, kernel: None, unit: Unit::MPPS, schedule: Schedule::WIRED, target: Some(target) };
+    Ok(vec![Reading::measure(subject, ours, Some(peer))?])
+}
+
+/// The pair drops in order: the port must close while testpmd still has the link's memory.
+fn theirs(core: CoreId, mut pair: (Generator, Testpmd)) -> Trial<'static> {
+    Box::new(move |duration| {
+        // Named whole, so that the closure owns the pair and not its two parts.
+        let pair = &mut pair;
+        let (generator, testpmd) = (&mut pair.0, &mut pair.1);
+        testpmd.tell("start").context("dpdk-testpmd has ended")?;
+        let rate = generate(core, generator, duration, || thread::sleep(duration / 2));
+        testpmd.tell("stop").context("dpdk-testpmd has ended")?;
+        rate.context("dpdk-testpmd does not forward")
+    })
+}
+
+/// Runs the generator on `core`, and `meanwhile` over and over on this one.
+fn generate(
+    core: CoreId,
+    generator: &mut Generator,
+    duration: Duration,
+    mut meanwhile: impl FnMut(),
+) -> Result<f64> {
+    thread::scope(|scope| {
+        let generating = scope.spawn(move || {
+            ensure!(core_affinity::set_for_current(core), "cannot pin to core {}", core.id);
+            generator.run(duration)
+        });
+        while !generating.is_finished() {
+            meanwhile();
+        }
+        generating.join().map_err(|_| anyhow!("the generator panicked"))?
+    })
+}
