@@ -1,12 +1,11 @@
 //! Decides, from its headers alone, what a frame is and whose.
 
-use std::net::IpAddr;
-
 use baton_wire::bssgp::{UL_UNITDATA, UlUnitdata};
 use baton_wire::datagram::Datagram;
 use baton_wire::gtpu::{self, Message};
 use baton_wire::{Error, Sapi, ns};
 
+use crate::id::Address;
 use crate::table::Table;
 use crate::{BearerId, Inlet, LlcAddress, Reason};
 
@@ -25,12 +24,12 @@ pub(crate) enum Class {
     Tunnelled {
         bearer: BearerId,
         inlet: Inlet,
-        sender: IpAddr,
+        sender: Address,
         message: Span,
     },
     Llc {
         bearer: BearerId,
-        sender: IpAddr,
+        sender: Address,
         frame: Span,
     },
     /// GTP-U that the worker itself may have to answer.
@@ -51,17 +50,17 @@ pub(crate) fn classify(frame: &[u8], table: &Table) -> Class {
         Err(Error::NotIp | Error::NotUdp) => return Class::Drop(Reason::NotOurs),
         Err(_) => return Class::Drop(Reason::MalformedIp),
     };
-    let (start, payload) = (range.start, &frame[range]);
+    let (start, payload, sender) = (range.start, &frame[range], datagram.source.into());
     match datagram.destination_port {
-        gtpu::PORT => gtp_u(payload, start, datagram.source, table),
-        ns::PORT => gb(payload, start, datagram.source, table),
+        gtpu::PORT => gtp_u(payload, start, sender, table),
+        ns::PORT => gb(payload, start, sender, table),
         GTP_C_PORT => Class::Signalling,
         _ => Class::Drop(Reason::NotOurs),
     }
 }
 
 #[inline]
-fn gtp_u(message: &[u8], start: usize, sender: IpAddr, table: &Table) -> Class {
+fn gtp_u(message: &[u8], start: usize, sender: Address, table: &Table) -> Class {
     let Some(teid) = gtpu::peek_teid(message) else { return Class::Drop(Reason::MalformedGtp) };
     if message[1] == TUNNEL_STATUS {
         return Class::Signalling;
@@ -76,7 +75,7 @@ fn gtp_u(message: &[u8], start: usize, sender: IpAddr, table: &Table) -> Class {
 }
 
 #[inline]
-fn gb(datagram: &[u8], start: usize, sender: IpAddr, table: &Table) -> Class {
+fn gb(datagram: &[u8], start: usize, sender: Address, table: &Table) -> Class {
     let pdu = datagram.get(ns::UNITDATA_LEN..).unwrap_or_default();
     let Some(bvci) = ns::parse_unitdata(datagram).filter(|_| pdu.first() == Some(&UL_UNITDATA)) else {
         return if datagram.is_empty() { Class::Drop(Reason::MalformedGb) } else { Class::Signalling };

@@ -2,6 +2,8 @@
 
 use baton_wire::Error;
 
+use crate::Inlet;
+
 macro_rules! reasons {
     ($($variant:ident $name:literal $meaning:literal)*) => {
         /// Why a packet went no further.
@@ -101,6 +103,19 @@ pub struct Counters {
     pub held_bytes: u64,
     pub peak_held_bytes: u64,
     pub drops: Drops,
+}
+
+impl Counters {
+    /// Counts a message that passed through with `len` octets of user data.
+    #[inline]
+    pub(crate) fn count_relayed(&mut self, from: Inlet, len: usize) {
+        let (packets, bytes) = match from {
+            Inlet::Core => (&mut self.downlink, &mut self.downlink_bytes),
+            _ => (&mut self.uplink, &mut self.uplink_bytes),
+        };
+        *packets += u64::from(len > 0);
+        *bytes += len as u64;
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

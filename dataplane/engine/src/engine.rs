@@ -1,6 +1,7 @@
 //! One worker's engine. A turn is `receive`, `command` and `tick` in any order, then `transmit`.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use baton_cipher::{Ciphers, Direction, Kernel, Unsupported};
 use baton_wire::gtpu;
@@ -11,11 +12,13 @@ use crate::context::{INBOUND_CAPACITY, Inbound, Shared};
 use crate::fragments::{FragmentError, Reassembler};
 use crate::outbox::{Envelope, Hop, Outbound, Outbox, Path, Wrap};
 use crate::path::{Responder, Verdict};
+use crate::relay::relay;
 use crate::store::Store;
 use crate::table::Table;
 use crate::{BURST, Command, Counters, Event, Number, Packet, PathId, Pool, Reason, Step, Time, Timers};
 
 const EVENTS: usize = 32 * BURST;
+const FINISHED: usize = 4 * BURST;
 
 /// The DSCP of signalling: class selector 5.
 const SIGNALLING_DSCP: u8 = 40;
@@ -51,11 +54,12 @@ pub enum Referral {
 pub struct Engine {
     table: Table,
     shared: Shared,
-    classified: Vec<(Packet, Class)>,
+    classes: Vec<Class>,
     /// Takes turns with `shared.inbound`.
     deciphering: Vec<Inbound>,
     referrals: Vec<Referral>,
-    answers: Vec<Packet>,
+    /// Whole frames that need nothing of the outbox: answers, and those relayed in place.
+    finished: Vec<Packet>,
     responder: Responder,
     reassembler: Reassembler,
     /// When to look next for fragments that have timed out.
@@ -76,40 +80,62 @@ impl Engine {
                 events: VecDeque::with_capacity(EVENTS),
                 counters: Counters::default(),
             },
-            classified: Vec::with_capacity(BURST),
+            classes: Vec::with_capacity(BURST),
             deciphering: Vec::with_capacity(INBOUND_CAPACITY),
             referrals: Vec::with_capacity(BURST),
-            answers: Vec::with_capacity(BURST),
+            finished: Vec::with_capacity(FINISHED),
             responder: Responder::default(),
             reassembler: Reassembler::new(settings.fragments),
             fragment_sweep: Time(0),
         })
     }
 
+    /// The addresses of its large tables. They are read at random, so they gain from huge pages.
+    pub fn regions(&self) -> impl Iterator<Item = Range<usize>> {
+        self.table.regions().into_iter().chain(self.shared.store.regions())
+    }
+
     /// Takes a burst of frames. `referrals` must be emptied before the next.
     pub fn receive(&mut self, now: Time, frames: &mut Vec<Packet>, pool: &mut Pool) {
-        // All are classified first, so that their bearers are on their way into the cache together.
-        let mut classified = std::mem::take(&mut self.classified);
-        let burst = frames.drain(..frames.len().min(BURST));
-        self.shared.counters.received += burst.len() as u64;
-        classified.extend(burst.map(|frame| {
-            let class = classify(&frame, &self.table);
-            (frame, class)
-        }));
-        for (frame, class) in classified.drain(..) {
+        // Each stage runs over the whole burst, so that its cache misses overlap.
+        let (mut classes, count) = (std::mem::take(&mut self.classes), frames.len().min(BURST));
+        self.shared.counters.received += count as u64;
+        classes.clear();
+        classes.extend(frames[..count].iter().map(|frame| classify(frame, &self.table)));
+        let relayed = self.relay(frames, &classes);
+        self.finished.extend(frames.drain(..relayed));
+        for class in &classes[relayed..] {
+            if let Class::Tunnelled { bearer, .. } | Class::Llc { bearer, .. } = class
+                && let Some(bearer) = self.table.get(*bearer)
+            {
+                bearer.prefetch(&self.shared.store);
+            }
+        }
+        for (frame, class) in frames.drain(..count - relayed).zip(&classes[relayed..]) {
             self.step(now, frame, class, pool);
         }
-        self.classified = classified;
+        self.classes = classes;
         self.decipher(now, pool);
     }
 
+    /// Relays frames in place until one needs more than that, and returns how many.
     #[inline]
-    fn step(&mut self, now: Time, mut frame: Packet, class: Class, pool: &mut Pool) {
-        match class {
+    fn relay(&mut self, frames: &mut [Packet], classes: &[Class]) -> usize {
+        let relayed = |(frame, class): (&mut Packet, &Class)| {
+            let Class::Tunnelled { bearer, inlet, sender, message } = class else { return None };
+            let bearer = self.table.get(*bearer)?;
+            relay(frame, *message, (bearer, *inlet, *sender), &mut self.shared).then_some(())
+        };
+        frames.iter_mut().zip(classes).take(FINISHED - self.finished.len()).map_while(relayed).count()
+    }
+
+    #[inline]
+    fn step(&mut self, now: Time, mut frame: Packet, class: &Class, pool: &mut Pool) {
+        match *class {
             Class::Tunnelled { bearer, inlet, sender, message: Span(start, len) } => {
                 let (start, len) = (usize::from(start), usize::from(len));
                 match gtpu::Header::parse(&frame[start..start + len]) {
-                    Ok((header, payload)) if self.table.contains(bearer) => {
+                    Ok((header, payload)) if self.table.get(bearer).is_some() => {
                         frame.narrow(start, payload.end);
                         let message = Tunnelled { sender, inlet, header: &header, payload };
                         self.table.run(bearer, &mut self.shared, pool, now, |bearer, cx| {
@@ -149,7 +175,7 @@ impl Engine {
         if let Ok(Some(frame)) = self.reassembler.accept(now.0, fragment, pool) {
             match classify(&frame, &self.table) {
                 Class::Fragment => self.discard(frame, Reason::Fragment, pool),
-                class => self.step(now, frame, class, pool),
+                class => self.step(now, frame, &class, pool),
             }
         }
     }
@@ -159,12 +185,12 @@ impl Engine {
         match self.responder.respond(now, &mut frame) {
             Verdict::Signalling => self.referrals.push(Referral::Signalling(frame)),
             Verdict::Drop(reason) => self.discard(frame, reason, pool),
-            _ if self.answers.len() == BURST => self.discard(frame, Reason::NoBuffer, pool),
+            _ if self.finished.len() == FINISHED => self.discard(frame, Reason::NoBuffer, pool),
             verdict => {
                 if let Verdict::Complain(reason) = verdict {
                     self.count(reason, 1);
                 }
-                self.answers.push(frame);
+                self.finished.push(frame);
             }
         }
     }
@@ -194,7 +220,7 @@ impl Engine {
         match command {
             Command::Route { path, remote, route } => {
                 if let Some(place) = shared.outbox.paths.get_mut(usize::from(path.0)) {
-                    *place = Some(Path { remote, route });
+                    *place = Some(Path { remote: remote.into(), route });
                 }
             }
             Command::Alias { teid, bearer } => table.alias(teid, bearer),
@@ -246,7 +272,7 @@ impl Engine {
     /// Ciphers all that this turn produced, and appends it to `out` as whole frames.
     pub fn transmit(&mut self, pool: &mut Pool, out: &mut Vec<Packet>) {
         let (shared, before) = (&mut self.shared, out.len());
-        out.append(&mut self.answers);
+        out.append(&mut self.finished);
         shared.outbox.transmit(&mut shared.ciphers, pool, &mut shared.counters, out);
         shared.counters.sent += (out.len() - before) as u64;
         shared.counters.sent_bytes += out[before..].iter().map(|frame| frame.len() as u64).sum::<u64>();

@@ -1,5 +1,7 @@
 //! Names for bearers, their tunnels and the hosts that they talk to.
 
+use std::net::IpAddr;
+
 use baton_wire::Teid;
 
 const OURS: u32 = 1 << 31;
@@ -58,6 +60,20 @@ impl BearerId {
 /// A remote host, by its place in the table of routes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PathId(pub u16);
+
+/// A host's address of either family as one number, which stays in registers as an `IpAddr` does not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Address(u128);
+
+impl From<IpAddr> for Address {
+    #[inline(always)]
+    fn from(address: IpAddr) -> Self {
+        Self(match address {
+            IpAddr::V4(address) => 0xFFFF << 32 | u128::from(address.to_bits()),
+            IpAddr::V6(address) => address.to_bits(),
+        })
+    }
+}
 
 /// The far end of a GTP-U tunnel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -17,6 +17,7 @@ mod number;
 mod outbox;
 mod packet;
 mod path;
+mod relay;
 mod store;
 mod table;
 mod time;

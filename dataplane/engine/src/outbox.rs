@@ -1,12 +1,11 @@
 //! Packets on their way out: ciphered together, then given their outer headers.
 
-use std::net::IpAddr;
-
 use baton_cipher::{Algorithm, Ciphers, Direction, Job, Key};
 use baton_wire::bssgp::DlUnitdata;
 use baton_wire::gtpu::{self, Extensions, Forwarded, Message, PdcpNumber};
 use baton_wire::{Bvci, GtpSn, Teid, Tlli, ns};
 
+use crate::id::Address;
 use crate::{BURST, Counters, Packet, PathId, Pool, Reason, Route, fragments};
 
 /// A burst of packets that each become 16 segments and a forwarded copy, and some stored ones.
@@ -117,7 +116,7 @@ pub(crate) struct Outbound {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Path {
-    pub remote: IpAddr,
+    pub remote: Address,
     pub route: Option<Route>,
 }
 
@@ -140,6 +139,14 @@ impl Outbox {
         self.queue.len() + self.looped.len() < 3 * BURST
     }
 
+    /// The way to another host for a frame that is sent at once, which it may be if none is queued.
+    #[inline]
+    pub(crate) fn direct_route(&self, path: PathId) -> Option<&Route> {
+        let route = self.paths.get(usize::from(path.0))?.as_ref()?.route.as_ref()?;
+        (self.queue.is_empty() && !route.local).then_some(route)
+    }
+
+    #[inline]
     pub(crate) fn push(&mut self, outbound: Outbound) -> Result<(), Packet> {
         if self.queue.len() == CAPACITY {
             return Err(outbound.packet);
@@ -148,7 +155,8 @@ impl Outbox {
         Ok(())
     }
 
-    pub(crate) fn leads_to(&self, path: PathId, host: IpAddr) -> bool {
+    #[inline]
+    pub(crate) fn leads_to(&self, path: PathId, host: Address) -> bool {
         matches!(self.paths.get(usize::from(path.0)), Some(Some(path)) if path.remote == host)
     }
 

@@ -1,11 +1,22 @@
 //! Held and retained packets, in a bounded pool apart from the port's.
 
+use std::ops::Range;
+
+use baton_cipher::prefetch;
 use baton_wire::GtpSn;
 
 use crate::{Number, Packet, Time};
 
 const CELL: usize = 512;
 const NONE: u32 = u32::MAX;
+
+/// A free cell is fetched into the cache this many cells before it is written.
+const LOOKAHEAD: usize = 6;
+
+/// The addresses that a table takes.
+pub(crate) fn region<T>(table: &[T]) -> Range<usize> {
+    table.as_ptr().addr()..table.as_ptr().addr() + size_of_val(table)
+}
 
 /// What is known of a stored packet.
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,14 +28,18 @@ pub(crate) struct Label {
     pub frames_end: Option<Number>,
 }
 
-/// A packet is a chain of cells, and a queue is a chain of their first cells.
+/// A packet is a chain of cells, and a queue is a chain of their first cells. This describes a first one.
 #[derive(Clone, Copy)]
+#[repr(align(32))]
 struct Cell {
     label: Label,
     len: u16,
     next_packet: u32,
-    next_cell: u32,
 }
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Octets([u8; CELL]);
 
 /// A list of stored packets. It must be cleared before it is dropped.
 #[derive(Debug)]
@@ -56,7 +71,9 @@ pub(crate) struct Entry(u32);
 
 pub(crate) struct Store {
     cells: Vec<Cell>,
-    octets: Vec<[u8; CELL]>,
+    /// Apart from `cells`, so that releasing a packet touches little memory.
+    next_cell: Vec<u32>,
+    octets: Vec<Octets>,
     free: Vec<u32>,
     fewest_free: usize,
 }
@@ -65,11 +82,27 @@ impl Store {
     pub(crate) fn new(bytes: usize) -> Self {
         let cells = (bytes / CELL).min(NONE as usize);
         Self {
-            cells: vec![Cell { label: Label::default(), len: 0, next_packet: NONE, next_cell: NONE }; cells],
+            cells: vec![Cell { label: Label::default(), len: 0, next_packet: NONE }; cells],
+            next_cell: vec![NONE; cells],
             // Not zeros, so that the pages are mapped now and not on the packet path.
-            octets: vec![[1; CELL]; cells],
+            octets: vec![Octets([1; CELL]); cells],
             free: (0..cells as u32).rev().collect(),
             fewest_free: cells,
+        }
+    }
+
+    pub(crate) fn regions(&self) -> [Range<usize>; 3] {
+        [region(&self.cells), region(&self.next_cell), region(&self.octets)]
+    }
+
+    /// Starts to bring the first and last entries of a queue into the cache.
+    #[inline]
+    pub(crate) fn prefetch_ends(&self, queue: &Queue) {
+        if !queue.is_empty() {
+            [queue.head, queue.tail]
+                .iter()
+                .filter_map(|&end| self.cells.get(end as usize))
+                .for_each(prefetch);
         }
     }
 
@@ -95,11 +128,14 @@ impl Store {
         for index in (0..bytes.len().div_ceil(CELL).max(1)).rev() {
             let chunk = &bytes[index * CELL..bytes.len().min((index + 1) * CELL)];
             let cell = self.free.pop()?;
-            self.octets[cell as usize][..chunk.len()].copy_from_slice(chunk);
-            self.cells[cell as usize] =
-                Cell { label, len: bytes.len() as u16, next_packet: NONE, next_cell: first };
-            first = cell;
+            if let Some(&later) = self.free.get(self.free.len().wrapping_sub(LOOKAHEAD)) {
+                prefetch(&self.octets[later as usize]);
+                prefetch(&self.cells[later as usize]);
+            }
+            self.octets[cell as usize].0[..chunk.len()].copy_from_slice(chunk);
+            self.next_cell[cell as usize] = std::mem::replace(&mut first, cell);
         }
+        self.cells[first as usize] = Cell { label, len: bytes.len() as u16, next_packet: NONE };
         self.fewest_free = self.fewest_free.min(self.free.len());
         Some(Entry(first))
     }
@@ -112,8 +148,8 @@ impl Store {
     pub(crate) fn read(&self, entry: &Entry, packet: &mut Packet) -> Option<()> {
         let mut cell = entry.0 as usize;
         for chunk in packet.append(self.cells[cell].len.into())?.chunks_mut(CELL) {
-            chunk.copy_from_slice(&self.octets[cell][..chunk.len()]);
-            cell = self.cells[cell].next_cell as usize;
+            chunk.copy_from_slice(&self.octets[cell].0[..chunk.len()]);
+            cell = self.next_cell[cell] as usize;
         }
         Some(())
     }
@@ -122,7 +158,7 @@ impl Store {
         let mut cell = entry.0;
         while cell != NONE {
             self.free.push(cell);
-            cell = self.cells[cell as usize].next_cell;
+            cell = self.next_cell[cell as usize];
         }
     }
 

@@ -1,12 +1,14 @@
 //! A worker's bearers: how to find each, and when each runs next.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use baton_wire::Teid;
 use foldhash::{HashMap, HashMapExt};
 
 use crate::bearer::Bearer;
 use crate::context::{Context, Shared};
+use crate::store::region;
 use crate::wheel::Wheel;
 use crate::{BearerId, Inlet, Link, LlcAddress, Pool, Time};
 
@@ -77,8 +79,12 @@ impl Table {
     }
 
     #[inline]
-    pub(crate) fn contains(&self, id: BearerId) -> bool {
-        matches!(self.slots.get(self.slot(id)), Some(Some(bearer)) if bearer.id == id)
+    pub(crate) fn get(&self, id: BearerId) -> Option<&Bearer> {
+        self.slots.get(self.slot(id))?.as_ref().filter(|bearer| bearer.id == id)
+    }
+
+    pub(crate) fn regions(&self) -> [Range<usize>; 2] {
+        [region(&self.slots), self.wheel.region()]
     }
 
     pub(crate) fn insert(&mut self, bearer: Bearer, shared: &mut Shared, pool: &mut Pool, now: Time) {

@@ -1,6 +1,9 @@
 //! A timer wheel with at most one timer for each bearer.
 
+use std::ops::Range;
+
 use crate::Time;
+use crate::store::region;
 
 /// About a millisecond.
 const TICK_SHIFT: u32 = 20;
@@ -24,6 +27,10 @@ impl Wheel {
     pub(crate) fn new(slots: usize) -> Self {
         let links = (0..(SPOKES + slots) as u32).map(|own| Link { previous: own, next: own }).collect();
         Self { links, tick: 0, armed: 0 }
+    }
+
+    pub(crate) fn region(&self) -> Range<usize> {
+        region(&self.links)
     }
 
     /// Replaces the slot's timer. One that lies beyond the wheel fires early, to be armed again.

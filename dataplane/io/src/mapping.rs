@@ -1,5 +1,6 @@
 //! Memory straight from the kernel.
 
+use std::ops::Range;
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::ptr::{self, NonNull};
 use std::{fs, io};
@@ -81,6 +82,20 @@ impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: owners drop a mapping only once nothing points into it.
         unsafe { libc::munmap(self.base().cast(), self.len) };
+    }
+}
+
+/// Moves memory that is in use onto huge pages, if the kernel has any. It is only for speed, so a
+/// refusal is no error.
+pub(crate) fn prefer_huge_pages(region: Range<usize>) {
+    /// From Linux 6.1. Before that the kernel moves the pages in its own time.
+    const MADV_COLLAPSE: i32 = 25;
+    let (start, end) = (region.start.next_multiple_of(HUGE_PAGE), region.end / HUGE_PAGE * HUGE_PAGE);
+    if start < end {
+        for advice in [libc::MADV_HUGEPAGE, MADV_COLLAPSE] {
+            // SAFETY: neither advice changes contents or access, whoever owns the range.
+            unsafe { libc::madvise(ptr::without_provenance_mut(start), end - start, advice) };
+        }
     }
 }
 

@@ -48,7 +48,7 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
             let sequence = Some(GtpSn::of_count(count));
             let header = Header { sequence, ..Header::g_pdu(id.teid(Inlet::ForwardedDownlink)) };
             testbed.offer(Neighbour::Peer, header, &PACKET)?;
-            if forwarded[index] % REPORT_EVERY == 0 {
+            if count % REPORT_EVERY == REPORT_EVERY - 1 {
                 let mut header = Header::g_pdu(id.teid(Inlet::Radio));
                 header.extensions.delivery_status = Some(DeliveryStatus::new(0, Some(count & bits.mask())));
                 testbed.offer(Neighbour::Radio, header, &[])?;

@@ -8,9 +8,10 @@ mod source;
 mod target;
 mod uplink;
 
-use std::net::IpAddr;
 use std::ops::Range;
 
+use baton_cipher::prefetch;
+use baton_wire::Teid;
 use baton_wire::gtpu::{self, Message};
 
 pub use cargo::Cargo;
@@ -19,8 +20,10 @@ pub use source::Source;
 pub use target::Target;
 
 use crate::context::Context;
-use crate::outbox::{Envelope, Tag, Wrap};
-use crate::{BearerId, BearerSpec, Event, Inlet, Link, Number, Owner, Packet, Reason, Step, Time, Tunnel};
+use crate::id::Address;
+use crate::outbox::{Envelope, Hop, Tag, Wrap};
+use crate::store::Store;
+use crate::{BearerId, BearerSpec, Event, Inlet, Link, Number, Owner, Packet, Reason, Step, Time};
 
 #[derive(Debug)]
 enum Role {
@@ -44,7 +47,7 @@ pub(crate) struct Bearer {
 
 /// A GTP-U message in a packet that has been narrowed to it.
 pub(crate) struct Tunnelled<'a> {
-    pub sender: IpAddr,
+    pub sender: Address,
     pub inlet: Inlet,
     pub header: &'a gtpu::Header,
     pub payload: Range<usize>,
@@ -78,8 +81,12 @@ impl Bearer {
         if !known {
             return cx.discard(packet, Reason::WrongSender);
         }
-        if let Some(teid) = self.leg.relays().filter(|_| self.is_serving()) {
-            return self.relay(cx, packet, inlet, Tunnel { path: self.leg.radio.path, teid }, payload.len());
+        if let Some((hop, teid)) = self.relays_to(inlet) {
+            cx.shared.counters.count_relayed(inlet, payload.len());
+            return match gtpu::set_teid(&mut packet, teid) {
+                Ok(()) => cx.send(packet, Envelope { hop, wrap: Wrap::Udp { port: gtpu::PORT } }),
+                Err(_) => cx.discard(packet, Reason::MalformedGtp),
+            };
         }
         packet.narrow(payload.start, payload.len());
         let (leg, sn) = (&mut self.leg, header.sequence);
@@ -111,21 +118,26 @@ impl Bearer {
         self.advance(cx);
     }
 
+    /// Where messages from `inlet` go, if they pass through with only their TEID changed.
     #[inline]
-    fn relay(&self, cx: &mut Context, mut packet: Packet, inlet: Inlet, radio: Tunnel, len: usize) {
-        let counters = &mut cx.shared.counters;
-        let (to, packets, bytes) = match inlet {
-            Inlet::Core => (radio, &mut counters.downlink, &mut counters.downlink_bytes),
-            _ => (self.leg.core, &mut counters.uplink, &mut counters.uplink_bytes),
-        };
-        *packets += u64::from(len > 0);
-        *bytes += len as u64;
-        match gtpu::set_teid(&mut packet, to.teid) {
-            Ok(()) => {
-                cx.send(packet, Envelope { hop: self.leg.hop(to.path), wrap: Wrap::Udp { port: gtpu::PORT } })
-            }
-            Err(_) => cx.discard(packet, Reason::MalformedGtp),
+    pub(crate) fn relays_to(&self, inlet: Inlet) -> Option<(Hop, Teid)> {
+        let radio = self.leg.relays().filter(|_| self.is_serving())?;
+        match inlet {
+            Inlet::Core => Some((self.leg.radio, radio)),
+            Inlet::Radio => Some((self.leg.hop(self.leg.core.path), self.leg.core.teid)),
+            _ => None,
         }
+    }
+
+    /// Starts to bring into the cache what the bearer points to.
+    #[inline]
+    pub(crate) fn prefetch(&self, store: &Store) {
+        match &self.role {
+            Role::Serving => {}
+            Role::Source(source) => prefetch(&**source),
+            Role::Target(target) => prefetch(&**target),
+        }
+        store.prefetch_ends(&self.leg.down.retained);
     }
 
     fn take_marker(&mut self, cx: &mut Context, packet: Packet, inlet: Inlet, header: &gtpu::Header) {

@@ -12,7 +12,7 @@ use handle::Order;
 pub use handle::{Handle, Totals};
 use pipe::{Inlet, Outlet, pipe};
 
-use crate::Port;
+use crate::{Port, mapping};
 
 /// Under load that never lets up, timers still run at least once in so many turns.
 const TIMER_STARVATION: u32 = 1024;
@@ -36,7 +36,8 @@ pub struct Worker {
 pub fn workers(engines: Vec<Engine>, depth: usize) -> (Vec<Worker>, Vec<Handle>) {
     let count = engines.len();
     let signalling_bytes = (depth * 256).max(1 << 17);
-    let connect = |engine| {
+    let connect = |engine: Engine| {
+        engine.regions().for_each(mapping::prefer_huge_pages);
         let (order_in, orders) = RingBuffer::new(depth);
         let (events, event_out) = RingBuffer::new(depth);
         let (totals, totals_out) = RingBuffer::new(1);
