@@ -18,6 +18,6 @@ mod secret;
 mod signalling;
 pub mod text;
 
-pub use node::{Boot, Node, Notice, Outcome, Role};
+pub use node::{Boot, Node, Notice, Outcome, Plane, Role};
 pub use secret::Secret;
 pub use signalling::Suspended;

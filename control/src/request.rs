@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::CellNumber;
 use crate::mobile::{MobileSpec, Profile};
-use crate::node::Outcome;
-use crate::policy::Technology;
+use crate::node::{Outcome, Plane};
+use crate::policy::{Technology, roster};
 use crate::secret::Secret;
 
 /// The caller's name for a request, which its reply brings back.
@@ -43,6 +43,62 @@ pub enum Request {
     },
     /// Refuses, or again accepts, mobiles that peers offer.
     Draining(bool),
+    /// Begins a move whose steps the caller drives. This and the next two are answered with `Step`.
+    Prepare {
+        imsi: Imsi,
+        cell: CellNumber,
+    },
+    /// Takes the step that the other node's reply named.
+    Step {
+        imsi: Imsi,
+        handoff: Handoff,
+    },
+    /// Gives up a driven move, at its source.
+    Withdraw(Imsi),
+    /// Answered with `Policy`.
+    Policy(roster::Request),
+}
+
+/// A step of a driven move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Step {
+    /// The target reserves room.
+    Prepare,
+    /// The source starts to forward, and commands the mobile.
+    Forward,
+    /// A node takes the other's sequence state. The target then waits for the mobile, or for the end.
+    Status,
+    /// The source learns that the mobile has arrived.
+    Complete,
+    Cancel,
+}
+
+impl std::fmt::Display for Step {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(["prepare", "forward", "status", "complete", "cancel"][*self as usize])
+    }
+}
+
+/// One node's messages to another, sealed so that their carrier can neither read nor change them.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Token(pub String);
+
+/// What to take to the other node of a driven move.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Handoff {
+    pub step: Step,
+    pub token: Token,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Progress {
+    /// How this node's part ended, once it has.
+    pub outcome: Option<Outcome>,
+    pub cause: Option<String>,
+    /// The move is over when there is none.
+    pub next: Option<Handoff>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,6 +108,8 @@ pub enum Reply {
     Status(Box<Status>),
     Mobiles { mobiles: Vec<MobileView>, next: Option<usize> },
     Handover { outcome: Outcome, cause: Option<String> },
+    Step(Progress),
+    Policy(roster::Reply),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -87,6 +145,19 @@ pub struct Status {
     /// Every reason that a worker or a port has, and those that the control thread has met.
     pub drops: BTreeMap<String, u64>,
     pub peers: Vec<PeerView>,
+    /// To gateways and peers.
+    pub paths: Vec<PathView>,
+    pub domains: Vec<roster::DomainStatus>,
+    /// Policy's decisions since the start, for every reason.
+    pub decisions: Vec<roster::Count>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PathView {
+    pub host: IpAddr,
+    pub plane: Plane,
+    /// Whether the latest Echo was answered; `None` before the first has ended.
+    pub up: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -125,6 +196,8 @@ pub struct MobileView {
     pub technology: Technology,
     pub kind: Kind,
     pub tlli: Tlli,
+    /// The node's GTP-C TEID for it.
+    pub control_teid: Teid,
     pub state: State,
     pub bearers: Vec<BearerView>,
 }
@@ -149,5 +222,7 @@ pub struct BearerView {
     pub uplink_teid: Teid,
     pub gateway: IpAddr,
     pub gateway_teid: Teid,
+    /// What the gateway gave the mobile, if it has an `apn`.
+    pub address: Option<IpAddr>,
     pub profile: Profile,
 }

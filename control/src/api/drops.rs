@@ -12,7 +12,12 @@ const IN_PORTS: [(&str, &str); 5] = [
 
 const IN_SIGNALLING: &[(&str, &str)] = &[
     ("malformed_gtp_c", "A GTP-C message that is cut short or wrong."),
-    ("unauthenticated", "A peer's message that is forged, replayed or sealed with another secret."),
+    ("unauthenticated", "A peer's message that is forged, or sealed with another secret."),
+    ("replayed", "A peer's message that has come before."),
+    ("bad_token", "A driven move's token that is damaged, used, or for another step or node."),
+    ("signalling_overload", "Signalling that was shed, because too much was waiting."),
+    ("tunnel_closed", "An Error Indication from a peer or a radio."),
+    ("extension_refused", "A Supported Extension Headers Notification."),
     ("unexpected_response", "A GTP-C response to no pending request."),
     ("unknown_mobile", "A radio's message about a mobile that is not here."),
     ("unsupported_signalling", "A radio's message that the node does not use."),

@@ -9,7 +9,7 @@ use baton_engine::BearerId;
 use baton_io::{Backend, MAX_MTU};
 
 use super::{Config, Cores, Drain, Limits, Timers};
-use crate::policy::Technology;
+use crate::policy::{Roster, Technology, roster};
 use crate::text::{Bytes, MAX_FILE_BYTES, Span, suggest};
 
 pub(super) const WEAK_SECRET: &str =
@@ -79,6 +79,7 @@ impl Config {
         self.check_peers()?;
         self.check_cells()?;
         self.check_drain(&self.drain)?;
+        self.check_domains()?;
         self.check_mobiles()
     }
 
@@ -303,6 +304,20 @@ impl Config {
         Ok(())
     }
 
+    fn check_domains(&self) -> Checked {
+        let (mut roster, mut seen) = (Roster::default(), HashSet::new());
+        for (place, domain) in self.domains.iter().enumerate() {
+            let fault = |key: &str, cause| Fault { key: format!("domain.{place}.{key}"), cause };
+            require!(seen.insert(&domain.id), "domain.{place}.id", "domain {} is given twice", domain.id);
+            self.check_domain(domain).map_err(|cause| fault("cell", cause))?;
+            roster.set_domain(domain.clone()).map_err(|error| match error {
+                roster::Error::Invalid { key, cause } => fault(&key, cause),
+                other => fault("id", other.to_string()),
+            })?;
+        }
+        Ok(())
+    }
+
     fn check_mobiles(&self) -> Checked {
         let own = self.cells.iter().filter(|cell| self.peer_of(cell).is_none());
         let kinds: HashMap<_, _> = own.map(|cell| (cell.id, cell.kind())).collect();
@@ -359,6 +374,7 @@ impl Limits {
         within("limits.held", self.held, Bytes(1 << 20)..=Bytes(64 << 30))?;
         within("limits.held_per_bearer", self.held_per_bearer, 16..=131_071)?;
         within("limits.fragments", self.fragments, 1..=65_536)?;
+        within("limits.signalling", self.signalling, 16..=1 << 24)?;
         within("limits.queue", self.queue, 256..=1 << 20)
     }
 }
@@ -372,6 +388,8 @@ impl Timers {
         within("timers.marker", self.marker, ms(1)..=s(10))?;
         within("timers.reordering", self.reordering, ms(1)..=s(10))?;
         within("timers.discard", self.discard, ms(10)..=s(60))?;
+        within("timers.echo", self.echo, ms(100)..=s(3600))?;
+        within("timers.step", self.step, ms(10)..=s(600))?;
         within("timers.t200", self.t200, ms(1)..=s(60))?;
         self.grant.map_or(Ok(()), |grant| within("timers.grant", grant, ms(1)..=s(10)))
     }

@@ -6,6 +6,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{Config, Token};
+use crate::policy::Policy;
 use crate::secret::Secret;
 use crate::text::{self, Document, suggest};
 
@@ -21,15 +22,15 @@ impl Config {
         let (document, folder) =
             (Document::read_toml(&path)?, path.as_ref().parent().unwrap_or(Path::new("")));
         let mut config: Self = document.parse()?;
-        let Self { api, secrets_file, .. } = &mut config;
-        for path in
-            [Some(&mut api.socket), api.token_file.as_mut(), secrets_file.as_mut()].into_iter().flatten()
-        {
+        let Self { api, secrets_file, policy_file, state_directory, .. } = &mut config;
+        let optional = [&mut api.token_file, secrets_file, policy_file, state_directory];
+        for path in optional.into_iter().flatten().chain([&mut api.socket]) {
             *path = folder.join(&*path);
         }
         config.name_interfaces(&document)?;
         config.read_token(&document)?;
         config.read_secrets(&document)?;
+        config.policy = config.policy_file.as_ref().map(Policy::read).transpose()?;
         config.check().map_err(|fault| document.error_at(&fault.key, fault.cause))?;
         Ok(config)
     }

@@ -19,7 +19,8 @@ pub use io::{Cores, Interface, Io, Neighbour, Route};
 pub use operations::{Api, DEFAULT_SOCKET, Drain, Level, Log, LogFormat, Token};
 
 use crate::mobile::MobileSpec;
-use crate::policy::Technology;
+use crate::policy::roster::Domain;
+use crate::policy::{Policy, Technology};
 use crate::secret::Secret;
 use crate::text::{Bytes, Span};
 
@@ -58,6 +59,17 @@ pub struct Config {
     pub cells: Vec<Cell>,
     #[serde(default, rename = "mobile")]
     pub mobiles: Vec<MobileSpec>,
+    /// The file that holds the policy.
+    #[serde(rename = "policy")]
+    pub policy_file: Option<std::path::PathBuf>,
+    /// What that file holds. With none, no rule applies and every priority is 0.
+    #[serde(skip)]
+    pub policy: Option<Policy>,
+    /// What policy chooses among: this node's cells and its peers'.
+    #[serde(default, rename = "domain")]
+    pub domains: Vec<Domain>,
+    /// Where mobiles and policy are saved for the next start.
+    pub state_directory: Option<std::path::PathBuf>,
     /// Allows `naive-duplication`. No file can set it.
     #[serde(skip)]
     pub bench: bool,
@@ -86,6 +98,10 @@ impl Config {
             peers: Vec::new(),
             cells: Vec::new(),
             mobiles: Vec::new(),
+            policy_file: None,
+            policy: None,
+            domains: Vec::new(),
+            state_directory: None,
             bench: false,
         }
     }
@@ -113,6 +129,8 @@ pub struct Limits {
     pub fragments: usize,
     /// Items in each queue between threads.
     pub queue: usize,
+    /// No move is accepted while this many of the peers' requests are remembered with their answers.
+    pub signalling: usize,
 }
 
 impl Default for Limits {
@@ -125,6 +143,7 @@ impl Default for Limits {
             held_per_bearer: 2047,
             fragments: 256,
             queue: 8192,
+            signalling: 1 << 18,
         }
     }
 }
@@ -147,6 +166,10 @@ pub struct Timers {
     pub t200: Span,
     /// The uplink grant timer to signal to mobiles. Without it they use their own.
     pub grant: Option<Span>,
+    /// Between Echo Requests on a path that is up.
+    pub echo: Span,
+    /// How long an outside control plane may take to carry a token from one node to the other.
+    pub step: Span,
 }
 
 impl Default for Timers {
@@ -161,6 +184,8 @@ impl Default for Timers {
             discard: Span(engine.discard),
             t200: Span(engine.t200),
             grant: None,
+            echo: Span::from_secs(60),
+            step: Span::from_secs(5),
         }
     }
 }
@@ -238,6 +263,17 @@ pub struct Cell {
     /// Its radio speaks only the standard, so it never reports that it has commanded a mobile.
     #[serde(default)]
     pub standard_only: bool,
+}
+
+impl Config {
+    /// Whether the domain is that of a cell which the node knows.
+    pub(crate) fn check_domain(&self, domain: &Domain) -> Result<(), String> {
+        match self.cells.iter().find(|cell| u32::from(cell.id.0) == domain.cell) {
+            Some(cell) if cell.technology == domain.technology => Ok(()),
+            Some(cell) => Err(format!("cell {} is {}, not {}", cell.id, cell.technology, domain.technology)),
+            None => Err(format!("cell {} is not in this node's config", domain.cell)),
+        }
+    }
 }
 
 impl Cell {

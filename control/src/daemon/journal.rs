@@ -10,7 +10,20 @@ use crate::node::{Notice, Outcome, Role};
 
 const KEPT: usize = 1 << 16;
 
-const KINDS: &[&str] = &["handover", "lost", "method-replaced", "key-wearing", "key-spent", "peer-restarted"];
+const KINDS: &[&str] = &[
+    "handover",
+    "lost",
+    "method-replaced",
+    "key-wearing",
+    "key-spent",
+    "peer-restarted",
+    "dropped",
+    "bearer-lost",
+    "gateway-restarted",
+    "path-down",
+    "path-up",
+    "extension-refused",
+];
 
 pub(super) struct Journal {
     entries: VecDeque<Entry>,
@@ -73,6 +86,30 @@ fn log(notice: &Notice) -> &'static str {
         Notice::PeerRestarted { peer } => {
             warn!(peer, "peer restarted");
             "peer-restarted"
+        }
+        Notice::Dropped { imsi } => {
+            warn!(%imsi, "call dropped by policy");
+            "dropped"
+        }
+        Notice::BearerLost { imsi, nsapi, cause } => {
+            warn!(%imsi, %nsapi, cause, "bearer lost");
+            "bearer-lost"
+        }
+        Notice::GatewayRestarted { gateway, bearers } => {
+            warn!(%gateway, bearers, "gateway restarted");
+            "gateway-restarted"
+        }
+        Notice::PathDown { host, plane } => {
+            warn!(%host, ?plane, "path down");
+            "path-down"
+        }
+        Notice::PathUp { host, plane } => {
+            info!(%host, ?plane, "path up");
+            "path-up"
+        }
+        Notice::ExtensionRefused { host, supported } => {
+            warn!(%host, ?supported, "a host drops packets for a GTP-U extension header that it lacks");
+            "extension-refused"
         }
         #[allow(unreachable_patterns)]
         notice => {

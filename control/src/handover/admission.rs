@@ -57,6 +57,7 @@ pub(crate) fn admit(
         key,
         attempt,
         flows: flows.collect(),
+        subscription: offer.subscription.clone(),
     })
 }
 

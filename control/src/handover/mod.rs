@@ -29,6 +29,8 @@ pub(crate) enum Input<'a> {
     Timer,
     /// The operator wants the move cancelled.
     Cancel,
+    /// The other node has forgotten the move.
+    PeerRestarted,
 }
 
 /// What becomes of the mobile's context.

@@ -74,7 +74,12 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub(crate) fn start(mobile: &Mobile, cx: &mut Services, target: CellNumber) -> Result<Box<Self>, String> {
+    pub(crate) fn start(
+        mobile: &Mobile,
+        cx: &mut Services,
+        target: CellNumber,
+        driven: bool,
+    ) -> Result<Box<Self>, String> {
         let known = cx.cells.get(&target).and_then(|cell| Some((cell.clone(), cx.server(cell)?)));
         let (target, peer) = known.ok_or_else(|| format!("cell {target} is not in this node's config"))?;
         if target.id == mobile.cell {
@@ -83,7 +88,7 @@ impl Source {
         let plans = mobile.flows.iter().map(|flow| flow.profile.plan(mobile.technology, target.technology));
         let mut source = Box::new(Self {
             attempt: mobile.attempt,
-            peer,
+            peer: if driven { peer.by_token() } else { peer },
             flows: plans.map(|plan| Flow { plan, ..Flow::default() }).collect(),
             target,
             stage: Stage::Suspending,
@@ -112,6 +117,16 @@ impl Source {
 
     pub(crate) fn has_left(&self) -> bool {
         self.complete
+    }
+
+    /// Whether it has said all that it can until the target answers.
+    pub(crate) fn awaits_peer(&self) -> bool {
+        let is_told = |flow: &Flow| flow.stopped == (flow.stopping || self.complete) && flow.asker.is_none();
+        match self.stage {
+            Stage::Requesting | Stage::Cancelling => true,
+            Stage::Commanded | Stage::Lingering => self.commanded && self.flows.iter().all(is_told),
+            _ => false,
+        }
     }
 
     pub(crate) fn handle(&mut self, mobile: &Mobile, cx: &mut Services, input: Input) -> Next {
@@ -159,6 +174,14 @@ impl Source {
                 self.stop_flows(mobile, cx);
             }
             (Commanded, Input::Radio(radio::Message::Required { .. })) => self.command(mobile, cx),
+            (Tunnelling | Starting, Input::PeerRestarted) => {
+                return self.refuse(mobile, cx, "the target restarted".into());
+            }
+            (Commanded | Cancelling, Input::PeerRestarted) if !self.complete => {
+                self.cancel = Some("the target restarted".into());
+                self.enter(mobile, cx, Recalling, cx.config.timers.completion.0);
+                self.recall(mobile, cx);
+            }
             (Commanded, Input::Timer) => self.remind(mobile, cx),
             (Commanded, Input::Cancel) if !self.complete => {
                 self.ask_to_cancel(mobile, cx, "cancelled by request")
@@ -317,6 +340,7 @@ impl Source {
             keeps_tlli: area == self.target.routing_area && (area.is_some() || peer.name == cx.config.name),
             forwarder: peer.forward_via.unwrap_or(cx.config.address),
             flows,
+            subscription: mobile.subscription.clone(),
         };
         let bearer = |flow: &crate::mobile::Flow| Bearer {
             nsapi: flow.profile.nsapi,
@@ -403,7 +427,8 @@ impl Source {
     fn forwarding(&mut self, mobile: &Mobile, cx: &mut Services, place: usize, up_next: Number) {
         self.flows[place].forwarding = Some(up_next);
         if self.flows.iter().all(|flow| flow.forwarding.is_some()) {
-            (self.stage, self.limit) = (Stage::Commanded, cx.now + cx.config.timers.completion.0);
+            (self.stage, self.limit) =
+                (Stage::Commanded, cx.now + cx.config.timers.completion.0 + cx.gtp.slack(self.peer) * 2);
             self.commanded = cx.cells.get(&mobile.cell).is_some_and(|cell| cell.standard_only);
             self.command(mobile, cx);
             self.deadline = cx.alarm(mobile.owner, cx.config.timers.retransmit.0);
@@ -435,7 +460,8 @@ impl Source {
         let timers = cx.config.timers;
         if cx.now < self.limit {
             // The first alarm is set before it is known whether the radio will answer.
-            let is_first = self.limit.since(cx.now) + timers.poll() > timers.completion.0;
+            let is_first =
+                self.limit.since(cx.now) + timers.poll() > timers.completion.0 + cx.gtp.slack(self.peer) * 2;
             if !self.commanded || !is_first {
                 self.command(mobile, cx);
             }
@@ -548,7 +574,7 @@ impl Source {
         };
         let is_done = self.flows.iter().all(|flow| flow.drained && !may_be_asked(flow.plan));
         let wait = if is_done { timers.marker.0 } else { timers.patience() * 3 + timers.marker.0 };
-        self.enter(mobile, cx, Stage::Lingering, wait);
+        self.enter(mobile, cx, Stage::Lingering, wait + cx.gtp.slack(self.peer) * 2);
     }
 
     fn tell_target_to_cancel(&self, mobile: &Mobile, cx: &mut Services, purpose: Purpose) {

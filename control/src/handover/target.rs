@@ -107,6 +107,11 @@ impl Target {
                 return self.abandon(mobile, cx, "cancelled");
             }
 
+            (Reserving(_), Input::PeerRestarted) => return self.abandon(mobile, cx, "the source restarted"),
+            (Arrived, Input::PeerRestarted) => {
+                (self.limit, self.deadline) = (cx.now, cx.alarm(mobile.owner, timers.retransmit.0))
+            }
+
             (Awaiting, Input::Timer) if in_time => self.reserve(mobile, cx, timers.poll()),
             (Awaiting, Input::Timer) => self.start_releasing(mobile, cx, None),
             (
@@ -248,7 +253,10 @@ impl Target {
         cx.gtp.respond(caller, self.source.teid, message, &Body::Admission(admission));
         // Later than the source's own timer, so that it is the source that cancels.
         let timers = cx.config.timers;
-        (self.stage, self.limit) = (Stage::Awaiting, cx.now + timers.completion.0 + timers.patience() * 3);
+        (self.stage, self.limit) = (
+            Stage::Awaiting,
+            cx.now + timers.completion.0 + timers.patience() * 3 + cx.gtp.slack(self.peer) * 4,
+        );
         self.deadline = cx.alarm(mobile.owner, timers.poll());
     }
 
@@ -275,8 +283,8 @@ impl Target {
             &Body::Move(self.attempt),
         );
         // Update PDP Context names one bearer, and Modify Bearer all of them.
-        let (version, per_message) =
-            if mobile.kind() == Kind::Lte { (Version::V2, mobile.flows.len()) } else { (Version::V1, 1) };
+        let version = mobile.gateway_version();
+        let per_message = if version == Version::V2 { mobile.flows.len() } else { 1 };
         for (index, flows) in mobile.flows.chunks(per_message).enumerate() {
             let Endpoint { address, teid } = cx.endpoint(flows[0].gateway_control);
             let address = cx.cells.get(&mobile.cell).and_then(|cell| cell.gateway).unwrap_or(address);
@@ -296,7 +304,8 @@ impl Target {
         }
         // The source needs Complete, its radio's report, and then to get its status through.
         let timers = cx.config.timers;
-        (self.stage, self.limit) = (Stage::Arrived, cx.now + timers.patience() * 3 + timers.marker.0);
+        (self.stage, self.limit) =
+            (Stage::Arrived, cx.now + timers.patience() * 3 + timers.marker.0 + cx.gtp.slack(self.peer) * 3);
         self.deadline = cx.alarm(mobile.owner, timers.retransmit.0);
         Next::Arrived
     }

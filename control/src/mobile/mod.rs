@@ -1,14 +1,17 @@
 //! A mobile on this node, and how its bearers are described to a worker.
 
 mod spec;
+mod subscription;
 
 use baton_engine::{
     Attempt, BearerId, Kind, Link, Llc, LlcAddress, LlcState, Number, Owner, PathId, Pdcp, Retention, Tunnel,
 };
+use baton_wire::gtpc::Version;
 use baton_wire::{GtpSn, Imsi, Teid, Tlli};
 
 pub(crate) use spec::require;
 pub use spec::{BearerSpec, MAX_BEARERS, MobileSpec, Profile, Start};
+pub(crate) use subscription::{Subscription, any_address};
 
 use crate::config::{CellNumber, kind_of};
 use crate::policy::Technology;
@@ -27,6 +30,7 @@ pub(crate) struct Mobile {
     /// The latest move that was tried.
     pub attempt: Attempt,
     pub flows: Box<[Flow]>,
+    pub subscription: Subscription,
 }
 
 #[derive(Clone, Copy)]
@@ -58,6 +62,11 @@ pub fn source_port(tlli: Tlli) -> u16 {
 impl Mobile {
     pub(crate) fn kind(&self) -> Kind {
         kind_of(self.technology)
+    }
+
+    /// A PDP context that a node created stays in version 1 wherever the mobile goes.
+    pub(crate) fn gateway_version(&self) -> Version {
+        if self.kind() == Kind::Lte && self.subscription.apn.is_none() { Version::V2 } else { Version::V1 }
     }
 
     pub(crate) fn teid(&self) -> Teid {

@@ -9,7 +9,7 @@ use baton_wire::{Imsi, Nsapi, Sapi, Teid, Tlli};
 use serde::{Deserialize, Serialize};
 
 use crate::config::{CellNumber, kind_of};
-use crate::policy::Technology;
+use crate::policy::{Call, Technology};
 use crate::secret::Secret;
 
 /// The most bearers of one mobile: one for each user SAPI.
@@ -26,14 +26,22 @@ pub struct MobileSpec {
     #[serde(default)]
     pub iov_ui: u32,
     pub gateway: IpAddr,
+    /// With this, the node creates a PDP context for each bearer at the gateway, and deletes it in the end.
+    pub apn: Option<String>,
+    /// With this, policy may move the mobile.
+    pub call: Option<Call>,
     #[serde(rename = "bearer")]
     pub bearers: Vec<BearerSpec>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct BearerSpec {
-    /// The gateway's user-plane TEID.
+    /// The gateway's user-plane TEID, unless the mobile has an `apn`.
+    #[serde(default)]
     pub gateway_teid: Teid,
+    /// With an `apn`, asks for an IPv6 address.
+    #[serde(default)]
+    pub ipv6: bool,
     /// The gateway's control TEID; by default the same.
     pub gateway_control_teid: Option<Teid>,
     /// Where the gateway sends downlink, below 2^31. By default the node chooses.
@@ -161,7 +169,18 @@ impl MobileSpec {
             format!("it has {count} bearers; give 1 to {MAX_BEARERS}")
         })?;
         require(kind != Kind::Lte || key_len == 32, || "its key must be a KeNB, of 64 hex digits".into())?;
+        require(self.apn.as_deref().is_none_or(is_apn), || {
+            "an apn is at most 99 letters, digits and hyphens, with a dot between its labels".into()
+        })?;
+        self.call.iter().try_for_each(Call::check).map_err(|(_, cause)| format!("in its call, {cause}"))?;
         for (index, bearer) in self.bearers.iter().enumerate() {
+            let has_tunnel = bearer.gateway_teid != Teid(0) || bearer.gateway_control_teid.is_some();
+            require(self.apn.is_none() || !has_tunnel, || {
+                "with an apn, the gateway chooses its own TEIDs".into()
+            })?;
+            require(self.apn.is_some() || has_tunnel, || {
+                "give it an apn, or each bearer a gateway_teid".into()
+            })?;
             let (profile, start) = (bearer.profile, bearer.start);
             profile.check(bench)?;
             let clashes = |other: &BearerSpec| {
@@ -187,6 +206,15 @@ impl MobileSpec {
         }
         Ok(())
     }
+}
+
+/// TS 23.003 9.1.
+fn is_apn(name: &str) -> bool {
+    let is_label = |label: &str| {
+        (1..=63).contains(&label.len())
+            && label.bytes().all(|letter| letter.is_ascii_alphanumeric() || letter == b'-')
+    };
+    name.len() <= 99 && name.split('.').all(is_label)
 }
 
 pub(crate) fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<(), String> {

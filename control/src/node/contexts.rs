@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 
 use baton_engine::{Owner, Time};
-use baton_wire::{Imsi, Teid, Tlli};
+use baton_wire::{Imsi, Nsapi, Teid, Tlli};
 use foldhash::{HashMap, HashSet};
 
 use crate::config::CellNumber;
 use crate::handover::{Source, Target};
-use crate::mobile::Mobile;
+use crate::mobile::{Flow, Mobile};
 
 const INDEX_BITS: u32 = 22;
 
@@ -102,6 +102,15 @@ impl Contexts {
                 map.remove(&imsi);
             }
         }
+    }
+
+    pub(super) fn remove_flow(&mut self, owner: Owner, nsapi: Nsapi) -> Option<Flow> {
+        let mobile = &mut self.get_mut(owner)?.mobile;
+        let flow = *mobile.flows.iter().find(|flow| flow.profile.nsapi == nsapi)?;
+        mobile.flows = mobile.flows.iter().filter(|flow| flow.profile.nsapi != nsapi).copied().collect();
+        mobile.subscription.addresses.retain(|(own, _)| *own != nsapi);
+        flow.alias.map(|alias| self.aliases.remove(&alias));
+        Some(flow)
     }
 
     pub(super) fn remove(&mut self, owner: Owner) -> Option<Context> {

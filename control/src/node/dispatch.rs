@@ -2,13 +2,13 @@
 
 use std::net::IpAddr;
 
-use baton_engine::{Attempt, BearerId, Event, GTP_C_PORT, News, Owner, Step};
+use baton_engine::{Attempt, BearerId, Event, GTP_C_PORT, News, Owner};
 use baton_wire::datagram::Datagram;
 use baton_wire::gtpc::{Cause, Message};
 use baton_wire::{Imsi, Teid, Tlli, ns};
 
 use super::contexts::{Context, Part};
-use super::{Node, Notice, Outcome, Role};
+use super::{Node, Notice, Outcome, Plane, Role};
 use crate::config::CellNumber;
 use crate::handover::{Input, Next, Response, Source, Target, admit};
 use crate::radio::{self, Signal};
@@ -27,9 +27,14 @@ impl Node {
     }
 
     fn proceed(&mut self, owner: Owner, next: Next) {
-        let Some(Context { mobile, part }) = self.contexts.get_mut(owner) else { return };
-        let imsi = mobile.imsi;
+        let Some(Context { mobile, part }) = self.contexts.get(owner) else { return };
+        let (imsi, cell) = (mobile.imsi, mobile.cell);
         self.cx.post(mobile.tlli.0 as usize % self.cx.workers.len());
+        match part {
+            Part::Source(source) if source.peer.is_by_token() => self.collect_carried((imsi, Role::Source)),
+            Part::Target(target) if target.peer.is_by_token() => self.collect_carried((imsi, Role::Target)),
+            _ => {}
+        }
         match next {
             Next::Continue => {}
             Next::Arrived => {
@@ -42,35 +47,32 @@ impl Node {
                 if let Some(stale) = earlier.filter(is_stale) {
                     self.remove(stale);
                 }
+                self.arrived(owner, imsi, cell);
             }
-            Next::Left => self.contexts.forget(owner),
+            Next::Left => {
+                self.contexts.forget(owner);
+                self.departed(imsi, true);
+            }
             Next::Serve(queued) => {
-                *part = Part::Serving;
+                self.contexts.get_mut(owner).into_iter().for_each(|context| context.part = Part::Serving);
                 self.contexts.moving -= 1;
+                self.served(owner);
                 if let Some((attempt, target)) = queued {
-                    let _told_to_the_radio = self.start_move(owner, Some(attempt), target);
+                    let _told_to_the_radio = self.start_move(owner, Some(attempt), target, false);
                 }
             }
             Next::Remove => self.remove(owner),
         }
     }
 
-    pub(super) fn remove(&mut self, owner: Owner) {
-        for flow in self.contexts.remove(owner).iter().flat_map(|context| &context.mobile.flows) {
-            if let Some(alias) = flow.alias {
-                self.cx.alias(alias, None);
-            }
-            self.cx.step(flow.bearer, Step::Release);
-            self.cx.slots.give(flow.bearer);
-        }
-    }
-
     /// Starts a move, or queues it behind the one that is ending. `attempt` is the radio's number for it.
+    /// An outside control plane carries the messages of one that is `driven`.
     pub(super) fn start_move(
         &mut self,
         owner: Owner,
         attempt: Option<Attempt>,
         target: CellNumber,
+        driven: bool,
     ) -> Result<(), String> {
         let Context { mobile, part } = self.contexts.get_mut(owner).ok_or("the mobile is gone")?;
         let attempt = attempt.unwrap_or(Attempt(mobile.attempt.0.wrapping_add(1)));
@@ -83,7 +85,13 @@ impl Node {
             _ => return Err("the mobile is already moving".into()),
         }
         mobile.attempt = attempt;
-        match Source::start(mobile, &mut self.cx, target) {
+        let imsi = mobile.imsi;
+        let started = match () {
+            () if self.gateways.is_creating(owner) => Err("the mobile has no PDP context yet".into()),
+            () if self.cx.gtp.is_busy() => Err("too much signalling is unanswered; try again".into()),
+            () => Source::start(mobile, &mut self.cx, target, driven),
+        };
+        match started {
             Ok(source) => *part = Part::Source(source),
             Err(cause) => {
                 self.cx.tell_radio(mobile, attempt, radio::Message::Refused);
@@ -98,6 +106,7 @@ impl Node {
             }
         }
         self.contexts.moving += 1;
+        self.leaving(imsi, target);
         self.proceed(owner, Next::Continue);
         Ok(())
     }
@@ -126,7 +135,8 @@ impl Node {
                     Part::Target(target) => drop(target.fail(mobile, &mut self.cx, cause)),
                     _ => self.cx.notices.push_back(Notice::Lost { imsi, cause }),
                 }
-                return self.remove(owner);
+                // During a move the PDP contexts may be the other node's.
+                return if self.is_settled(owner) { self.release(owner) } else { self.remove(owner) };
             }
             _ => {}
         }
@@ -139,7 +149,7 @@ impl Node {
         let signal = match datagram.destination_port {
             GTP_C_PORT => return self.on_gtp_c(&datagram, payload),
             ns::PORT => Signal::from_gb_datagram(payload),
-            _ => Signal::from_tunnel_status(payload),
+            _ => return self.on_gtp_u(datagram.source, payload),
         };
         match signal {
             Some(signal) => self.on_signal(datagram.source, signal),
@@ -147,7 +157,7 @@ impl Node {
         }
     }
 
-    fn on_signal(&mut self, sender: IpAddr, Signal { cell, tlli, attempt, message }: Signal) {
+    pub(super) fn on_signal(&mut self, sender: IpAddr, Signal { cell, tlli, attempt, message }: Signal) {
         if self.cx.cells.get(&cell).is_none_or(|cell| cell.radio != Some(sender)) {
             return self.refused("wrong_sender");
         }
@@ -163,7 +173,7 @@ impl Node {
             (radio::Message::Required { target }, Part::Serving | Part::Target(_))
                 if attempt.is_none_or(|attempt| attempt > mobile.attempt) =>
             {
-                let _told_to_the_radio = self.start_move(owner, attempt, target);
+                let _told_to_the_radio = self.start_move(owner, attempt, target, false);
             }
             (radio::Message::Required { .. }, Part::Serving) if current => {
                 self.cx.tell_radio(mobile, mobile.attempt, radio::Message::Refused);
@@ -179,8 +189,16 @@ impl Node {
         if !self.cx.routes.is_known(datagram.source) && !self.cx.config.peers.iter().any(is_known) {
             return self.refused("wrong_sender");
         }
-        match self.cx.gtp.receive(self.cx.now, datagram.source_socket(), payload) {
-            Arrival::Handled => {}
+        let arrival = self.cx.gtp.receive(self.cx.now, datagram.source_socket(), payload);
+        self.notice_restarts();
+        self.on_arrival(arrival);
+    }
+
+    pub(super) fn on_arrival(&mut self, arrival: Arrival) {
+        match arrival {
+            Arrival::Echo { peer, body: Body::Loads(serial, loads) } => self.take_loads(peer, serial, loads),
+            Arrival::Handled | Arrival::Echo { .. } => {}
+            Arrival::Plain { asker, teid, message } => self.on_plain_request(asker, teid, &message),
             Arrival::Refused(reason) => self.refused(reason),
             Arrival::Response { purpose, message, body } => self.on_response(purpose, Some((message, body))),
             Arrival::Request { caller, teid, message, body } => self.on_request(caller, teid, message, body),
@@ -189,10 +207,15 @@ impl Node {
     }
 
     pub(super) fn on_response(&mut self, purpose: Purpose, response: Response) {
-        if let Purpose::Move(owner, attempt, exchange) = purpose
-            && self.contexts.get(owner).is_some_and(|context| context.mobile.attempt == attempt)
-        {
-            self.drive(owner, Input::Response(exchange, response));
+        match purpose {
+            Purpose::Notice => {}
+            Purpose::Echo(host) => self.echo_ended(host, Plane::Control, response.is_some()),
+            Purpose::Errand(gateway, errand) => self.errand_done(gateway, errand, response),
+            Purpose::Move(owner, attempt, exchange) => {
+                if self.contexts.get(owner).is_some_and(|context| context.mobile.attempt == attempt) {
+                    self.drive(owner, Input::Response(exchange, response));
+                }
+            }
         }
     }
 

@@ -1,14 +1,20 @@
 //! The control plane of one node. It does no I/O of its own and reads no clock: its owner calls
 //! `turn`, on a thread or in a simulation, and all its signalling goes through the workers.
 
+mod calls;
 mod census;
 mod contexts;
 mod dispatch;
+mod gateways;
+mod lifecycle;
+mod losses;
 mod notice;
+mod paths;
 mod requests;
 mod routes;
 mod services;
 mod slots;
+mod steps;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap, VecDeque};
@@ -17,30 +23,37 @@ use std::time::Duration;
 use baton_cipher::Kernel;
 use baton_engine::{BearerId, Engine, Owner, Settings, Time};
 use baton_io::{Neighbours, Worker};
-use baton_wire::gtpc::{Message, Version};
-use baton_wire::{Imsi, Teid};
+use baton_wire::Imsi;
 use foldhash::HashMap;
 use ring::rand::SystemRandom;
 
+use calls::Calls;
 use census::Census;
 use contexts::Contexts;
-pub use notice::{Notice, Outcome, Role};
+pub(crate) use gateways::Errand;
+use gateways::Gateways;
+use losses::Losses;
+pub use notice::{Notice, Outcome, Plane, Role};
+use paths::Paths;
 use routes::Routes;
 pub(crate) use services::Services;
 use slots::Slots;
+use steps::Drives;
 
 use crate::config::{CellNumber, Config};
 use crate::handover::Input;
 use crate::handover::relay::Relays;
 use crate::request::{Outcomes, PeerView, Refusal, Reply, Status, Ticket};
 use crate::secret::Secret;
-use crate::signalling::{Body, Destination, Peers, Purpose, Transactions};
+use crate::signalling::{Peers, Transactions};
 
 /// How much of each kind of work one turn does, so that a thread shared with workers stays prompt.
 const QUOTA: usize = 32;
 
 const ROUTE_INTERVAL: Duration = Duration::from_millis(5);
-const ECHO_INTERVAL: Duration = Duration::from_secs(10);
+
+/// Once this many orders wait for the workers, only as many more frames are read: each may add an answer.
+const UNHEEDED: usize = 1 << 14;
 
 /// Notices that nobody takes are forgotten beyond this many.
 const NOTICES: usize = 1 << 16;
@@ -67,6 +80,11 @@ pub struct Node {
     kernel: Kernel,
     contexts: Contexts,
     relays: Relays,
+    drives: Drives,
+    calls: Calls,
+    gateways: Gateways,
+    paths: Paths,
+    losses: Losses,
     draining: bool,
     census: Census,
     replies: VecDeque<(Ticket, Result<Reply, Refusal>)>,
@@ -77,7 +95,7 @@ pub struct Node {
     as_target: Outcomes,
     refused: BTreeMap<&'static str, u64>,
     next_routes: Time,
-    next_echo: Time,
+    unheeded: usize,
     frame: Vec<u8>,
 }
 
@@ -88,6 +106,9 @@ impl Node {
         neighbours: Neighbours,
         boot: &Boot,
     ) -> Result<(Self, Vec<Worker>), String> {
+        if let Some(peer) = config.peers.iter().find(|peer| peer.secrets.is_empty() && !peer.clear_keys) {
+            return Err(format!("peer {} needs `secrets`, or `clear_keys = true`", peer.name));
+        }
         let (workers, limits) = (config.workers.max(1), config.limits);
         let kernel = config.kernel.unwrap_or_else(Kernel::best);
         // TLLIs spread mobiles over the workers only about evenly.
@@ -122,7 +143,7 @@ impl Node {
             slots: Slots::new(workers, bearers, random.u8(..)),
             gtp: Transactions::new(
                 Peers::new(&config, &boot.entropy),
-                config.timers,
+                &config,
                 boot.recovery,
                 random.u64(1..1 << 48),
             ),
@@ -132,10 +153,15 @@ impl Node {
             config,
         };
         let mut node = Self {
+            calls: Calls::new(&cx.config)?,
             cx,
             kernel,
             contexts: Contexts::new(boot.recovery),
             relays: Relays::default(),
+            drives: Drives::default(),
+            gateways: Gateways::default(),
+            paths: Paths::default(),
+            losses: Losses::default(),
             draining: false,
             census: Census::default(),
             replies: VecDeque::new(),
@@ -145,7 +171,7 @@ impl Node {
             as_target: Outcomes::default(),
             refused: BTreeMap::new(),
             next_routes: Time(0),
-            next_echo: Time(0),
+            unheeded: 0,
             frame: Vec::new(),
         };
         // Resolved now, so that the first packet to each finds its next hop.
@@ -157,7 +183,10 @@ impl Node {
             .chain(peers)
             .chain([Some(node.cx.config.address)]);
         hosts.flatten().try_for_each(|host| node.cx.path(host).map(drop))?;
-        node.add_all(&mobiles).map_err(|refusal| refusal.to_string())?;
+        node.watch_peers();
+        for owner in node.add_all(&mobiles).map_err(|refusal| refusal.to_string())? {
+            node.activate(None, vec![owner]);
+        }
         Ok((node, running))
     }
 
@@ -175,7 +204,12 @@ impl Node {
                 work += 1;
             }
             while work < before + 2 * QUOTA && self.cx.workers[worker].incoming(&mut frame) {
-                self.on_frame(&frame);
+                self.unheeded += 1;
+                if self.unheeded > UNHEEDED {
+                    self.refused("signalling_overload")
+                } else {
+                    self.on_frame(&frame)
+                }
                 work += 1;
             }
             backlogged |= work >= before + QUOTA;
@@ -188,7 +222,11 @@ impl Node {
             now
         });
         self.publish();
-        work + self.cx.workers.iter_mut().map(|worker| worker.flush()).sum::<usize>() > 0
+        let waiting: usize = self.cx.workers.iter_mut().map(|worker| worker.flush()).sum();
+        if waiting < UNHEEDED {
+            self.unheeded = 0;
+        }
+        work + waiting > 0
     }
 
     fn run_timers(&mut self, now: Time) -> usize {
@@ -214,41 +252,29 @@ impl Node {
             self.next_routes = now + ROUTE_INTERVAL;
             self.cx.routes.refresh(&mut self.cx.workers);
         }
-        if now >= self.next_echo {
-            self.next_echo = now + ECHO_INTERVAL;
-            self.echo_peers();
-        }
+        self.probe_paths();
+        self.search_indicated();
+        work += self.follow_policy();
+        self.report_loads();
         self.cx.post(0);
         work
     }
 
-    /// Lets peers learn each other's epochs before a move needs them, and shows a restart.
-    fn echo_peers(&mut self) {
-        for id in self.cx.gtp.peers.ids() {
-            let to = Destination {
-                address: self.cx.gtp.peers.get(id).address,
-                peer: Some(id),
-                version: Version::V1,
-                teid: Teid(0),
-            };
-            self.cx.gtp.request(self.cx.now, to, Purpose::Notice, Message::EchoRequest, &Body::None);
-        }
-    }
-
-    /// Counts notices, and answers the requests that waited for them or for the workers' counters.
-    fn publish(&mut self) {
-        for peer in std::mem::take(&mut self.cx.gtp.restarted) {
-            self.cx
-                .notices
-                .push_back(Notice::PeerRestarted { peer: self.cx.gtp.peers.get(peer).name.clone() });
-        }
+    /// Counts notices, and answers the requests that waited for them.
+    fn publish_notices(&mut self) {
         while let Some(notice) = self.cx.notices.pop_front() {
             self.tally(&notice);
+            self.conclude_drive(&notice);
             if self.notices.len() == NOTICES {
                 self.notices.pop_front();
             }
             self.notices.push_back(notice);
         }
+    }
+
+    fn publish(&mut self) {
+        self.publish_notices();
+        self.answer_steps();
         if let Some((tickets, counted)) = self.census.poll(&mut self.cx.workers) {
             let status = self.status(counted);
             self.replies.extend(
@@ -300,6 +326,9 @@ impl Node {
             as_source: self.as_source,
             as_target: self.as_target,
             peers: peers.ids().take(self.cx.config.peers.len()).map(view).collect(),
+            paths: self.path_views(),
+            domains: self.calls.roster.domains().collect(),
+            decisions: self.calls.roster.counts().collect(),
             ..counted
         }
     }

@@ -1,7 +1,9 @@
 //! What a node tells its operator.
 
+use std::net::IpAddr;
+
 use baton_engine::Method;
-use baton_wire::Imsi;
+use baton_wire::{Imsi, Nsapi};
 use serde::{Deserialize, Serialize};
 
 use crate::config::CellNumber;
@@ -39,9 +41,46 @@ pub enum Notice {
     PeerRestarted {
         peer: String,
     },
+    /// Policy has ended the call, and the mobile is removed.
+    Dropped {
+        imsi: Imsi,
+    },
+    /// One bearer is gone, and the mobile keeps its others.
+    BearerLost {
+        imsi: Imsi,
+        nsapi: Nsapi,
+        cause: String,
+    },
+    /// It has forgotten so many bearers. A notice follows for each.
+    GatewayRestarted {
+        gateway: IpAddr,
+        bearers: usize,
+    },
+    /// A gateway or a peer has answered no try of an Echo. Its bearers stay.
+    PathDown {
+        host: IpAddr,
+        plane: Plane,
+    },
+    PathUp {
+        host: IpAddr,
+        plane: Plane,
+    },
+    /// The host drops packets for a GTP-U extension header that is not among these types.
+    ExtensionRefused {
+        host: IpAddr,
+        supported: Vec<u8>,
+    },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Plane {
+    #[serde(rename = "gtp-c")]
+    Control,
+    #[serde(rename = "gtp-u")]
+    User,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {
     Source,

@@ -6,7 +6,7 @@ use baton_wire::{GtpSn, Imsi, Teid};
 use super::Node;
 use super::contexts::{Context, Part};
 use crate::handover::Input;
-use crate::mobile::{Beginning, Flow, Mobile, MobileSpec, require};
+use crate::mobile::{Beginning, Flow, Mobile, MobileSpec, Subscription, require};
 use crate::request::{BearerView, MobileView, Refusal, Reply, Request, State, Ticket};
 
 impl Node {
@@ -24,10 +24,14 @@ impl Node {
                 self.census.ask(ticket);
                 return Ok(None);
             }
-            Request::Add(specs) => return mobiles(self.add_all(&specs)?, None),
+            Request::Add(specs) => {
+                let owners = self.add_all(&specs)?;
+                self.activate(Some(ticket), owners);
+                return Ok(None);
+            }
             Request::Remove(imsis) => {
                 let owners = imsis.iter().map(|&imsi| self.settled(imsi)).collect::<Result<Vec<_>, _>>()?;
-                owners.into_iter().for_each(|owner| self.remove(owner));
+                owners.into_iter().for_each(|owner| self.release(owner));
             }
             Request::Show(imsi) => {
                 return mobiles(
@@ -51,7 +55,7 @@ impl Node {
                 } else if !self.cx.cells.contains_key(&cell) {
                     return Err(Refusal::NotFound(format!("cell {cell} is not in this node's config")));
                 }
-                self.start_move(owner, None, cell).map_err(Refusal::Conflict)?;
+                self.start_move(owner, None, cell, false).map_err(Refusal::Conflict)?;
                 self.awaited.insert(imsi, (ticket, cell));
                 return Ok(None);
             }
@@ -69,6 +73,10 @@ impl Node {
                 self.cx.gtp.peers.set_secrets(id, secrets);
             }
             Request::Draining(draining) => self.draining = draining,
+            Request::Prepare { imsi, cell } => return self.begin_drive(ticket, imsi, cell).map(|()| None),
+            Request::Step { imsi, handoff } => return self.take_step(ticket, imsi, handoff).map(|()| None),
+            Request::Withdraw(imsi) => return self.cancel_drive(ticket, imsi).map(|()| None),
+            Request::Policy(request) => return Ok(Some(Reply::Policy(self.ask_policy(request)?))),
         }
         Ok(Some(Reply::Done))
     }
@@ -81,14 +89,17 @@ impl Node {
             .ok_or_else(|| Refusal::NotFound(format!("mobile {imsi} is not on this node")))
     }
 
-    fn settled(&self, imsi: Imsi) -> Result<Owner, Refusal> {
-        match self.contexts.get(self.serving(imsi)?) {
-            Some(Context { mobile, part: Part::Serving }) => Ok(mobile.owner),
+    pub(super) fn settled(&self, imsi: Imsi) -> Result<Owner, Refusal> {
+        match self.serving(imsi)? {
+            owner if self.is_settled(owner) => Ok(owner),
+            owner if self.gateways.is_creating(owner) => {
+                Err(Refusal::Conflict(format!("mobile {imsi} awaits its gateway; try again")))
+            }
             _ => Err(Refusal::Conflict(format!("mobile {imsi} is moving; try again when it has settled"))),
         }
     }
 
-    pub(super) fn add_all(&mut self, specs: &[MobileSpec]) -> Result<Vec<MobileView>, Refusal> {
+    pub(super) fn add_all(&mut self, specs: &[MobileSpec]) -> Result<Vec<Owner>, Refusal> {
         let mut added = Vec::new();
         for spec in specs {
             match self.add(spec) {
@@ -99,11 +110,7 @@ impl Node {
                 }
             }
         }
-        Ok(added
-            .into_iter()
-            .filter_map(|owner| self.contexts.get(owner))
-            .map(|context| self.view(context))
-            .collect())
+        Ok(added)
     }
 
     fn add(&mut self, spec: &MobileSpec) -> Result<Owner, String> {
@@ -143,6 +150,7 @@ impl Node {
             key: spec.key.clone(),
             attempt: Default::default(),
             flows: flows.collect(),
+            subscription: Subscription::new(spec),
         };
         for (flow, bearer) in mobile.flows.iter().zip(&spec.bearers) {
             let (profile, start) = (bearer.profile, bearer.start);
@@ -170,7 +178,7 @@ impl Node {
         Ok(owner)
     }
 
-    fn view(&self, Context { mobile, part }: &Context) -> MobileView {
+    pub(super) fn view(&self, Context { mobile, part }: &Context) -> MobileView {
         let state = match part {
             Part::Serving => State::Serving,
             Part::Source(source) if source.has_left() => State::Left,
@@ -183,6 +191,7 @@ impl Node {
             uplink_teid: flow.bearer.teid(Inlet::Radio),
             gateway: self.cx.routes.remote(flow.gateway_user.path),
             gateway_teid: flow.gateway_user.teid,
+            address: mobile.subscription.address(flow.profile.nsapi),
             profile: flow.profile,
         };
         let &Mobile { imsi, cell, technology, tlli, .. } = mobile;
@@ -192,6 +201,7 @@ impl Node {
             technology,
             kind: mobile.kind(),
             tlli,
+            control_teid: mobile.teid(),
             state,
             bearers: mobile.flows.iter().map(bearer).collect(),
         }

@@ -15,7 +15,7 @@ use super::notice::{Notice, Outcome, Role};
 use super::routes::Routes;
 use super::slots::Slots;
 use crate::config::{Cell, CellNumber, Config};
-use crate::mobile::{Mobile, source_port};
+use crate::mobile::{Flow, Mobile, source_port};
 use crate::radio::{Message, Signal};
 use crate::signalling::{Body, Caller, Outgoing, PeerId, Transactions};
 
@@ -45,6 +45,15 @@ impl Services {
 
     pub(crate) fn alias(&mut self, teid: Teid, bearer: Option<BearerId>) {
         self.workers.iter_mut().for_each(|worker| worker.command(Command::Alias { teid, bearer }));
+    }
+
+    /// Takes a bearer off its worker, and frees its names.
+    pub(super) fn free(&mut self, flow: &Flow) {
+        if let Some(alias) = flow.alias {
+            self.alias(alias, None);
+        }
+        self.step(flow.bearer, Step::Release);
+        self.slots.give(flow.bearer);
     }
 
     pub(crate) fn path(&mut self, remote: IpAddr) -> Result<PathId, String> {

@@ -163,7 +163,13 @@ impl Call {
             && candidate.security >= self.minimum.security.unwrap_or(0)
     }
 
-    pub(super) fn check(&self) -> Result<(), Flaw> {
+    /// The limits let a call travel in one datagram.
+    pub(crate) fn check(&self) -> Result<(), Flaw> {
+        if self.class.len() > 64 {
+            return Err(("class".into(), "`class` must be at most 64 bytes long".into()));
+        } else if self.preferences.len() > 8 {
+            return Err(("preferences".into(), "`preferences` must name each preference once".into()));
+        }
         check_amounts(&[
             ("quality", self.quality),
             ("minimum.kbps", self.minimum.kbps),

@@ -6,7 +6,8 @@ use baton_engine::{Attempt, Plan, Snapshot};
 use baton_wire::Tlli;
 use serde::{Deserialize, Serialize};
 
-use crate::mobile::Profile;
+use crate::config::CellNumber;
+use crate::mobile::{Profile, Subscription};
 use crate::radio::FreshLink;
 use crate::secret::Secret;
 
@@ -30,6 +31,16 @@ pub(crate) enum Body {
     TooLate,
     /// From a gateway, which seals nothing.
     Plain(Vec<u8>),
+    /// In Echo Request: a numbered report on the sender's own domains.
+    Loads(u64, Vec<Load>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Load {
+    pub cell: CellNumber,
+    pub calls: u32,
+    pub other_load: f64,
+    pub open: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -43,6 +54,7 @@ pub(crate) struct Offer {
     /// The host that forwarded packets will come from.
     pub forwarder: IpAddr,
     pub flows: Vec<FlowOffer>,
+    pub subscription: Subscription,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -2,10 +2,14 @@
 //! how they are made reliable.
 
 mod body;
+mod courier;
 mod seal;
 mod transactions;
 
 pub use body::Suspended;
-pub(crate) use body::{Admission, Body, FlowOffer, Offer};
+pub(crate) use body::{Admission, Body, FlowOffer, Load, Offer};
+pub(crate) use courier::Carried;
 pub(crate) use seal::{PeerId, Peers};
-pub(crate) use transactions::{Arrival, Caller, Destination, Exchange, Outgoing, Purpose, Transactions};
+pub(crate) use transactions::{
+    Arrival, Asker, Caller, Destination, Exchange, Outgoing, Purpose, Transactions,
+};

@@ -4,7 +4,7 @@
 //!
 //! | octets | field |
 //! |---|---|
-//! | 1 | version |
+//! | 1 | the format: 1 in a datagram, 2 in a token |
 //! | 8 | the sender: the start of the SHA-256 of its name |
 //! | 8 | the sender's epoch, drawn when it started |
 //! | 8 | the receiver's epoch, as the sender knows it |
@@ -16,6 +16,7 @@
 //! the nonce. A message counts only if it names the receiver's present epoch and its counter is new,
 //! so a replay does nothing, even after a restart.
 
+use std::collections::VecDeque;
 use std::net::IpAddr;
 
 use baton_engine::{Novelty, Number, Window};
@@ -26,16 +27,54 @@ use zeroize::Zeroizing;
 use crate::config::Config;
 use crate::secret::Secret;
 
-const VERSION: u8 = 1;
 const HEADER_LEN: usize = 29;
 const TAG_LEN: usize = 16;
+
+/// How many of a peer's earlier epochs are remembered.
+const RETIRED: usize = 1024;
 
 /// What sealing adds to a body.
 pub(super) const OVERHEAD: usize = HEADER_LEN + TAG_LEN;
 
-/// A peer by its place in the config. The node itself comes last, for moves between its own cells.
+/// How a message travels. Each way has its own counters, since a token may be slow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct PeerId(usize);
+pub(super) enum Carrier {
+    Datagram,
+    Token,
+}
+
+impl Carrier {
+    fn format(self) -> u8 {
+        self as u8 + 1
+    }
+}
+
+/// A peer, and the way to talk to it. The node itself comes last, for moves between its own cells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct PeerId {
+    place: usize,
+    carrier: Carrier,
+}
+
+impl PeerId {
+    fn at(place: usize) -> Self {
+        Self { place, carrier: Carrier::Datagram }
+    }
+
+    /// The same peer, reached through an outside control plane.
+    pub(crate) fn by_token(self) -> Self {
+        Self { carrier: Carrier::Token, ..self }
+    }
+
+    pub(crate) fn is_by_token(self) -> bool {
+        self.carrier == Carrier::Token
+    }
+
+    /// Whether it is the same node, by whichever way.
+    pub(crate) fn is(self, other: Self) -> bool {
+        self.place == other.place
+    }
+}
 
 pub(crate) struct Peer {
     pub name: String,
@@ -45,17 +84,17 @@ pub(crate) struct Peer {
     digest: u64,
     secrets: Vec<Secret>,
     sealing: Option<LessSafeKey>,
-    sent: u64,
+    sent: [u64; 2],
     session: Option<Session>,
     /// Its earlier epochs, which must not come back.
-    retired: Vec<u64>,
+    retired: VecDeque<u64>,
 }
 
 struct Session {
     epoch: u64,
     /// The key that opened its last message.
     opening: Option<LessSafeKey>,
-    received: Window<64>,
+    received: [Option<Window<64>>; 2],
 }
 
 pub(crate) struct Peers {
@@ -64,17 +103,15 @@ pub(crate) struct Peers {
     peers: Vec<Peer>,
 }
 
-pub(super) enum Opened {
-    Fresh {
-        peer: PeerId,
-        body: Zeroizing<Vec<u8>>,
-        news: Option<Acquaintance>,
-    },
-    /// Genuine, but for another life of this node. The sender must be told of this one.
-    Outdated {
-        peer: PeerId,
-        epoch: u64,
-    },
+/// A genuine message, which may yet be a replay.
+pub(super) struct Opened {
+    pub peer: PeerId,
+    pub epoch: u64,
+    /// If not, it is for another life of this node, and the sender must be told of this one.
+    pub is_current: bool,
+    pub body: Zeroizing<Vec<u8>>,
+    counter: u32,
+    key: Option<LessSafeKey>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -96,8 +133,9 @@ fn key(secret: &Secret, from: u64, to: u64, epoch: u64) -> Option<LessSafeKey> {
     UnboundKey::new(&AES_256_GCM, derived.expose()).ok().map(LessSafeKey::new)
 }
 
-fn nonce(counter: u32) -> Nonce {
+fn nonce(carrier: Carrier, counter: u32) -> Nonce {
     let mut nonce = [0; 12];
+    nonce[0] = carrier as u8;
     nonce[8..].copy_from_slice(&counter.to_be_bytes());
     Nonce::assume_unique_for_key(nonce)
 }
@@ -135,16 +173,16 @@ impl Peers {
             digest,
             secrets: Vec::new(),
             sealing: None,
-            sent: 0,
+            sent: [0; 2],
             session: None,
-            retired: Vec::new(),
+            retired: VecDeque::new(),
         };
         self.peers.push(peer);
-        self.set_secrets(PeerId(self.peers.len() - 1), secrets);
+        self.set_secrets(self.own(), secrets);
     }
 
     pub(crate) fn set_secrets(&mut self, id: PeerId, secrets: Vec<Secret>) {
-        let peer = &mut self.peers[id.0];
+        let peer = &mut self.peers[id.place];
         peer.sealing = secrets.first().and_then(|secret| key(secret, self.digest, peer.digest, self.epoch));
         peer.secrets = secrets;
         if let Some(session) = &mut peer.session {
@@ -153,15 +191,23 @@ impl Peers {
     }
 
     pub(crate) fn get(&self, id: PeerId) -> &Peer {
-        &self.peers[id.0]
+        &self.peers[id.place]
     }
 
     pub(crate) fn find(&self, wanted: impl Fn(&Peer) -> bool) -> Option<PeerId> {
-        self.peers.iter().position(wanted).map(PeerId)
+        self.peers.iter().position(wanted).map(PeerId::at)
     }
 
     pub(crate) fn ids(&self) -> impl Iterator<Item = PeerId> + use<> {
-        (0..self.peers.len()).map(PeerId)
+        (0..self.peers.len()).map(PeerId::at)
+    }
+
+    pub(crate) fn own(&self) -> PeerId {
+        PeerId::at(self.peers.len() - 1)
+    }
+
+    pub(crate) fn has_secret(&self, id: PeerId) -> bool {
+        self.get(id).sealing.is_some()
     }
 
     pub(crate) fn is_met(&self, id: PeerId) -> bool {
@@ -176,15 +222,15 @@ impl Peers {
         datagram: &mut [u8],
         body: &[u8],
     ) -> Option<()> {
-        let peer = &mut self.peers[id.0];
+        let peer = &mut self.peers[id.place];
         // Past 2^32 datagrams the nonce would repeat, so the node must restart.
-        let counter = u32::try_from(peer.sent).ok()?;
-        peer.sent += 1;
+        let counter = u32::try_from(peer.sent[id.carrier as usize]).ok()?;
+        peer.sent[id.carrier as usize] += 1;
         let theirs = epoch.or(peer.session.as_ref().map(|session| session.epoch)).unwrap_or(0);
         let (clear, sealed) =
             datagram.split_at_mut_checked(datagram.len().checked_sub(body.len() + TAG_LEN)?)?;
         let header: [&[u8]; 5] = [
-            &[VERSION],
+            &[id.carrier.format()],
             &self.digest.to_be_bytes(),
             &self.epoch.to_be_bytes(),
             &theirs.to_be_bytes(),
@@ -195,29 +241,30 @@ impl Peers {
         text.copy_from_slice(body);
         if let Some(key) = &peer.sealing {
             tag.copy_from_slice(
-                key.seal_in_place_separate_tag(nonce(counter), Aad::from(&*clear), text).ok()?.as_ref(),
+                key.seal_in_place_separate_tag(nonce(id.carrier, counter), Aad::from(&*clear), text)
+                    .ok()?
+                    .as_ref(),
             );
         }
         Some(())
     }
 
-    /// Opens a datagram whose last `private_len` octets are sealed. `None` if it is forged, replayed
-    /// or from nobody known; then nothing has changed.
-    pub(super) fn open(&mut self, datagram: &[u8], private_len: usize) -> Option<Opened> {
+    /// Authenticates a datagram whose last `private_len` octets are sealed. `None` if it is forged or
+    /// from nobody known. It counts only once it is accepted.
+    pub(super) fn open(&self, carrier: Carrier, datagram: &[u8], private_len: usize) -> Option<Opened> {
         let (clear, sealed) =
             datagram.split_at_checked(datagram.len().checked_sub(private_len.checked_sub(HEADER_LEN)?)?)?;
-        let (&[VERSION], header) = clear.last_chunk::<HEADER_LEN>()?.split_first_chunk()? else {
-            return None;
-        };
+        let (&[format], header) = clear.last_chunk::<HEADER_LEN>()?.split_first_chunk()?;
         let ([digest, epoch, ours], counter) = header.as_chunks() else { return None };
         let [digest, epoch, ours] = [digest, epoch, ours].map(|&field| u64::from_be_bytes(field));
         let counter = u32::from_be_bytes(counter.try_into().ok()?);
-        let id = self.find(|peer| peer.digest == digest && !peer.retired.contains(&epoch))?;
-        let peer = &mut self.peers[id.0];
+        let id = self.find(|peer| peer.digest == digest && !peer.retired.contains(&epoch));
+        let id = PeerId { carrier, ..id.filter(|_| format == carrier.format())? };
+        let peer = self.get(id);
 
         let open = |key: &LessSafeKey| {
             let mut text = Zeroizing::new(sealed.to_vec());
-            let len = key.open_in_place(nonce(counter), Aad::from(clear), &mut text).ok()?.len();
+            let len = key.open_in_place(nonce(carrier, counter), Aad::from(clear), &mut text).ok()?.len();
             text.truncate(len);
             Some(text)
         };
@@ -226,7 +273,7 @@ impl Peers {
             .as_ref()
             .filter(|session| session.epoch == epoch)
             .and_then(|session| session.opening.as_ref());
-        let (body, opening) = match known.and_then(open) {
+        let (body, key) = match known.and_then(open) {
             Some(body) => (body, None),
             None if peer.secrets.is_empty() => {
                 (sealed.get(..sealed.len().checked_sub(TAG_LEN)?)?.to_vec().into(), None)
@@ -237,27 +284,23 @@ impl Peers {
                 keys.find_map(|key| Some((open(&key)?, Some(key))))?
             }
         };
-        if ours != self.epoch {
-            return Some(Opened::Outdated { peer: id, epoch });
-        }
+        Some(Opened { peer: id, epoch, is_current: ours == self.epoch, body, counter, key })
+    }
 
+    /// Takes note of a current message, and returns its body unless it is a replay.
+    pub(super) fn accept(&mut self, opened: Opened) -> Option<(Zeroizing<Vec<u8>>, Option<Acquaintance>)> {
+        let Opened { peer: id, epoch, body, counter, key, .. } = opened;
+        let peer = &mut self.peers[id.place];
         let old = peer.session.take_if(|session| session.epoch != epoch);
-        peer.retired.extend(old.as_ref().map(|old| old.epoch));
-        let news = peer.session.is_none().then_some(if old.is_some() {
-            Acquaintance::Restarted
-        } else {
-            Acquaintance::Met
-        });
-        let session = peer.session.get_or_insert(Session {
-            epoch,
-            opening: None,
-            received: Window::new(Number(counter)),
-        });
-        session.opening = opening.or(session.opening.take());
-        (session.received.insert(Number(counter)) == Novelty::New).then_some(Opened::Fresh {
-            peer: id,
-            body,
-            news,
-        })
+        if let Some(old) = &old {
+            peer.retired.truncate(RETIRED - 1);
+            peer.retired.push_front(old.epoch);
+        }
+        let news = if old.is_some() { Acquaintance::Restarted } else { Acquaintance::Met };
+        let news = peer.session.is_none().then_some(news);
+        let session = peer.session.get_or_insert(Session { epoch, opening: None, received: [None; 2] });
+        session.opening = key.or(session.opening.take());
+        let received = session.received[id.carrier as usize].get_or_insert(Window::new(Number(counter)));
+        (received.insert(Number(counter)) == Novelty::New).then_some((body, news))
     }
 }

@@ -24,7 +24,8 @@ fn a_bearer_goes_back_and_forth_and_loses_nothing() {
     eventually("the source forgets it", || nodes[0].client.status().unwrap().bearers == 0);
     assert_eq!(nodes[1].json("bearer list")["mobiles"][0]["cell"], CELLS[1]);
     assert_eq!(nodes[0].json("status")["as_source"], json!({ "completed": 3, "cancelled": 0, "failed": 0 }));
-    assert_eq!(nodes[0].json("notices --last 1")["outcome"], "completed");
+    let notices = String::from_utf8(nodes[0].cli("notices --json").stdout).unwrap();
+    assert_eq!(notices.matches("\"completed\"").count(), 5, "{notices}");
     let metrics = nodes[0].http("GET /metrics", "").1;
     assert!(
         metrics.contains("baton_handovers_total{role=\"target\",outcome=\"completed\"} 2\n"),

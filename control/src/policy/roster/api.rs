@@ -122,6 +122,8 @@ pub struct Record {
 pub struct DomainStatus {
     pub domain: Domain,
     pub calls: usize,
+    /// Calls that the peer which serves the domain has there.
+    pub calls_elsewhere: usize,
     /// With the moves under way taken as done.
     pub load: f64,
 }

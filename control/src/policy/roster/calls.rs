@@ -67,6 +67,26 @@ impl Roster {
         self.take(imsi).is_some()
     }
 
+    pub fn knows(&self, imsi: Imsi) -> bool {
+        self.calls.contains_key(&imsi)
+    }
+
+    /// Reports a move towards `cell`, whoever began it. Nothing is decided for the call until it ends.
+    pub fn moving(&mut self, imsi: Imsi, cell: u32) {
+        let to = self.site_of(cell);
+        self.update(imsi, |entry| {
+            entry.moving = entry.moving.or(Some((to.unwrap_or(entry.site), Cause::Api)))
+        });
+    }
+
+    /// Forgets a call whose move has taken it to a peer. It counts there until that peer next reports.
+    pub fn left(&mut self, imsi: Imsi) {
+        if let Some(entry) = self.take(imsi).filter(|entry| entry.expected_site() != entry.site) {
+            let site = &mut self.sites[entry.expected_site()];
+            (site.expected, site.elsewhere) = (site.expected + 1, site.elsewhere + 1);
+        }
+    }
+
     /// Reports how an [`Action::Move`](super::Action::Move) ended.
     pub fn moved(&mut self, now: Duration, imsi: Imsi, ok: bool) {
         let hold = self.policy.hold;
@@ -84,8 +104,7 @@ impl Roster {
 
     /// Reports a move that this roster did not ask for: a radio's, an operator's or a peer's.
     pub fn arrived(&mut self, now: Duration, imsi: Imsi, cell: u32) -> Result<(), Error> {
-        let site =
-            self.sites.iter().position(|site| site.domain.cell == cell).ok_or(Error::UnknownCell(cell))?;
+        let site = self.site_of(cell).ok_or(Error::UnknownCell(cell))?;
         let held_until = now + self.policy.hold;
         self.update(imsi, |entry| entry.settle(site, held_until)).ok_or(Error::UnknownCall(imsi))
     }

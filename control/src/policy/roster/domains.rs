@@ -35,7 +35,7 @@ pub struct Domain {
     /// No call moves in past this load, and above it calls are asked to leave.
     #[serde(default = "full")]
     pub load_limit: Share,
-    /// Load apart from this roster's calls: other traffic, or the calls that a peer has here.
+    /// Load apart from this roster's calls: other traffic.
     #[serde(default)]
     pub other_load: Share,
     #[serde(default = "open")]
@@ -89,6 +89,8 @@ pub(super) struct Site {
     /// The members once the moves under way are done. Counting so keeps a domain from shedding
     /// too many calls, and a target from being promised too many.
     pub expected: usize,
+    /// A peer's calls, which count among the expected.
+    pub elsewhere: usize,
     pub shedding: Pass,
 }
 
@@ -107,19 +109,20 @@ impl Pass {
 
 impl Site {
     pub(super) fn new(domain: Domain) -> Self {
-        Self { domain, members: BTreeSet::new(), expected: 0, shedding: Pass::default() }
+        Self { domain, members: BTreeSet::new(), expected: 0, elsewhere: 0, shedding: Pass::default() }
     }
 
     /// Why calls must leave, if they must.
     pub(super) fn pressure(&self) -> Option<Cause> {
         let cause = if self.domain.open { Cause::Overload } else { Cause::Closure };
-        (self.expected > 0 && !self.domain.holds(self.expected)).then_some(cause)
+        (self.expected > self.elsewhere && !self.domain.holds(self.expected)).then_some(cause)
     }
 
     pub(super) fn status(&self) -> DomainStatus {
         DomainStatus {
             domain: self.domain.clone(),
             calls: self.members.len(),
+            calls_elsewhere: self.elsewhere,
             load: self.domain.load(self.expected),
         }
     }

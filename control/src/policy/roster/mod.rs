@@ -94,6 +94,17 @@ impl Roster {
         self.sites.iter().map(Site::status)
     }
 
+    pub fn domain_of(&self, cell: u32) -> Option<&Domain> {
+        self.site_of(cell).map(|site| &self.sites[site].domain)
+    }
+
+    /// Reports how many calls a peer has in the domain of `cell`.
+    pub fn set_elsewhere(&mut self, cell: u32, calls: usize) {
+        if let Some(site) = self.sites.iter_mut().find(|site| site.domain.cell == cell) {
+            (site.expected, site.elsewhere) = (site.expected - site.elsewhere + calls, calls);
+        }
+    }
+
     pub fn set_domain(&mut self, domain: Domain) -> Result<(), Error> {
         domain.check()?;
         let others = || self.sites.iter().map(|site| &site.domain).filter(|other| other.id != domain.id);
@@ -137,6 +148,10 @@ impl Roster {
             let advice = if known.is_empty() { "add it first".into() } else { suggest(id, &known) };
             Error::UnknownDomain { id: id.into(), advice }
         })
+    }
+
+    fn site_of(&self, cell: u32) -> Option<usize> {
+        self.sites.iter().position(|site| site.domain.cell == cell)
     }
 
     fn change_domain(&mut self, id: &str, change: impl FnOnce(&mut Domain)) -> Result<(), Error> {

@@ -8,7 +8,10 @@ use core::ops::Range;
 
 pub use delivery::{DeliveryStatus, SnRange};
 pub use extension::{Extensions, Forwarded, PdcpNumber};
-pub use path::{ErrorIndication, echo_request, echo_response, end_marker, supported_extensions};
+pub use path::{
+    ErrorIndication, echo_request, echo_response, end_marker, parse_supported_extensions,
+    supported_extensions,
+};
 
 use crate::cursor::{Reader, Writer, length16};
 use crate::{Error, GtpSn, Teid};

@@ -27,6 +27,11 @@ pub fn supported_extensions(out: &mut [u8]) -> Result<usize, Error> {
     })
 }
 
+/// The extension header types in a Supported Extension Headers Notification's elements.
+pub fn parse_supported_extensions(elements: &[u8]) -> Result<&[u8], Error> {
+    Ok(gtpv1::list(elements)?.get(gtpv1::EXTENSION_TYPES)?.rest())
+}
+
 pub fn end_marker(out: &mut [u8], teid: Teid, extensions: Extensions) -> Result<usize, Error> {
     Header { extensions, ..Header::new(Message::EndMarker, teid) }.emit(out, 0)
 }
