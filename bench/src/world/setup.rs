@@ -305,6 +305,8 @@ impl Setup {
             key: self.secret(mobile as u64, key_len),
             iov_ui: random.u32(..),
             gateway: self.gateway(0),
+            apn: None,
+            call: None,
             bearers,
         }
     }
