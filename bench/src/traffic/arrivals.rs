@@ -5,6 +5,7 @@ use std::time::Duration;
 use baton::text::Rate;
 use baton_cipher::Direction;
 
+use super::pattern::{self, Pattern, Schedule};
 use super::{Contents, PacketId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -34,6 +35,9 @@ pub struct Arrivals {
     next: u64,
     /// Bits or packets so far, as the rate counts.
     offered: u64,
+    /// Takes the place of the even pace.
+    schedule: Option<Schedule>,
+    random: fastrand::Rng,
 }
 
 impl Arrivals {
@@ -46,8 +50,22 @@ impl Arrivals {
         seed: u64,
     ) -> Self {
         let mut order: Vec<u32> = (0..bearers as u32).collect();
-        fastrand::Rng::with_seed(seed).shuffle(&mut order);
-        Self { contents, rate, directions, order, duration, next: 0, offered: 0 }
+        let mut random = fastrand::Rng::with_seed(seed);
+        random.shuffle(&mut order);
+        Self { contents, rate, directions, order, duration, next: 0, offered: 0, schedule: None, random }
+    }
+
+    /// The same mean rate, in another pattern.
+    pub fn in_pattern(mut self, pattern: Pattern) -> Self {
+        let (rate, random) = (self.rate.packets_per_second(self.contents.mean_len()), self.random.fork());
+        let schedule = pattern::schedule(pattern, rate, self.order.len(), self.contents.captured(), random);
+        Self { schedule, ..self }
+    }
+
+    /// The rate at which a capture has its own timing.
+    pub fn captured_rate(contents: &Contents) -> Option<Rate> {
+        let (times, span) = pattern::captured_times(contents.captured()?)?;
+        Some(Rate::Bits((8.0 * contents.mean_len() * times.len() as f64 / span).ceil() as u64))
     }
 
     /// How long it takes to offer `packets`.
@@ -72,24 +90,24 @@ impl Iterator for Arrivals {
     type Item = Due;
 
     fn next(&mut self) -> Option<Due> {
-        let (at, id) = (elapsed(self.rate, self.offered), PacketId(self.next));
+        let (id, both) = (PacketId(self.next), self.directions == Directions::Both);
+        let (at, place, is_second) = match &mut self.schedule {
+            Some(schedule) => {
+                let (at, place) = schedule.next()?;
+                (Duration::from_nanos((at * 1e9) as u64), place, self.random.bool())
+            }
+            None => {
+                let place = (id.0 >> u8::from(both)) % self.order.len() as u64;
+                (elapsed(self.rate, self.offered), place as usize, id.0 % 2 == 1)
+            }
+        };
         if at >= self.duration {
             return None;
         }
-        let (turn, direction) = match self.directions {
-            Directions::Down => (id.0, Direction::Down),
-            Directions::Up => (id.0, Direction::Up),
-            Directions::Both => {
-                (id.0 / 2, if id.0.is_multiple_of(2) { Direction::Down } else { Direction::Up })
-            }
-        };
         self.next += 1;
         self.offered += cost(&self.contents, self.rate, id);
-        Some(Due {
-            at,
-            id,
-            bearer: self.order[(turn % self.order.len() as u64) as usize] as usize,
-            direction,
-        })
+        let is_up = self.directions == Directions::Up || both && is_second;
+        let direction = if is_up { Direction::Up } else { Direction::Down };
+        Some(Due { at, id, bearer: self.order[place] as usize, direction })
     }
 }

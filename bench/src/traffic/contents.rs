@@ -7,7 +7,7 @@ use std::sync::Arc;
 use baton_wire::checksum::Sum;
 use baton_wire::{ip, ipv4, udp};
 
-use super::capture::Capture;
+use super::capture::{Capture, Packet};
 
 /// A packet's place among all that the run offers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -53,6 +53,11 @@ impl Contents {
         let mut noise = vec![0; OFFSETS + usize::from(sizes.max())];
         fastrand::Rng::with_seed(seed).fill(&mut noise);
         Self::Generated { sizes, noise: noise.into() }
+    }
+
+    /// The capture's packets, if it has one.
+    pub fn captured(&self) -> Option<&[Packet]> {
+        if let Self::Replayed(capture) = self { Some(&capture.packets) } else { None }
     }
 
     pub fn len(&self, id: PacketId) -> usize {

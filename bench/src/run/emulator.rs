@@ -1,0 +1,196 @@
+//! One thread of the emulator: a world on a port.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use baton_engine::{BURST, Time};
+use baton_io::{Port, PortCounters};
+
+use super::capture::Recorder;
+use super::threads::Crew;
+use crate::report::Sample;
+use crate::tap::{Sighting, Tap};
+use crate::world::{Tally, World};
+
+/// The timeline has about this many intervals, each within these bounds unless the run is long.
+const INTERVALS: std::ops::Range<u32> = 20..400;
+const INTERVAL: Duration = Duration::from_millis(50);
+
+/// How far a world has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Standing {
+    pub offered: u64,
+    pub delivered: u64,
+    pub moves_ended: u64,
+    pub unreached: bool,
+    pub offering: bool,
+    pub unsettled: bool,
+    /// Some timer of its own is running.
+    pub waiting: bool,
+}
+
+/// What a world found.
+pub(super) struct Findings {
+    pub tally: Tally,
+    pub samples: Vec<Sample>,
+    /// From the start until the last packet was offered.
+    pub offering: Duration,
+    /// Frames that the links' faults destroyed.
+    pub destroyed: BTreeMap<&'static str, u64>,
+    pub port: PortCounters,
+    pub recorder: Option<Recorder>,
+}
+
+pub(super) struct Shard {
+    pub world: World,
+    pub tap: Tap<Box<dyn Port>>,
+    pub sightings: Receiver<Sighting>,
+    pub recorder: Option<Recorder>,
+}
+
+/// The conductor's end of a running shard.
+pub(super) struct Running {
+    asked: Arc<AtomicBool>,
+    standings: Receiver<Standing>,
+    findings: Receiver<Findings>,
+}
+
+impl Running {
+    pub(super) fn standing(&self) -> Result<Standing> {
+        self.asked.store(true, Relaxed);
+        self.standings.recv().context("the emulator has stopped")
+    }
+
+    /// Once the crew has stopped.
+    pub(super) fn findings(self) -> Result<Findings> {
+        self.findings.recv().context("the emulator has stopped")
+    }
+}
+
+impl Shard {
+    pub(super) fn spawn(self, crew: &mut Crew, core: usize) -> Result<Running> {
+        let ((answers, standings), (found, findings)) = (mpsc::channel(), mpsc::channel());
+        let (asked, clock) = (Arc::new(AtomicBool::new(false)), crew.clock.clone());
+        let running = Running { asked: asked.clone(), standings, findings };
+        crew.spawn("emulator", core, move |poller| {
+            let mut state = State::new(self, asked, answers);
+            poller.poll(|now| state.turn(now, clock.load_starts()));
+            _ = found.send(state.finish());
+            Ok(())
+        })?;
+        Ok(running)
+    }
+}
+
+struct State {
+    shard: Shard,
+    asked: Arc<AtomicBool>,
+    answers: Sender<Standing>,
+    start: Option<Time>,
+    offering: Option<Duration>,
+    destroyed: BTreeMap<&'static str, u64>,
+    interval: Duration,
+    samples: Vec<Sample>,
+    /// Bytes delivered and moves begun at the last sample.
+    sampled: (u64, u64),
+}
+
+impl State {
+    fn new(mut shard: Shard, asked: Arc<AtomicBool>, answers: Sender<Standing>) -> Self {
+        shard.world.tally().timings = Some(Box::default());
+        let duration = shard.world.setup().duration;
+        let interval = INTERVAL.clamp(duration / INTERVALS.end, duration / INTERVALS.start);
+        Self {
+            shard,
+            asked,
+            answers,
+            start: None,
+            offering: None,
+            destroyed: BTreeMap::new(),
+            interval: Duration::from_millis(interval.as_millis().max(1) as u64),
+            samples: Vec::with_capacity(2 * INTERVALS.end as usize),
+            sampled: (0, 0),
+        }
+    }
+
+    fn turn(&mut self, now: Time, start: Time) -> bool {
+        if self.start.is_none() && start != Time::NEVER {
+            self.start = Some(start);
+            self.shard.world.start(start);
+        }
+        let mut worked = self.take_sightings(16 * BURST);
+        self.shard.tap.now = now;
+        worked |= self.shard.world.turn(now, &mut self.shard.tap);
+        let elapsed = now.since(start);
+        if self.offering.is_none() && now >= start {
+            while elapsed >= self.interval * (self.samples.len() as u32 + 1) {
+                self.sample();
+                worked = true;
+            }
+            let is_over = elapsed >= self.shard.world.setup().duration && self.shard.world.has_offered_all();
+            self.offering = is_over.then_some(elapsed);
+        }
+        if self.asked.load(Relaxed) && self.asked.swap(false, Relaxed) {
+            let standing = self.standing();
+            worked |= self.answers.send(standing).is_ok();
+        }
+        worked
+    }
+
+    fn take_sightings(&mut self, most: usize) -> bool {
+        let Shard { world, sightings, recorder, .. } = &mut self.shard;
+        let take = |sighting| match sighting {
+            Sighting::Sent(at, frame) => recorder.iter_mut().for_each(|recorder| recorder.record(at, &frame)),
+            Sighting::Destroyed(fault, frame) => {
+                *self.destroyed.entry(fault).or_default() += 1;
+                world.strike(&frame);
+            }
+        };
+        sightings.try_iter().take(most).map(take).count() > 0
+    }
+
+    fn sample(&mut self) {
+        let tally = self.shard.world.tally();
+        let totals = (tally.delivered_bytes, tally.handovers.attempted);
+        let before = std::mem::replace(&mut self.sampled, totals);
+        let recent = &mut tally.timings.get_or_insert_default().recent;
+        self.samples.push(Sample {
+            t_ms: self.interval.as_millis() as u64 * (self.samples.len() as u64 + 1),
+            gbps: (totals.0 - before.0) as f64 * 8.0 / self.interval.as_nanos() as f64,
+            p99_ns: recent.quantile(0.99),
+            handovers: totals.1 - before.1,
+        });
+        recent.reset();
+    }
+
+    fn standing(&mut self) -> Standing {
+        let world = &mut self.shard.world;
+        let Tally { offered, delivered, handovers, .. } = *world.tally();
+        Standing {
+            offered,
+            delivered,
+            moves_ended: handovers.completed + handovers.cancelled + handovers.failed,
+            unreached: self.start.is_none() && !world.reaches_nodes(),
+            offering: self.offering.is_none(),
+            unsettled: !world.is_settled(),
+            waiting: world.next_due() != Time::NEVER,
+        }
+    }
+
+    fn finish(mut self) -> Findings {
+        self.take_sightings(usize::MAX);
+        let Shard { world, mut tap, recorder, .. } = self.shard;
+        Findings {
+            tally: world.finish(),
+            samples: self.samples,
+            offering: self.offering.unwrap_or_default(),
+            destroyed: self.destroyed,
+            port: tap.counters(),
+            recorder,
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! From what the receivers and the nodes counted to the report.
+
+use std::time::Duration;
+
+use baton::request::Status;
+use baton::text::Span;
+
+use super::emulator::Findings;
+use crate::report::{Histograms, Promise, Report, Sample, Validity};
+use crate::scenario::Scenario;
+
+/// A side is the limit when it makes a tenth of the packets wait longer than this.
+const BEHIND: Duration = Duration::from_millis(1);
+const BEHIND_SHARE: f64 = 0.9;
+
+fn add_drops<'a>(report: &mut Report, drops: impl IntoIterator<Item = (&'a str, u64)>) {
+    for (reason, count) in drops.into_iter().filter(|&(_, count)| count > 0) {
+        *report.drops.entry(reason.into()).or_default() += count;
+    }
+}
+
+/// Counts what the emulator saw, and returns the user bytes delivered.
+pub(super) fn count_receivers(report: &mut Report, histograms: &mut Histograms, shards: &[Findings]) -> u64 {
+    for Findings { tally, destroyed, port, .. } in shards {
+        macro_rules! add {
+            ($($($field:ident).+),*) => { $(report.$($field).+ += tally.$($field).+;)* };
+        }
+        add!(offered, delivered, lost, excused, reordered, corrupt, late_copies);
+        add!(duplicates_delivered, duplicates_discarded, path_wins.source, path_wins.target);
+        add!(handovers.attempted, handovers.completed, handovers.cancelled, handovers.failed);
+        add_drops(report, tally.drops.iter().chain(destroyed).map(|(&reason, &count)| (reason, count)));
+        let unsent = port.transmit_full + port.transmit_refused;
+        add_drops(report, [("bench_receive_overrun", port.receive_overrun), ("bench_unsent", unsent)]);
+        tally.timings.iter().for_each(|timings| histograms.add(&timings.histograms));
+    }
+    let events = shards.iter().map(|shard| &shard.tally.slowest_handover);
+    let slowest = events.max_by_key(|events| Some(events.last()?.t_ns - events.first()?.t_ns));
+    report.slowest_handover = slowest.cloned().unwrap_or_default();
+    for place in 0..shards.iter().map(|shard| shard.samples.len()).max().unwrap_or(0) {
+        let samples = shards.iter().filter_map(|shard| shard.samples.get(place));
+        report.timeline.push(samples.fold(Sample::default(), |sum, next| Sample {
+            t_ms: next.t_ms,
+            gbps: sum.gbps + next.gbps,
+            p99_ns: sum.p99_ns.max(next.p99_ns),
+            handovers: sum.handovers + next.handovers,
+        }));
+    }
+    let bytes = shards.iter().map(|shard| shard.tally.delivered_bytes).sum();
+    let offering = shards.iter().map(|shard| shard.offering).max().unwrap_or_default();
+    // The emulator notices the end a turn late, which is not the load's doing.
+    if offering > Duration::from_secs_f64(report.seconds) + BEHIND {
+        report.seconds = offering.as_secs_f64();
+    }
+    report.gbps = bytes as f64 * 8.0 / report.seconds / 1e9;
+    report.mpps = report.delivered as f64 / report.seconds / 1e6;
+    bytes
+}
+
+/// Counts what the nodes did between two statuses.
+pub(super) fn count_nodes(report: &mut Report, before: &[Status; 2], after: &[Status; 2], delivered: u64) {
+    let mut sent = 0;
+    for (before, after) in before.iter().zip(after) {
+        let earlier = |reason| before.drops.get(reason).copied().unwrap_or(0);
+        let drops =
+            after.drops.iter().map(|(reason, count)| (&reason[..], count.saturating_sub(earlier(reason))));
+        add_drops(report, drops);
+        sent += after.traffic.bytes_sent.saturating_sub(before.traffic.bytes_sent);
+        report.peak_held_bytes += after.peak_held_bytes;
+    }
+    report.extra_bytes = sent.saturating_sub(delivered);
+    (report.kernel, report.workers) = (after[0].kernel.clone(), after[0].workers as u64);
+}
+
+/// Decides on the promise, the thresholds and the validity. `is_whole` says that nothing leaked.
+pub(super) fn judge(report: &mut Report, histograms: &Histograms, scenario: &Scenario, is_whole: bool) {
+    histograms.fill(report);
+    let unexcused = if scenario.max_loss.is_some() { 0 } else { report.lost - report.excused };
+    let harm = unexcused + report.duplicates_delivered + report.reordered + report.corrupt;
+    let all_moved = scenario.handovers == Some(report.handovers.attempted) && report.handovers.failed == 0;
+    report.promise = Promise { lossless: scenario.is_lossless(), kept: harm == 0 && all_moved && is_whole };
+    report.missed_thresholds = scenario.missed_thresholds(report);
+    report.validity = validity(report, histograms, scenario);
+}
+
+fn validity(report: &Report, histograms: &Histograms, scenario: &Scenario) -> Validity {
+    let lag = Duration::from_nanos(histograms.generator_lag.quantile(BEHIND_SHARE));
+    let dropped = |reason| report.drops.contains_key(reason);
+    let invalid_reason = if lag > BEHIND {
+        let lag = Span(Duration::from_micros(lag.as_micros() as u64));
+        Some(format!("the generator fell behind, and sent a tenth of the packets over {lag} late"))
+    } else {
+        dropped("bench_receive_overrun").then(|| "the emulator could not take in all that came".into())
+    };
+    let in_nodes = Duration::from_nanos(histograms.node_latency.steady.quantile(BEHIND_SHARE));
+    let limit = match () {
+        () if invalid_reason.is_some() => Some("the emulator"),
+        () if dropped("receive_overrun") || in_nodes > 2 * BEHIND + scenario.round_trip() => {
+            Some("the nodes")
+        }
+        () => None,
+    };
+    Validity { valid: invalid_reason.is_none(), invalid_reason, limit: limit.map(String::from) }
+}

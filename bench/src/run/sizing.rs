@@ -1,0 +1,84 @@
+//! Room for a scenario, in the lab and in the nodes.
+
+use std::fs;
+use std::time::Duration;
+
+use baton::config::Limits;
+use baton::text::Bytes;
+use baton_engine::{BearerId, Kind, Method};
+
+use super::payload::OVERHEAD;
+use crate::lab::{Io, Plan};
+use crate::scenario::{Amounts, Scenario};
+use crate::traffic::Contents;
+use crate::world::Setup;
+
+/// A full LLC frame passes whole, and so does a packet of 1500 bytes.
+const LEAST_MTU: usize = 1526 + OVERHEAD;
+
+/// With XDP, a frame on veth has one page, less the kernel's room before and after it.
+const VETH_MTU: u16 = 3400;
+
+/// A stall of the machine that links and nodes have room to ride out.
+const STALL: f64 = 0.4;
+
+/// A quiet bearer's delivery status comes this late, and an acknowledgement sooner.
+const UNREPORTED: Duration = Duration::from_millis(300);
+
+/// The nodes keep packets in cells of this size.
+const CELL: f64 = 512.0;
+
+pub(super) fn largest_mtu(io: Io) -> u16 {
+    if matches!(io, Io::Auto | Io::AfXdp) { VETH_MTU } else { baton_io::MAX_MTU }
+}
+
+pub(super) fn mtu(contents: &Contents) -> u16 {
+    (contents.longest() + OVERHEAD).max(LEAST_MTU) as u16
+}
+
+pub(super) fn plan(scenario: &Scenario, setup: &Setup, amounts: &Amounts, contents: &Contents) -> Plan {
+    let plan = Plan::new(scenario.io.unwrap_or_default(), scenario.workers(), mtu(contents), &setup.hosts());
+    let frames = 2.0 * amounts.packet_rate * scenario.frames_per_packet(contents) * STALL;
+    let wanted = (frames + 8.0 * moving(setup, Duration::from_secs_f64(STALL))).min(1e9) as u32;
+    // Large frames get a shorter queue in the same memory.
+    let most = plan.depth / u32::from(plan.mtu).div_ceil(2048).next_power_of_two();
+    Plan { depth: wanted.next_power_of_two().max(8192).min(most), ..plan }
+}
+
+/// The most moves that begin within a span.
+fn moving(setup: &Setup, span: Duration) -> f64 {
+    let paced = setup.handovers as f64 * 2.0 * span.as_secs_f64() / setup.duration.as_secs_f64().max(1e-9);
+    (paced + setup.storm as f64).min(setup.handovers as f64)
+}
+
+pub(super) fn limits(scenario: &Scenario, setup: &Setup, amounts: &Amounts, contents: &Contents) -> Limits {
+    let (default, timers, methods) = (Limits::default(), setup.timers(), scenario.methods());
+    // A source keeps its bearers until forwarding is sure to have ended.
+    let stay = timers.completion.0 + 3 * timers.patience() + timers.marker.0;
+    let passing =
+        (moving(setup, stay) as usize).min(64 * setup.mobiles() + 100_000) * setup.bearers_per_mobile;
+
+    let retention = if methods.contains(&Method::SequenceTracking) {
+        Duration::from_millis(setup.profiles[0].delay_budget_ms.into())
+    } else if scenario.has(Kind::Lte) || methods.contains(&Method::Acknowledged) {
+        UNREPORTED + scenario.round_trip()
+    } else {
+        Duration::ZERO
+    };
+    let hold = scenario.move_time() + if scenario.fault.is_empty() { timers.marker.0 } else { stay };
+    let holding = (moving(setup, hold) / setup.mobiles() as f64).min(1.0);
+    let seconds = retention.as_secs_f64() + holding * ((hold + retention).as_secs_f64() + STALL);
+    let bytes = 1.5 * seconds * amounts.packet_rate * (contents.mean_len() + CELL / 2.0);
+    Limits {
+        bearers: (setup.bearers + passing + 1024).min(BearerId::LIMIT),
+        held: Bytes((bytes as u64 + (16 << 20) * scenario.workers() as u64).min(available_memory() / 4)),
+        queue: default.queue.max((8 * setup.storm as usize).min(1 << 17)),
+        ..default
+    }
+}
+
+fn available_memory() -> u64 {
+    let meminfo = fs::read_to_string("/proc/meminfo").unwrap_or_default();
+    let line = meminfo.lines().find_map(|line| line.strip_prefix("MemAvailable:"));
+    line.and_then(|line| line.trim_end_matches("kB").trim().parse().ok()).unwrap_or(4_u64 << 20) << 10
+}

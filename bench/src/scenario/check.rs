@@ -1,0 +1,124 @@
+//! Finds the mistakes that show without touching the machine.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use baton::mobile::MAX_BEARERS;
+use baton::text::Span;
+use baton_engine::{FRAME_SIZES, Kind, Method};
+
+use super::network::kind_of_cipher;
+use super::{List, Scenario, Timer, Value};
+use crate::traffic::{Pattern, Sizes};
+
+/// Half of what a node can name, so that every bearer has room to move.
+const MOST_BEARERS: usize = baton_engine::BearerId::LIMIT / 2;
+
+/// A key whose value cannot be run.
+#[derive(Debug, thiserror::Error)]
+#[error("--{key} {cause}")]
+pub struct Misfit {
+    pub(super) key: &'static str,
+    pub(super) cause: String,
+}
+
+fn require(holds: bool, key: &'static str, cause: impl Into<String>) -> Result<(), Misfit> {
+    if holds { Ok(()) } else { Err(Misfit { key, cause: cause.into() }) }
+}
+
+fn within<T: Value + PartialOrd>(
+    key: &'static str,
+    value: Option<T>,
+    range: RangeInclusive<T>,
+) -> Result<(), Misfit> {
+    let Some(value) = value else { return Ok(()) };
+    let cause = format!("is {}; use {} to {}", value.show(), range.start().show(), range.end().show());
+    require(range.contains(&value), key, cause)
+}
+
+fn has_repeats<T: PartialEq>(items: &[T]) -> bool {
+    items.iter().enumerate().any(|(place, item)| items[..place].contains(item))
+}
+
+impl Scenario {
+    pub fn check(&self) -> Result<(), Misfit> {
+        self.check_ranges()?;
+        self.check_kinds()?;
+        let has_capture = self.traffic.is_some();
+        require(self.size.is_none() || !has_capture, "size", "cannot change the packets of --traffic")?;
+        require(
+            self.arrivals != Some(Pattern::Captured) || has_capture,
+            "arrivals",
+            "captured needs --traffic",
+        )?;
+        require(self.cores.as_ref().is_none_or(|cores| !has_repeats(&cores.0)), "cores", "names a core twice")
+    }
+
+    fn check_ranges(&self) -> Result<(), Misfit> {
+        let (instant, long) = (Span(Duration::from_micros(1)), Span::from_secs(10));
+        within("bearers", self.bearers, 1..=MOST_BEARERS)?;
+        within("bearers-per-mobile", self.bearers_per_mobile, 1..=MAX_BEARERS)?;
+        within("handovers", self.handovers, 0..=u32::MAX.into())?;
+        within("storm", self.storm, 1..=MOST_BEARERS as u64)?;
+        within("workers", self.workers, 1..=64)?;
+        within("repeat", self.repeat, 1..=1000)?;
+        within("frame-size", self.frame_size, FRAME_SIZES)?;
+        within("size", self.size.map(Sizes::max), Sizes::MIN..=u16::MAX)?;
+        within("duration", self.duration, instant..=Span::from_secs(1_000_000))?;
+        within("gap", self.gap, Span::ZERO..=long)?;
+        within("radio-delay", self.radio_delay, Span::ZERO..=long)?;
+        within("backhaul-delay", self.backhaul_delay, Span::ZERO..=long)?;
+        within("signalled-grant", self.signalled_grant, Span::from_millis(1)..=Span::from_secs(60))?;
+        if let Some(Timer::After(span)) = self.grant_timer {
+            within("grant-timer", Some(span), instant..=Span::from_secs(60))?;
+        }
+        within("max-tail-ratio", self.max_tail_ratio, 0.0..=1e6)
+    }
+
+    fn check_kinds(&self) -> Result<(), Misfit> {
+        let (methods, technologies) = (List(self.methods()), List(self.technologies()));
+        require(!has_repeats(&technologies.0), "technologies", "names one twice")?;
+        for method in methods.0.iter().filter(|&&method| method != Method::Bridge) {
+            let cause = format!("is {}, where {method} has no bearers to move", technologies.show());
+            require(self.has(method.kind()), "technologies", cause)?;
+        }
+        let run = format!("this run is {} on {}", methods.show(), technologies.show());
+        let ciphers = self.cipher.as_ref().map_or(&[][..], |list| &list.0);
+        let kinds: Vec<_> = ciphers.iter().copied().map(kind_of_cipher).collect();
+        require(!has_repeats(&kinds), "cipher", "takes one GPRS cipher and one LTE cipher at most")?;
+        for (cipher, kind) in ciphers.iter().zip(kinds) {
+            require(self.has(kind), "cipher", format!("{cipher} is for {kind} bearers, and {run}"))?;
+        }
+        let fitted = self.clone().fitted().settings();
+        let (gprs, lte, tracking) = ("gprs bearers", "lte bearers", "sequence-tracking");
+        let given = self.settings();
+        for (key, user) in [
+            ("frame-size", gprs),
+            ("unprotected", gprs),
+            ("uplink-method", lte),
+            ("sn-bits", lte),
+            ("downlink-status", tracking),
+            ("uplink-status", tracking),
+        ] {
+            let [given, fitted] = [&given, &fitted].map(|keys| keys.iter().any(|set| set.name == key));
+            require(given == fitted, key, format!("is for {user}, and {run}"))?;
+        }
+        Ok(())
+    }
+
+    /// Without the keys that its methods have no use for.
+    pub fn fitted(mut self) -> Self {
+        self.method = Some(List(self.methods()));
+        if !self.has(Kind::Gprs) {
+            (self.frame_size, self.unprotected) = (None, None);
+        }
+        if !self.has(Kind::Lte) {
+            (self.uplink_method, self.sn_bits) = (None, None);
+        }
+        if !self.methods().contains(&Method::SequenceTracking) {
+            (self.downlink_status, self.uplink_status) = (None, None);
+        }
+        let ciphers = self.ciphers();
+        Self { cipher: self.cipher.and((!ciphers.is_empty()).then_some(List(ciphers))), ..self }
+    }
+}

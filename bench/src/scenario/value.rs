@@ -1,0 +1,251 @@
+//! The values of keys, as text. A flag and a file are read by the same code.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use baton::policy::Technology;
+use baton::text::{Rate, Share, Span, same_word, suggest};
+use baton_cipher::{Algorithm, Kernel};
+use baton_engine::{DownlinkStatus, Method, UplinkMethod, UplinkStatus};
+use baton_wire::pdcp::SnBits;
+use serde::de::{self, Deserializer};
+
+use crate::lab::Io;
+use crate::traffic::{Directions, Pattern, Sizes};
+use crate::world::Scope;
+
+/// What `show` writes, `read` takes back.
+pub(crate) trait Value: Sized {
+    fn read(text: &str) -> Result<Self, String>;
+    fn show(&self) -> String;
+}
+
+/// One value or more, between commas.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct List<T>(pub Vec<T>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Radio {
+    Dual,
+    Single,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Timer {
+    Off,
+    After(Span),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Fault {
+    pub kind: FaultKind,
+    pub share: Share,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultKind {
+    ForwardingLoss,
+    ForwardingReorder,
+    ControlLoss,
+    MarkerLoss,
+    RadioLoss,
+    NoGrant,
+    TargetRefuses,
+    PingPong,
+}
+
+fn choose<T: Copy>(text: &str, known: &[(&str, T)]) -> Result<T, String> {
+    let names: Vec<_> = known.iter().map(|&(name, _)| name).collect();
+    let found = known.iter().find(|(name, _)| same_word(name, text));
+    found.map(|&(_, value)| value).ok_or_else(|| format!("{text:?} is unknown; {}", suggest(text, &names)))
+}
+
+macro_rules! words {
+    ($($type:ty { $($name:literal $value:expr),* })*) => {$(
+        impl Value for $type {
+            fn read(text: &str) -> Result<Self, String> {
+                choose(text, &[$(($name, $value)),*])
+            }
+
+            fn show(&self) -> String {
+                [$(($name, $value)),*].iter().filter(|(_, value)| value == self).map(|&(name, _)| name).collect()
+            }
+        }
+    )*};
+}
+
+words! {
+    bool { "true" true, "false" false }
+    Io { "auto" Io::Auto, "af-xdp" Io::AfXdp, "dpdk" Io::Dpdk, "udp" Io::Udp, "memory" Io::Memory }
+    Radio { "dual" Radio::Dual, "single" Radio::Single }
+    Directions { "down" Self::Down, "up" Self::Up, "both" Self::Both }
+    Technology { "gsm" Self::Gsm, "umts" Self::Umts, "lte" Self::Lte, "wlan" Self::Wlan }
+    SnBits { "12" Self::Twelve, "15" Self::Fifteen, "18" Self::Eighteen }
+    Scope {
+        "between-nodes" Self::BetweenNodes, "within-node" Self::WithinNode, "within-bss" Self::WithinBss,
+        "any" Self::Any
+    }
+    Pattern {
+        "even" Self::Even, "poisson" Self::Poisson, "bursty" Self::Bursty, "voice" Self::Voice,
+        "video" Self::Video, "captured" Self::Captured
+    }
+    FaultKind {
+        "forwarding-loss" Self::ForwardingLoss, "forwarding-reorder" Self::ForwardingReorder,
+        "control-loss" Self::ControlLoss, "marker-loss" Self::MarkerLoss, "radio-loss" Self::RadioLoss,
+        "no-grant" Self::NoGrant, "target-refuses" Self::TargetRefuses, "ping-pong" Self::PingPong
+    }
+}
+
+/// For types that parse and print themselves.
+macro_rules! parsed {
+    ($($type:ty),*) => {$(
+        impl Value for $type {
+            fn read(text: &str) -> Result<Self, String> {
+                text.trim().parse().map_err(|error| format!("{error}"))
+            }
+
+            fn show(&self) -> String {
+                self.to_string()
+            }
+        }
+    )*};
+}
+
+parsed!(Rate, Span, Share, Algorithm, Method, UplinkMethod, DownlinkStatus, UplinkStatus, String);
+
+macro_rules! numbers {
+    ($($type:ty: $what:literal),*) => {$(
+        impl Value for $type {
+            fn read(text: &str) -> Result<Self, String> {
+                text.trim().replace('_', "").parse().map_err(|_| format!("{text:?} is not {}", $what))
+            }
+
+            fn show(&self) -> String {
+                self.to_string()
+            }
+        }
+    )*};
+}
+
+numbers!(
+    u16: "a whole number below 65536",
+    u64: "a whole number, 0 or more",
+    usize: "a whole number, 0 or more",
+    f64: "a number"
+);
+
+impl Value for PathBuf {
+    fn read(text: &str) -> Result<Self, String> {
+        if text.is_empty() { Err("the path is empty".into()) } else { Ok(text.into()) }
+    }
+
+    fn show(&self) -> String {
+        self.display().to_string()
+    }
+}
+
+impl Value for Kernel {
+    fn read(text: &str) -> Result<Self, String> {
+        let named = [("avx512", Self::Avx512), ("avx2", Self::Avx2), ("scalar", Self::Scalar)];
+        choose(text, &[&[("auto", Self::best())], &named[..]].concat())
+    }
+
+    fn show(&self) -> String {
+        self.to_string()
+    }
+}
+
+impl Value for Sizes {
+    fn read(text: &str) -> Result<Self, String> {
+        let fixed = || u16::read(text).map(Self::Fixed).map_err(|cause| cause + ", or `imix`");
+        if same_word(text, "imix") { Ok(Self::Imix) } else { fixed() }
+    }
+
+    fn show(&self) -> String {
+        if let Self::Fixed(size) = self { size.show() } else { "imix".into() }
+    }
+}
+
+impl Value for Timer {
+    fn read(text: &str) -> Result<Self, String> {
+        if same_word(text, "off") { Ok(Self::Off) } else { Span::read(text).map(Self::After) }
+    }
+
+    fn show(&self) -> String {
+        if let Self::After(span) = self { span.show() } else { "off".into() }
+    }
+}
+
+impl Value for Fault {
+    fn read(text: &str) -> Result<Self, String> {
+        let (name, share) = text.split_once('=').unzip();
+        let kind = FaultKind::read(name.unwrap_or(text))?;
+        let share = share.ok_or_else(|| format!("give a share too, as in `{}=10%`", kind.show()))?;
+        Ok(Self { kind, share: Share::read(share)? })
+    }
+
+    fn show(&self) -> String {
+        format!("{}={}", self.kind.show(), self.share)
+    }
+}
+
+impl<T: Value> Value for List<T> {
+    fn read(text: &str) -> Result<Self, String> {
+        text.split(',').map(T::read).collect::<Result<_, _>>().map(Self)
+    }
+
+    fn show(&self) -> String {
+        self.0.iter().map(T::show).collect::<Vec<_>>().join(",")
+    }
+}
+
+pub(super) fn deserialize<'de, T: Value, D: Deserializer<'de>>(input: D) -> Result<Option<T>, D::Error> {
+    T::read(&input.deserialize_any(AsFlag)?).map(Some).map_err(de::Error::custom)
+}
+
+pub(super) fn faults<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Fault>, D::Error> {
+    match input.deserialize_any(AsFlag)?.as_str() {
+        "" => Ok(Vec::new()),
+        text => List::read(text).map(|faults| faults.0).map_err(de::Error::custom),
+    }
+}
+
+/// Spells a file's value as a flag would: a list as `a,b`, and a table as `a=1,b=2`.
+struct AsFlag;
+
+impl<'de> de::DeserializeSeed<'de> for AsFlag {
+    type Value = String;
+
+    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<String, D::Error> {
+        input.deserialize_any(self)
+    }
+}
+
+macro_rules! visit_as_text {
+    ($($visit:ident: $type:ty),*) => {$(
+        fn $visit<E>(self, value: $type) -> Result<String, E> {
+            Ok(value.to_string())
+        }
+    )*};
+}
+
+impl<'de> de::Visitor<'de> for AsFlag {
+    type Value = String;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a value")
+    }
+
+    visit_as_text!(visit_str: &str, visit_bool: bool, visit_u64: u64, visit_i64: i64, visit_f64: f64);
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, mut list: A) -> Result<String, A::Error> {
+        let items = std::iter::from_fn(|| list.next_element_seed(Self).transpose());
+        Ok(items.collect::<Result<Vec<_>, _>>()?.join(","))
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, mut table: A) -> Result<String, A::Error> {
+        let entries = std::iter::from_fn(|| table.next_entry_seed(Self, Self).transpose());
+        let entries = entries.map(|entry| entry.map(|(key, value)| format!("{key}={value}")));
+        Ok(entries.collect::<Result<Vec<_>, _>>()?.join(","))
+    }
+}
