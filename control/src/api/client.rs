@@ -8,8 +8,9 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::routes::{Operation, Outgoing};
-use super::{Address, DrainOrder, DrainReport, MAX_BATCH, Notices};
+use super::outgoing::Outgoing;
+use super::routes::Operation;
+use super::{Address, DrainOrder, DrainReport, Notices, replies};
 use crate::config::Token;
 use crate::request::{MobileView, Reply, Request, Status};
 
@@ -45,18 +46,14 @@ impl Client {
         Self { address, token }
     }
 
-    /// `Add` and `Remove` take at most [`MAX_BATCH`] mobiles, and `List` gives at most that many.
+    /// `Add` and `Remove` take at most [`MAX_BATCH`](super::MAX_BATCH) mobiles, and `List` gives at most that many.
     pub fn request(&self, request: Request) -> Result<Reply, Error> {
-        let outgoing = Outgoing::of(request)?;
-        let (tag, body) = (outgoing.operation.route().reply.to_ascii_lowercase(), self.send(outgoing)?);
-        match tag.as_str() {
-            "done" => Ok(Reply::Done),
-            _ => Ok(serde_json::from_str(&format!("{{\"{tag}\":{body}}}"))?),
-        }
+        let (is_of_policy, outgoing) = (matches!(request, Request::Policy(_)), Outgoing::of(request)?);
+        Ok(replies::parse(outgoing.operation.route().reply, is_of_policy, self.send(outgoing)?)?)
     }
 
     pub fn status(&self) -> Result<Status, Error> {
-        self.fetch(Outgoing::new(Operation::Status))
+        self.fetch(Outgoing::new(Operation::Status, &[]))
     }
 
     /// Every mobile, a page at a time.
@@ -73,16 +70,16 @@ impl Client {
 
     /// The notices from a number on, or else the latest.
     pub fn notices(&self, from: Option<u64>, limit: usize) -> Result<Notices, Error> {
-        self.fetch(Outgoing::new(Operation::Notices).page(from, limit.min(MAX_BATCH)))
+        self.fetch(Outgoing::new(Operation::Notices, &[]).page(from, limit))
     }
 
     /// Returns when the drain has finished.
     pub fn drain(&self, order: &DrainOrder) -> Result<DrainReport, Error> {
-        self.fetch(Outgoing::new(Operation::Drain).json(order)?)
+        self.fetch(Outgoing::new(Operation::Drain, &[]).json(order)?)
     }
 
     pub fn ready(&self) -> Result<(), Error> {
-        self.send(Outgoing::new(Operation::Ready)).map(drop)
+        self.send(Outgoing::new(Operation::Ready, &[])).map(drop)
     }
 
     fn fetch<T: DeserializeOwned>(&self, outgoing: Outgoing) -> Result<T, Error> {

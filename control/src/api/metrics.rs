@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::atomic::AtomicU64;
 
 use prometheus_client::encoding::text::encode;
 use prometheus_client::metrics::counter::{ConstCounter, Counter};
@@ -10,6 +11,7 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
 use super::drop_reasons;
+use crate::policy::roster::DomainStatus;
 use crate::request::{Outcomes, Status};
 
 pub(super) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -40,6 +42,27 @@ fn flags<'a, const N: usize>(
         family.get_or_create(&labels(names, values)).set(is_set.into());
     }
     family
+}
+
+fn register_policy(registry: &mut Registry, status: &Status) {
+    let decisions =
+        status.decisions.iter().map(|count| ([count.action.name(), count.reason.name()], count.count));
+    registry.register("decisions", "The policy's decisions", counters(["action", "reason"], decisions));
+    let by_domain = |value: fn(&DomainStatus) -> f64| {
+        let family = Family::<Labels, Gauge<f64, AtomicU64>>::default();
+        for each in &status.domains {
+            family.get_or_create(&labels(["domain"], [&each.domain.id])).set(value(each));
+        }
+        family
+    };
+    registry.register("domain_calls", "This node's calls in the domain", by_domain(|each| each.calls as f64));
+    registry.register(
+        "domain_calls_elsewhere",
+        "A peer's calls there",
+        by_domain(|each| each.calls_elsewhere as f64),
+    );
+    registry.register("domain_load", "Its load, where 1 is its capacity", by_domain(|each| each.load));
+    registry.register("domain_open", "1 if it takes calls", by_domain(|each| each.domain.open.into()));
 }
 
 pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Result<String, fmt::Error> {
@@ -108,6 +131,14 @@ pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Result<S
         "1 once an authentic message has come from the peer",
         flags(["peer"], peers),
     );
+    let hosts: Vec<_> = status.paths.iter().map(|path| path.host.to_string()).collect();
+    let paths = status
+        .paths
+        .iter()
+        .zip(&hosts)
+        .filter_map(|(path, host)| Some(([host.as_str(), path.plane.name()], path.up?)));
+    registry.register("path_up", "1 if the latest Echo was answered", flags(["host", "plane"], paths));
+    register_policy(&mut registry, status);
 
     let mut text = String::new();
     encode(&mut text, &registry).map(|()| text)

@@ -1,11 +1,15 @@
 //! The HTTP API: its routes, its server, and a blocking [`Client`].
 
+mod bodies;
 mod client;
 mod drops;
 mod guard;
+mod incoming;
 mod listen;
 mod metrics;
 mod openapi;
+mod outgoing;
+mod replies;
 mod routes;
 mod server;
 
@@ -22,6 +26,7 @@ pub use client::{Client, Error};
 pub use drops::drop_reasons;
 pub(crate) use listen::Listeners;
 pub use openapi::openapi;
+pub use replies::reply_json;
 pub(crate) use server::serve;
 
 use crate::config::CellNumber;

@@ -4,11 +4,13 @@ use baton_engine::{DownlinkStatus, Method, UplinkMethod, UplinkStatus};
 use serde_json::{Value, json};
 
 use super::routes::{Operation, ROUTES, Route};
+use crate::policy::Reason;
 
 pub fn openapi() -> Value {
     let mut schemas: Value = serde_json::from_str(include_str!("schemas.json")).unwrap_or_default();
     for (name, values) in [
         ("Method", json!(Method::ALL)),
+        ("Reason", json!(Reason::ALL)),
         ("UplinkMethod", json!(UplinkMethod::ALL)),
         ("DownlinkStatus", json!(DownlinkStatus::ALL)),
         ("UplinkStatus", json!(UplinkStatus::ALL)),
@@ -41,7 +43,7 @@ fn content(schema: &str) -> Value {
 }
 
 fn describe(route: &Route) -> Value {
-    let in_path = route.path.split(['{', '}']).nth(1);
+    let in_path = route.parameters();
     let in_path = in_path
         .map(|name| json!({ "name": name, "in": "path", "required": true, "schema": { "type": "string" } }));
     let in_query = route.operation.query_keys().iter();
@@ -50,7 +52,7 @@ fn describe(route: &Route) -> Value {
     let mut operation = json!({
         "operationId": format!("{:?}", route.operation),
         "summary": route.summary,
-        "parameters": in_path.into_iter().chain(in_query).collect::<Value>(),
+        "parameters": in_path.chain(in_query).collect::<Value>(),
         "responses": {
             "200": { "description": "Success", "content": content(route.reply) },
             "default": { "description": "Refused, with the cause", "content": content("Error") },

@@ -1,6 +1,5 @@
 //! Serves the routes over HTTP/1.1.
 
-use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::io;
 use std::sync::Arc;
@@ -15,15 +14,15 @@ use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use serde::Serialize;
 use serde_json::json;
-use serde_json::value::RawValue;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, UnixListener};
 use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 
 use super::guard::Guard;
-use super::routes::{self, Incoming, Operation, Rejection};
-use super::{Answer, Call, Listeners, metrics, openapi};
+use super::incoming::Incoming;
+use super::routes::{self, Operation, Rejection};
+use super::{Answer, Call, Listeners, metrics, openapi, reply_json};
 use crate::config::Api;
 use crate::daemon::Line;
 use crate::request::{Reply, Request};
@@ -110,16 +109,16 @@ impl Server {
     async fn answer(&self, request: HttpRequest) -> Result<Response, Rejection> {
         let (head, body) = request.into_parts();
         let found = routes::at(head.uri.path()).find(|(route, _)| route.method == head.method);
-        if let Some((route, _)) = found.filter(|(route, _)| route.operation.is_probe()) {
+        if let Some((route, _)) = found.as_ref().filter(|(route, _)| route.operation.is_probe()) {
             return self.probe(route.operation);
         }
         self.guard.admit(&head.headers, Instant::now())?;
-        let (route, parameter) = found.ok_or_else(|| match routes::at(head.uri.path()).next() {
+        let (route, parameters) = found.ok_or_else(|| match routes::at(head.uri.path()).next() {
             Some(_) => Rejection::new(405, format!("this path does not take {}", head.method)),
             None => Rejection::new(404, "there is no such route; /openapi.json lists them"),
         })?;
         let (operation, query) = (route.operation, head.uri.query().unwrap_or_default().into());
-        let incoming = Incoming { operation, parameter: parameter.into(), query, body: Vec::new() };
+        let incoming = Incoming { operation, parameters, query, body: Vec::new() };
         match self.read(incoming, body).await? {
             Some(call) if operation.waits() => present(self.line.call(call).await?),
             Some(call) => present(self.call(call).await?),
@@ -188,13 +187,7 @@ fn internal(error: impl std::fmt::Display) -> Rejection {
 
 fn present(answer: Answer) -> Result<Response, Rejection> {
     match answer {
-        Answer::Node(Reply::Done) => json(&json!({})),
-        // The route says which reply it is, so serde's tag around it is left out.
-        Answer::Node(reply) => {
-            let tagged = serde_json::to_string(&reply).map_err(internal)?;
-            let by_tag: BTreeMap<&str, &RawValue> = serde_json::from_str(&tagged).map_err(internal)?;
-            json(&by_tag.values().next())
-        }
+        Answer::Node(reply) => Ok(typed("application/json", reply_json(&reply).map_err(internal)? + "\n")),
         Answer::Notices(notices) => json(&notices),
         Answer::NoticeCounts(counts) => json(&counts),
         Answer::Drain(report) => json(&report),

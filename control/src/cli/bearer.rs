@@ -1,19 +1,18 @@
 //! `baton bearer`.
 
-use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::PathBuf;
 
 use baton::api::{Client, MAX_BATCH};
 use baton::mobile::MobileSpec;
 use baton::request::{MobileView, Reply, Request};
-use baton::text::{self, Document};
 use baton_engine::Kind;
 use baton_wire::Imsi;
 use serde::Deserialize;
 use serde_json::json;
 
 use super::remote::Remote;
-use super::{count, print_json, word};
+use super::{count, print_json, print_table, read_input, word};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -44,7 +43,7 @@ enum Command {
 pub(super) fn run(Args { command, remote }: Args) -> super::Result {
     let client = remote.client()?;
     let mobiles = match command {
-        Command::Add { file } => in_batches(&client, &read(&file)?, Request::Add)?,
+        Command::Add { file } => in_batches(&client, &read_input::<File>(&file)?.mobile, Request::Add)?,
         Command::Remove { imsis } => {
             in_batches(&client, &imsis, Request::Remove)?;
             if remote.json {
@@ -55,19 +54,13 @@ pub(super) fn run(Args { command, remote }: Args) -> super::Result {
         Command::List => client.mobiles()?,
         Command::Show { imsi } => views(client.request(Request::Show(imsi))?),
     };
-    if remote.json { print_json(&json!({ "mobiles": mobiles })) } else { Ok(table(&mobiles)?) }
+    if remote.json { print_json(&json!({ "mobiles": mobiles })) } else { table(&mobiles) }
 }
 
-fn read(path: &Path) -> Result<Vec<MobileSpec>, text::Error> {
-    #[derive(Deserialize)]
-    struct File {
-        #[serde(alias = "mobiles")]
-        mobile: Vec<MobileSpec>,
-    }
-    let path = if path == "-" { Path::new("/dev/stdin") } else { path };
-    let (name, text) = (path.display().to_string(), text::read(path)?);
-    let parse = if text.trim_start().starts_with('{') { Document::json } else { Document::toml };
-    Ok(parse(&name, &text)?.parse::<File>()?.mobile)
+#[derive(Deserialize)]
+struct File {
+    #[serde(alias = "mobiles")]
+    mobile: Vec<MobileSpec>,
 }
 
 fn views(reply: Reply) -> Vec<MobileView> {
@@ -90,11 +83,8 @@ fn in_batches<T: Clone>(
     Ok(mobiles)
 }
 
-fn table(mobiles: &[MobileView]) -> io::Result<()> {
-    let mut rows = vec![
-        ["IMSI", "CELL", "STATE", "TLLI", "NSAPI", "TEID", "GATEWAY", "ITS TEID", "METHOD", "CIPHER"]
-            .map(String::from),
-    ];
+fn table(mobiles: &[MobileView]) -> super::Result {
+    let mut rows = Vec::new();
     for mobile in mobiles {
         for bearer in &mobile.bearers {
             let profile = bearer.profile;
@@ -111,6 +101,7 @@ fn table(mobiles: &[MobileView]) -> io::Result<()> {
                 word(&mobile.state),
                 mobile.tlli.to_string(),
                 profile.nsapi.to_string(),
+                bearer.address.map_or("-".into(), |address| address.to_string()),
                 bearer.teid.to_string(),
                 bearer.gateway.to_string(),
                 bearer.gateway_teid.to_string(),
@@ -119,12 +110,11 @@ fn table(mobiles: &[MobileView]) -> io::Result<()> {
             ]);
         }
     }
-    let widths: [usize; 10] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
-    let mut out = BufWriter::new(io::stdout().lock());
-    for row in &rows {
-        let line: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:<width$}  ")).collect();
-        writeln!(out, "{}", line.trim_end())?;
-    }
-    out.flush()
+    print_table(
+        [
+            "IMSI", "CELL", "STATE", "TLLI", "NSAPI", "ADDRESS", "TEID", "GATEWAY", "ITS TEID", "METHOD",
+            "CIPHER",
+        ],
+        rows,
+    )
 }

@@ -1,8 +1,11 @@
 //! The command line, one module a subcommand.
 
 mod bearer;
+mod call;
 mod doctor;
+mod domain;
 mod drain;
+mod forms;
 mod handover;
 mod notices;
 mod policy;
@@ -14,6 +17,8 @@ use std::path::{Path, PathBuf};
 
 use baton::config::Config;
 use clap::{CommandFactory, Parser, Subcommand};
+
+use forms::{count, parse_word, print_json, print_table, read_input, word};
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -32,7 +37,7 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run a node until SIGINT or SIGTERM; SIGHUP reloads its secrets
+    /// Run a node until SIGINT or SIGTERM; SIGHUP reloads its secrets, policy and domains
     Run {
         #[arg(value_name = "CONFIG.toml")]
         config: PathBuf,
@@ -48,14 +53,18 @@ enum Command {
     Status(status::Args),
     /// Add, remove, list and show mobiles and their bearers
     Bearer(bearer::Args),
-    /// Move a mobile to another cell, or cancel its move
+    /// Move a mobile to another cell, at once or step by step, or cancel its move
     Handover(handover::Args),
     /// Show a node's latest handovers, losses and warnings
     Notices(notices::Args),
     /// Refuse arrivals, and hand every mobile to a peer
     Drain(drain::Args),
-    /// Check a handover policy, and try decisions under it
+    /// Check and try a handover policy, and show or replace a node's
     Policy(policy::Args),
+    /// List, set, open and close the domains that a policy chooses among
+    Domain(domain::Args),
+    /// Show, set and trigger what a policy knows of a mobile
+    Call(call::Args),
     /// Write man pages and shell completions under a folder such as /usr/share
     #[command(hide = true)]
     Manual { share: PathBuf },
@@ -73,6 +82,8 @@ impl Cli {
             Command::Notices(args) => notices::run(args),
             Command::Drain(args) => drain::run(args),
             Command::Policy(args) => policy::run(args),
+            Command::Domain(args) => domain::run(args),
+            Command::Call(args) => call::run(args),
             Command::Manual { share } => Ok(baton::manual::write(Self::command(), &share)?),
         }
     }
@@ -83,18 +94,4 @@ fn check(path: &Path) -> Result {
     let counts = [(peers.len(), "peer"), (cells.len(), "cell"), (mobiles.len(), "mobile")];
     let counts = counts.map(|(number, noun)| count(number as u64, noun)).join(", ");
     Ok(writeln!(io::stdout(), "{} is valid: node {name} on {}, {counts}", path.display(), io.backend)?)
-}
-
-fn count(number: u64, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// Prints one line of JSON.
-fn print_json(value: &impl serde::Serialize) -> Result {
-    Ok(writeln!(io::stdout(), "{}", serde_json::to_string(value)?)?)
-}
-
-/// A value as JSON spells it.
-fn word(value: &impl serde::Serialize) -> String {
-    serde_json::to_string(value).unwrap_or_default().replace('"', "")
 }

@@ -1,10 +1,13 @@
 //! The flags of every command that talks to a running node.
 
 use std::env;
+use std::io::{self, Write};
 use std::path::PathBuf;
 
-use baton::api::{Address, Client};
+use baton::api::{Address, Client, reply_json};
 use baton::config::{DEFAULT_SOCKET, Token};
+use baton::policy::roster;
+use baton::request::{Reply, Request};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Node")]
@@ -28,5 +31,22 @@ impl Remote {
             (None, Err(_)) => None,
         };
         Ok(Client::new(self.node.clone(), token))
+    }
+
+    /// Makes a request. With `--json` it prints the reply as the API gives it.
+    pub(super) fn ask(&self, request: Request) -> super::Result<Reply> {
+        let reply = self.client()?.request(request)?;
+        if self.json {
+            writeln!(io::stdout(), "{}", reply_json(&reply)?)?;
+        }
+        Ok(reply)
+    }
+
+    /// The roster's reply, if it is still to be printed.
+    pub(super) fn ask_policy(&self, request: roster::Request) -> super::Result<Option<roster::Reply>> {
+        match self.ask(Request::Policy(request))? {
+            Reply::Policy(reply) if !self.json => Ok(Some(reply)),
+            _ => Ok(None),
+        }
     }
 }

@@ -118,6 +118,9 @@ fn show(out: &mut impl Write, status: &Status, earlier: Option<(f64, &Status)>) 
             if peer.met { "met" } else { "not met" }
         )?;
     }
+    for path in status.paths.iter().filter(|path| path.up == Some(false)) {
+        writeln!(out, "{} does not answer Echo on {}", path.host, path.plane.name())?;
+    }
     Ok(())
 }
 

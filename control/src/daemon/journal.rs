@@ -100,21 +100,16 @@ fn log(notice: &Notice) -> &'static str {
             "gateway-restarted"
         }
         Notice::PathDown { host, plane } => {
-            warn!(%host, ?plane, "path down");
+            warn!(%host, plane = plane.name(), "path down");
             "path-down"
         }
         Notice::PathUp { host, plane } => {
-            info!(%host, ?plane, "path up");
+            info!(%host, plane = plane.name(), "path up");
             "path-up"
         }
         Notice::ExtensionRefused { host, supported } => {
             warn!(%host, ?supported, "a host drops packets for a GTP-U extension header that it lacks");
             "extension-refused"
-        }
-        #[allow(unreachable_patterns)]
-        notice => {
-            warn!(?notice);
-            "other"
         }
     }
 }

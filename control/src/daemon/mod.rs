@@ -6,6 +6,7 @@ mod drain;
 mod journal;
 mod line;
 mod log;
+mod reload;
 mod signals;
 mod vitals;
 mod worker;

@@ -8,10 +8,10 @@ use sd_notify::NotifyState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tracing::{error, info, warn};
 
-use super::{Error, Line};
+use super::Line;
+use super::reload::Loaded;
 use crate::api::{Call, DrainOrder};
 use crate::config::Config;
-use crate::request::Request;
 
 /// How often the threads are looked at.
 const TICK: Duration = Duration::from_millis(250);
@@ -31,24 +31,25 @@ impl Signals {
 
     /// Returns when the node is to stop.
     pub(super) async fn obey(mut self, path: &Path, config: &Config, line: &Line) {
+        let mut loaded = Loaded::new(path, config);
         notify(NotifyState::Ready);
-        self.until_stopped(path, config, line).await;
+        self.until_stopped(&mut loaded, line).await;
         notify(NotifyState::Stopping);
         if config.drain.on_stop {
             tokio::select! {
                 _ = line.call(Call::Drain(DrainOrder::default())) => {}
-                () = self.until_stopped(path, config, line) => warn!("the drain was cut short"),
+                () = self.until_stopped(&mut loaded, line) => warn!("the drain was cut short"),
             }
         }
     }
 
-    async fn until_stopped(&mut self, path: &Path, config: &Config, line: &Line) {
+    async fn until_stopped(&mut self, loaded: &mut Loaded<'_>, line: &Line) {
         let has_watchdog = sd_notify::watchdog_enabled().is_some();
         while !line.vitals.is_stopping() {
             tokio::select! {
                 _ = self.interrupt.recv() => return info!(signal = "SIGINT", "stopping"),
                 _ = self.terminate.recv() => return info!(signal = "SIGTERM", "stopping"),
-                _ = self.hang_up.recv() => match reload(path, config, line).await {
+                _ = self.hang_up.recv() => match loaded.reload(line).await {
                     Ok(()) => info!("reloaded"),
                     Err(error) => error!(%error, "not reloaded"),
                 },
@@ -66,23 +67,4 @@ fn notify(state: NotifyState) {
     if let Err(error) = sd_notify::notify(&[state]) {
         warn!(%error, "cannot notify systemd");
     }
-}
-
-/// Takes the peers' secrets from the files. A file that is wrong changes nothing.
-async fn reload(path: &Path, running: &Config, line: &Line) -> Result<(), Error> {
-    let fresh = Config::read(path)?;
-    let mut requests = Vec::new();
-    for peer in running.peers.iter().filter(|peer| !peer.clear_keys) {
-        let found = fresh.peers.iter().find(|fresh| fresh.name == peer.name && !fresh.clear_keys);
-        let found =
-            found.ok_or_else(|| format!("peer {} has no secrets now, which needs a restart", peer.name))?;
-        requests.push(Request::Secrets { peer: peer.name.clone(), secrets: found.secrets.clone() });
-    }
-    if fresh.peers.iter().filter(|peer| !peer.clear_keys).count() > requests.len() {
-        return Err("a peer is new, or had `clear_keys`, which needs a restart".into());
-    }
-    for request in requests {
-        line.call(Call::Node(request)).await?;
-    }
-    Ok(())
 }

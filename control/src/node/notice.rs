@@ -80,6 +80,15 @@ pub enum Plane {
     User,
 }
 
+impl Plane {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Control => "gtp-c",
+            Self::User => "gtp-u",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {

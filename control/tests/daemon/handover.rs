@@ -1,11 +1,10 @@
 //! Two processes hand a bearer over while its packets flow.
 
 use baton::request::Request;
-use rustix::process::Signal;
 use serde_json::json;
 
 use crate::network::Network;
-use crate::site::{CELLS, KEY, Node, SECRET, Site, eventually, imsi};
+use crate::site::{CELLS, KEY, Node, SECRET, Site, eventually, imsi, refusal};
 
 fn hand_over(from: &Node, cell: u16) {
     assert_eq!(from.json(&format!("handover {} {cell}", imsi(0)))["outcome"], "completed");
@@ -38,6 +37,27 @@ fn a_bearer_goes_back_and_forth_and_loses_nothing() {
 }
 
 #[test]
+fn a_move_is_driven_by_carrying_each_commands_output_to_the_other_node() {
+    let site = Site::new();
+    let nodes = [site.start(0, ""), site.start(1, "")];
+    let network = Network::start(&site, &nodes[0].add(site.mobiles([0])));
+    eventually("they meet", || nodes.iter().all(|node| node.client.status().unwrap().peers[0].met));
+    let (mut command, mut steps) = (format!("prepare {} {}", imsi(0), CELLS[1]), Vec::new());
+    for node in nodes.iter().cycle().take(20) {
+        let output = node.cli(&format!("handover {command}"));
+        assert!(output.status.success(), "{output:?}");
+        let next = String::from_utf8(output.stdout).unwrap();
+        let Some((step, token)) = next.trim().split_once(' ') else { break };
+        command = format!("step {} {step} {token}", imsi(0));
+        steps.push(step.to_owned());
+    }
+    assert_eq!(steps[..2], ["prepare", "forward"]);
+    assert_eq!(nodes[0].client.status().unwrap().as_source.completed, 1, "{steps:?}");
+    assert!(network.assert_nothing_lost() > 0);
+    assert!(refusal(nodes[1].cli(&format!("handover cancel {}", imsi(0)))).contains("not leaving"));
+}
+
+#[test]
 fn a_refused_handover_exits_1_and_the_mobile_stays_served() {
     let site = Site::new();
     let (a, _b) = (site.start(0, ""), site.start(1, ""));
@@ -62,21 +82,16 @@ fn secrets_rotate_by_sighup_with_no_outage() {
     set(&[SECRET]);
     let nodes = [0, 1].map(|side| site.launch(side, &config(side), crate::site::baton()));
     let network = Network::start(&site, &nodes[0].add(site.mobiles([0])));
-    let reload = |node: &Node, outcome| {
-        let before = node.logged(outcome);
-        node.signal(Signal::HUP);
-        eventually("it reloads", || node.logged(outcome) != before);
-    };
     for secrets in [&[SECRET, NEW][..], &[NEW, SECRET], &[NEW]] {
         set(secrets);
         for side in [0, 1] {
-            reload(&nodes[side], "reloaded");
+            nodes[side].reload("reloaded");
             hand_over(&nodes[side], CELLS[1 - side]);
         }
     }
 
     site.write("secrets.toml", &format!("[secrets]\nb = \"{NEW}\""));
-    reload(&nodes[0], "not reloaded");
+    nodes[0].reload("not reloaded");
     assert!(nodes[0].log().contains("secrets.toml, line 2") && !nodes[0].log().contains(NEW));
     hand_over(&nodes[0], CELLS[1]);
 

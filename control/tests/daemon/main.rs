@@ -9,4 +9,5 @@ mod lifetime;
 mod manual;
 mod network;
 mod openapi;
+mod policy;
 mod site;

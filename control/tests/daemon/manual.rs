@@ -22,7 +22,13 @@ fn every_route_and_metric_is_listed() {
         }
     }
     let site = Site::new();
-    for sample in site.start(0, "").http("GET /metrics", "").1.lines().filter(|line| !line.starts_with('#')) {
+    for sample in site
+        .start(0, &site.domains(true))
+        .http("GET /metrics", "")
+        .1
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+    {
         assert!(API.contains(&format!("`{}`", sample.split(['{', ' ']).next().unwrap())), "{sample}");
     }
 }

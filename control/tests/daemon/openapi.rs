@@ -43,12 +43,16 @@ fn conform(value: &Value, schema: &Value, document: &Value) -> Result<(), String
 #[test]
 fn every_operation_is_served_as_it_is_described() {
     let site = Site::new();
-    let (a, _b) = (site.start(0, ""), site.start(1, ""));
+    let (a, _b) = (site.start(0, &site.domains(false)), site.start(1, ""));
     let _network = Network::start(&site, &a.add(site.mobiles(0..2)));
     let document: Value = serde_json::from_str(&a.http("GET /openapi.json", "").1).unwrap();
     // Through the type, so that every key is there.
     let complete: Vec<MobileSpec> = serde_json::from_value(site.mobiles([2, 3])).unwrap();
     let (mobile, none) = (|number| imsi(number).to_string(), Value::Null);
+    let (policy, call) =
+        (json!({ "text": "hold = '1s'" }), json!({ "class": "video", "technologies": ["gsm"] }));
+    let near =
+        json!({ "id": "near", "technology": "gsm", "cell": 10, "kbps": 1, "quality": 1, "capacity": 9 });
     let calls = [
         ("get /healthz", String::new(), &none, 200),
         ("get /readyz", String::new(), &none, 200),
@@ -60,6 +64,23 @@ fn every_operation_is_served_as_it_is_described() {
         ("delete /v1/mobiles/{imsi}", mobile(2), &none, 200),
         ("post /v1/mobiles/remove", String::new(), &json!({ "imsis": [imsi(3)] }), 200),
         ("put /v1/peers/{peer}/secrets", "b".into(), &json!({ "secrets": [SECRET] }), 200),
+        ("put /v1/policy", String::new(), &policy, 200),
+        ("get /v1/policy", String::new(), &none, 200),
+        ("post /v1/domains/{id}/close", "near".into(), &none, 200),
+        ("post /v1/domains/{id}/open", "near".into(), &none, 200),
+        ("put /v1/domains/{id}", "near".into(), &near, 200),
+        ("put /v1/domains/{id}/load", "near".into(), &json!({ "other_load": "10%" }), 200),
+        ("put /v1/mobiles/{imsi}/call", mobile(1), &json!({ "domain": "near", "call": call }), 200),
+        ("get /v1/mobiles/{imsi}/call", mobile(1), &none, 200),
+        ("post /v1/mobiles/{imsi}/trigger", mobile(1), &json!({ "trigger": { "kind": "user" } }), 200),
+        ("post /v1/policy/dry-run", String::new(), &policy, 200),
+        ("get /v1/policy/decisions", String::new(), &none, 200),
+        ("get /v1/policy/counts", String::new(), &none, 200),
+        ("get /v1/domains", String::new(), &none, 200),
+        ("delete /v1/mobiles/{imsi}/call", mobile(1), &none, 200),
+        ("post /v1/mobiles/{imsi}/steps", mobile(1), &json!({ "cell": CELLS[1] }), 200),
+        ("delete /v1/mobiles/{imsi}/steps", mobile(1), &none, 200),
+        ("post /v1/mobiles/{imsi}/steps/{step}", mobile(0), &json!({ "token": "00" }), 400),
         ("post /v1/mobiles/{imsi}/handover", mobile(0), &json!({ "cell": CELLS[1] }), 200),
         ("delete /v1/mobiles/{imsi}/handover", mobile(1), &none, 409),
         ("post /v1/drain", String::new(), &json!({ "cells": [CELLS[1]], "rate": 10, "timeout": "20s" }), 200),
@@ -87,6 +108,7 @@ fn every_operation_is_served_as_it_is_described() {
             "{name}"
         );
         let target: String = path
+            .replace("{step}", "prepare")
             .split(['{', '}'])
             .enumerate()
             .map(|(place, part)| if place == 1 { &parameter } else { part })

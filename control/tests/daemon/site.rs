@@ -22,6 +22,8 @@ pub(crate) const SECRET: &str = "5ec2e75ec2e75ec2e75ec2e75ec2e7aa";
 pub(crate) const KEY: &str = "c0ffee11c0ffee22";
 pub(crate) const NAMES: [&str; 2] = ["a", "b"];
 pub(crate) const CELLS: [u16; 2] = [10, 20];
+/// A name that needs escaping in a path and in a metric.
+pub(crate) const FAR: &str = "far/\"b\"";
 const PATIENCE: Duration = Duration::from_secs(20);
 
 #[track_caller]
@@ -140,6 +142,15 @@ node = "{peer}"
         node
     }
 
+    /// Node a's cell is the domain `near`, and node b's the better domain `FAR`.
+    pub(crate) fn domains(&self, far_is_open: bool) -> String {
+        let terms = "technology = 'gsm', kbps = 100, capacity = 10";
+        format!(
+            "domain = [{{ id = 'near', cell = 10, quality = 50, cost = 5, {terms} }},\n\
+             {{ id = '{FAR}', cell = 20, quality = 80, open = {far_is_open}, {terms} }}]"
+        )
+    }
+
     /// Mobiles in node a's cell. Each one's TEID at the gateway is its number.
     pub(crate) fn mobiles(&self, numbers: impl IntoIterator<Item = usize>) -> Value {
         let mobile = |number| {
@@ -209,6 +220,14 @@ impl Node {
 
     pub(crate) fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.process), signal).unwrap();
+    }
+
+    /// Sends SIGHUP, and waits for this message.
+    #[track_caller]
+    pub(crate) fn reload(&self, outcome: &str) {
+        let before = self.logged(outcome);
+        self.signal(Signal::HUP);
+        eventually(outcome, || self.logged(outcome) != before);
     }
 
     pub(crate) fn wait(&mut self) -> ExitStatus {

@@ -1,0 +1,72 @@
+//! `baton call`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use baton::policy::roster::{Record, Reply, Request};
+use baton::policy::{Technology, Trigger, TriggerKind};
+use baton::text::Span;
+use baton_wire::Imsi;
+
+use super::remote::Remote;
+use super::{parse_word, policy, read_input};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Show a mobile's call
+    Show { imsi: Imsi },
+    /// Add or replace a mobile's call
+    Set {
+        imsi: Imsi,
+        /// The domain that the mobile is in
+        domain: String,
+        /// The keys of a call, in TOML or JSON; `-` is standard input
+        file: PathBuf,
+    },
+    /// Take a mobile out of the policy's hands
+    Remove { imsi: Imsi },
+    /// Decide now, carry the decision out, and say why
+    Trigger {
+        imsi: Imsi,
+        /// user, maintenance or network
+        #[arg(value_parser = parse_word::<TriggerKind>)]
+        kind: TriggerKind,
+        /// Those that meet the trigger [default: all]
+        #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = parse_word::<Technology>)]
+        technologies: Vec<Technology>,
+        /// In place of the policy's for this kind
+        #[arg(long)]
+        priority: Option<u32>,
+        /// The call's newly measured or predicted quality
+        #[arg(long)]
+        quality: Option<f64>,
+    },
+}
+
+pub(super) fn run(Args { command, remote }: Args) -> super::Result {
+    let request = match command {
+        Command::Show { imsi } => Request::Call { imsi },
+        Command::Set { imsi, domain, file } => {
+            Request::SetCall(Record { imsi, domain, call: read_input(&file)?, hold: Span::ZERO })
+        }
+        Command::Remove { imsi } => Request::RemoveCall { imsi },
+        Command::Trigger { imsi, kind, technologies, priority, quality } => {
+            let technologies =
+                if technologies.is_empty() { Technology::ALL.into() } else { technologies }.into();
+            Request::Trigger { imsi, trigger: Trigger { kind, technologies, priority }, quality }
+        }
+    };
+    match remote.ask_policy(request)? {
+        Some(Reply::Call(record)) => Ok(write!(io::stdout(), "{}", toml::to_string(&record)?)?),
+        Some(Reply::Decision(decided)) => policy::explain(&decided.explanation),
+        _ => Ok(()),
+    }
+}

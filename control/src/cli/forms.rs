@@ -1,0 +1,52 @@
+//! The forms in which commands read and print.
+
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use baton::text;
+use serde::de::DeserializeOwned;
+
+use super::Result;
+
+pub(super) fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// Reads TOML or JSON, whichever it is. `-` is standard input.
+pub(super) fn read_input<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    let path = if path == "-" { Path::new("/dev/stdin") } else { path };
+    let (name, text) = (path.display().to_string(), text::read(path)?);
+    let parse = if text.trim_start().starts_with('{') { text::from_json } else { text::from_toml };
+    Ok(parse(&name, &text)?)
+}
+
+/// Reads a word as JSON spells it.
+pub(super) fn parse_word<T: DeserializeOwned>(word: &str) -> std::result::Result<T, String> {
+    serde_json::from_value(word.to_ascii_lowercase().into()).map_err(|error| error.to_string())
+}
+
+/// Prints rows in columns.
+pub(super) fn print_table<const N: usize>(
+    head: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> Result {
+    let rows: Vec<_> = [head.map(String::from)].into_iter().chain(rows).collect();
+    let widths: [_; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
+    let mut out = BufWriter::new(io::stdout().lock());
+    for row in &rows {
+        let line: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:<width$}  ")).collect();
+        writeln!(out, "{}", line.trim_end())?;
+    }
+    Ok(out.flush()?)
+}
+
+/// Prints one line of JSON.
+pub(super) fn print_json(value: &impl serde::Serialize) -> Result {
+    Ok(writeln!(io::stdout(), "{}", serde_json::to_string(value)?)?)
+}
+
+/// A value as JSON spells it.
+pub(super) fn word(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default().replace('"', "")
+}

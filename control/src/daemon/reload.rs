@@ -1,0 +1,75 @@
+//! Applies what has changed in the files to a running node: secrets, policy and domains.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::{Error, Line};
+use crate::api::Call;
+use crate::config::Config;
+use crate::policy::Policy;
+use crate::policy::roster::{self, Domain};
+use crate::request::Request;
+
+const NO_RULES: &str = "version = 1\n";
+
+/// What the files said last. What they still say is not sent again, so the API's changes to it stay.
+pub(super) struct Loaded<'a> {
+    path: &'a Path,
+    running: &'a Config,
+    policy: Option<Policy>,
+    domains: Vec<Domain>,
+}
+
+impl<'a> Loaded<'a> {
+    pub(super) fn new(path: &'a Path, running: &'a Config) -> Self {
+        Self { path, running, policy: running.policy.clone(), domains: running.domains.clone() }
+    }
+
+    /// A file that is wrong, or a change to these that needs a restart, changes nothing.
+    pub(super) async fn reload(&mut self, line: &Line) -> Result<(), Error> {
+        let fresh = Config::read(self.path)?;
+        let (secrets, domains) = (self.secrets(&fresh)?, self.domains(&fresh)?);
+        let of_policy = domains.into_iter().chain(self.policy(&fresh)).map(Request::Policy);
+        for request in secrets.into_iter().chain(of_policy) {
+            line.call(Call::Node(request)).await?;
+        }
+        (self.policy, self.domains) = (fresh.policy, fresh.domains);
+        Ok(())
+    }
+
+    fn secrets(&self, fresh: &Config) -> Result<Vec<Request>, String> {
+        let sealed = |config: &Config| -> BTreeSet<_> {
+            config.peers.iter().filter(|peer| !peer.clear_keys).map(|peer| peer.name.clone()).collect()
+        };
+        if let Some(peer) = sealed(self.running).symmetric_difference(&sealed(fresh)).next() {
+            return Err(format!(
+                "peer {peer} is new, gone, or has a change of `clear_keys`, which needs a restart"
+            ));
+        }
+        let peers = fresh.peers.iter().filter(|peer| !peer.clear_keys);
+        Ok(peers
+            .map(|peer| Request::Secrets { peer: peer.name.clone(), secrets: peer.secrets.clone() })
+            .collect())
+    }
+
+    fn domains(&self, fresh: &Config) -> Result<Vec<roster::Request>, String> {
+        let stays = |old: &&Domain| fresh.domains.iter().any(|new| new.id == old.id && new.cell == old.cell);
+        if let Some(Domain { id, .. }) = self.domains.iter().find(|old| !stays(old)) {
+            return Err(format!(
+                "domain {id} is gone or has another cell, which needs a restart; `open = false` empties it"
+            ));
+        }
+        let changed = fresh.domains.iter().filter(|domain| !self.domains.contains(domain));
+        changed
+            .map(|domain| {
+                self.running.check_domain(domain).map(|()| roster::Request::SetDomain(domain.clone()))
+            })
+            .collect()
+    }
+
+    fn policy(&self, fresh: &Config) -> Option<roster::Request> {
+        let [old, new] =
+            [&self.policy, &fresh.policy].map(|policy| policy.as_ref().map_or(NO_RULES, Policy::text));
+        (old != new).then(|| roster::Request::SetPolicy { text: new.into() })
+    }
+}
