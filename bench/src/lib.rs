@@ -5,6 +5,7 @@ pub mod lab;
 pub mod report;
 pub mod run;
 pub mod scenario;
+pub mod simulate;
 pub mod speed;
 pub mod tap;
 pub mod traffic;

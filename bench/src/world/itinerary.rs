@@ -100,7 +100,9 @@ impl Itinerary {
                     // One cell of each technology, so that the simplest run has just two.
                     Scope::BetweenNodes => site.node != here.node && (site.number.0 - 2) % 6 < 2,
                     Scope::WithinNode => site.node == here.node && site.radio != here.radio,
-                    Scope::WithinBss => site.radio == here.radio,
+                    // The third cell has a radio to itself.
+                    Scope::WithinBss if (here.number.0 - 2) % 6 >= 4 => site.node == here.node,
+ Scope::WithinBss => site.radio == here.radio,
                     Scope::Any => true,
                 }
         };

@@ -69,7 +69,8 @@ impl Target {
             reported: false,
             next: None,
             deadline: Time::NEVER,
-            limit: cx.now + cx.config.timers.patience(),
+            // Sooner than the source gives up, so that it learns the true cause.
+            limit: cx.now + cx.config.timers.patience() * 4 / 5,
         });
         target.reserve(mobile, cx, cx.config.timers.retransmit.0);
         target

@@ -203,10 +203,10 @@ impl Mobile {
     }
 
     fn take_command(&mut self, env: &mut Env, leg: LegId, attempt: Attempt, command: &Command) {
-        // The network may move a mobile that did not ask, even one whose last move it has only just ended.
+        // The network may move a mobile that did not ask, or one that has not heard that it was refused.
         if attempt > self.attempt && leg == self.serving && !self.is_away() {
             if self.motion.is_some() {
-                self.end(env, Stage::Asking);
+                self.end(env, Stage::Returning);
             }
             self.begin(env, attempt, command.target);
         }

@@ -1,0 +1,65 @@
+use baton::text::Span;
+use baton_engine::Cargo;
+use baton_wire::datagram::Datagram;
+use baton_wire::gtpc::{self, Message};
+use baton_wire::gtpu;
+
+use super::*;
+
+fn finds(invariant: u8, method: Method, plant: Plant) -> bool {
+    let failures = simulate(0..12, Some(method), plant).unwrap().failures;
+    failures.iter().flat_map(|failure| &failure.violations).any(|found| found.starts_with(&format!("invariant {invariant}")))
+}
+
+#[test]
+fn no_invariant_breaks_under_faults() {
+    let summary = simulate(0..600, None, Plant::NONE).unwrap();
+    assert_eq!(summary.failures, []);
+    assert!(summary.handovers > 600);
+}
+
+#[test]
+fn the_same_seeds_give_the_same_digest() {
+    let digest = |seeds| simulate(seeds, None, Plant::NONE).unwrap().digest;
+    assert_eq!(digest(0..20), digest(0..20));
+    assert_ne!(digest(0..20), digest(1..21));
+}
+
+#[test]
+fn a_replica_off_by_one_frame_is_caught() {
+    let frame: fn(&mut [u8]) = |frame| {
+        let Ok((_, range)) = Datagram::parse(frame) else { return };
+        let Ok((mut header, payload)) = gtpu::Header::parse(&frame[range.clone()]) else { return };
+        if let Some(position) = header.extensions.forwarded.as_mut().filter(|found| Cargo::of(found) == Some(Cargo::Positioned)) {
+            position.count += 1;
+            header.emit(&mut frame[range], payload.len()).unwrap();
+        }
+    };
+    assert!(finds(2, Method::StateTransfer, Plant { frame, ..Plant::NONE }));
+}
+
+/// With clear keys an offer ends with its last flow's link (base, end, down, up and frame size), the
+/// first fresh input, and an absent field before the tag. The link's own base replaces that input.
+#[test]
+fn a_reused_iov_is_caught() {
+    let frame: fn(&mut [u8]) = |frame| {
+        let Ok((_, range)) = Datagram::parse(frame) else { return };
+        if gtpc::Pdu::parse(&frame[range]).is_ok_and(|pdu| matches!(pdu.message, Message::ForwardRelocationRequest { .. })) {
+            let body = frame.len() - 17;
+            let ends = (0..body).rev().filter(|&at| frame[at] < 0x80).map(|at| at + 1);
+            let ends: Vec<_> = ends.skip_while(|&end| end - (0..end - 1).rfind(|&at| frame[at] < 0x80).unwrap() < 5).take(7).collect();
+            if ends[0] - ends[1] == ends[5] - ends[6] {
+                frame.copy_within(ends[6]..ends[5], ends[1]);
+            }
+        }
+    };
+    let config: fn(&mut baton::config::Config) = |config| (config.peers[0].secrets, config.peers[0].clear_keys) = (Vec::new(), true);
+    assert!(!finds(2, Method::DualEntity, Plant { config, ..Plant::NONE }));
+    assert!(finds(2, Method::DualEntity, Plant { config, frame }));
+}
+
+#[test]
+fn a_missing_timer_is_caught() {
+    let config: fn(&mut baton::config::Config) = |config| config.timers.marker = Span::from_secs(1_000_000);
+    assert!(finds(5, Method::EndMarker, Plant { config, ..Plant::NONE }));
+}
