@@ -68,7 +68,13 @@ impl Dice {
             downlink_status: self.pick(DownlinkStatus::ALL),
             uplink_status: self.pick(UplinkStatus::ALL),
             lte_method: self.method(Kind::Lte, only),
-            lte_cipher: self.pick(&[Algorithm::Eea0, Algorithm::Eea1, Algorithm::Eea2, Algorithm::Eea2, Algorithm::Eea3]),
+            lte_cipher: self.pick(&[
+                Algorithm::Eea0,
+                Algorithm::Eea1,
+                Algorithm::Eea2,
+                Algorithm::Eea2,
+                Algorithm::Eea3,
+            ]),
             uplink_method: self.pick(UplinkMethod::ALL),
             sn_bits: self.pick(&[SnBits::Twelve, SnBits::Fifteen, SnBits::Eighteen]),
             ..Profile::default()
@@ -113,7 +119,14 @@ impl Case {
             technologies,
             handovers: dice.0.u64(1..=6),
             duration,
-            scope: dice.pick(&[Scope::BetweenNodes, Scope::BetweenNodes, Scope::Any, Scope::Any, Scope::WithinNode, Scope::WithinBss]),
+            scope: dice.pick(&[
+                Scope::BetweenNodes,
+                Scope::BetweenNodes,
+                Scope::Any,
+                Scope::Any,
+                Scope::WithinNode,
+                Scope::WithinBss,
+            ]),
             keep_tlli: dice.0.bool(),
             radio,
             faults,
@@ -138,10 +151,18 @@ impl Case {
             radio_signalling: Impairment { reorder: 0.0, ..dice.impairment(0.1) },
             lag: dice.millis(&[1, 4, 12]),
             backhaul_delay: setup.backhaul_delay,
-            silence: dice.one_in(12).then(|| (silent_from, Time(silent_from.0) + dice.millis(&[300, 1500, 8000]))),
+            silence: dice
+                .one_in(12)
+                .then(|| (silent_from, Time(silent_from.0) + dice.millis(&[300, 1500, 8000]))),
         };
         Self {
-            sizes: dice.pick(&[Sizes::Fixed(40), Sizes::Fixed(64), Sizes::Fixed(137), Sizes::Fixed(300), Sizes::Imix]),
+            sizes: dice.pick(&[
+                Sizes::Fixed(40),
+                Sizes::Fixed(64),
+                Sizes::Fixed(137),
+                Sizes::Fixed(300),
+                Sizes::Imix,
+            ]),
             rate: Rate::Packets(bearers as u64 * dice.pick(&[30, 100, 250])),
             directions: dice.pick(&[Directions::Down, Directions::Both, Directions::Both, Directions::Up]),
             workers: dice.pick(&[1, 1, 1, 2]),
@@ -158,7 +179,10 @@ impl Case {
     }
 
     pub(super) fn methods(&self) -> impl Iterator<Item = Method> {
-        let (profiles, technologies) = (self.setup.profiles.iter().take(self.setup.bearers), &self.setup.technologies);
-        profiles.flat_map(move |profile| technologies.iter().map(|&technology| profile.plan(technology, technology).method))
+        let (profiles, technologies) =
+            (self.setup.profiles.iter().take(self.setup.bearers), &self.setup.technologies);
+        profiles.flat_map(move |profile| {
+            technologies.iter().map(|&technology| profile.plan(technology, technology).method)
+        })
     }
 }

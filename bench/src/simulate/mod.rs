@@ -61,13 +61,17 @@ fn simulate(seeds: std::ops::Range<u64>, method: Option<Method>, plant: Plant) -
     let next = AtomicU64::new(seeds.start);
     let share = || -> Result<(u64, u64, Vec<Failure>)> {
         let (mut handovers, mut digest, mut failures) = (0, 0u64, Vec::new());
-        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|seed| seeds.contains(seed)) {
+        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+            .take_while(|seed| seeds.contains(seed))
+        {
             let played = std::panic::catch_unwind(|| play(&Case::draw(seed, method), plant, false));
             let violations = match played {
                 Ok(played) => {
                     let played = played.with_context(|| format!("seed {seed}"))?;
                     handovers += played.handovers;
-                    digest = digest.wrapping_add(foldhash::quality::FixedState::default().hash_one((seed, played.digest)));
+                    digest = digest.wrapping_add(
+                        foldhash::quality::FixedState::default().hash_one((seed, played.digest)),
+                    );
                     played.violations
                 }
                 Err(_) => vec!["it panicked".into()],
@@ -77,8 +81,13 @@ fn simulate(seeds: std::ops::Range<u64>, method: Option<Method>, plant: Plant) -
         Ok((handovers, digest, failures))
     };
     let shares = std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..std::thread::available_parallelism().map_or(1, usize::from)).map(|_| scope.spawn(share)).collect();
-        threads.into_iter().map(|thread| thread.join().expect("panics are caught")).collect::<Result<Vec<_>>>()
+        let threads: Vec<_> = (0..std::thread::available_parallelism().map_or(1, usize::from))
+            .map(|_| scope.spawn(share))
+            .collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().expect("panics are caught"))
+            .collect::<Result<Vec<_>>>()
     })?;
     let digest = shares.iter().fold(0u64, |sum, (_, digest, _)| sum.wrapping_add(*digest));
     let handovers = shares.iter().map(|(handovers, ..)| handovers).sum();
@@ -86,7 +95,13 @@ fn simulate(seeds: std::ops::Range<u64>, method: Option<Method>, plant: Plant) -
     let violations = failures.iter().map(|failure| failure.violations.len() as u64).sum();
     failures.sort_by_key(|failure| failure.seed);
     failures.truncate(SHOWN);
-    Ok(Summary { seeds: seeds.end - seeds.start, handovers, violations, digest: format!("{digest:016x}"), failures })
+    Ok(Summary {
+        seeds: seeds.end - seeds.start,
+        handovers,
+        violations,
+        digest: format!("{digest:016x}"),
+        failures,
+    })
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
@@ -97,7 +112,10 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
     let method = args.method.map(|method| format!(" --method {method}")).unwrap_or_default();
     for Failure { seed, violations } in &summary.failures {
-        eprintln!("{}\n  replay: baton-bench simulate --from {seed} --seeds 1{method}", violations.join("\n"));
+        eprintln!(
+            "{}\n  replay: baton-bench simulate --from {seed} --seeds 1{method}",
+            violations.join("\n")
+        );
     }
     let Summary { seeds, handovers, violations, digest, .. } = &summary;
     match args.json {

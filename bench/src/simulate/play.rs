@@ -108,7 +108,8 @@ pub(super) fn play(case: &Case, plant: Plant, keeps_timeline: bool) -> Result<Pl
     // Retained packets expire, and a late message may still start something.
     let (timers, mut quiet_since) = (case.setup.timers(), START);
     let quiet_for = timers.discard.0 * 5 / 4;
-    let earliest = case.impairments.silence.map_or(START, |(_, until)| until).max(START + case.setup.duration);
+    let earliest =
+        case.impairments.silence.map_or(START, |(_, until)| until).max(START + case.setup.duration);
     while play.now < START + LONGEST && (play.now < earliest || play.now < quiet_since + quiet_for) {
         let was_idle = play.nodes.iter().all(Node::is_idle) && play.world.next_due() == Time::NEVER;
         if play.round(if was_idle { IDLE_STEP * 16 } else { IDLE_STEP }) || !was_idle {
@@ -123,29 +124,65 @@ impl<'a> Play<'a> {
         let setup = &case.setup;
         let emulated: Vec<_> = setup.hosts().into_iter().map(|host| setup.addresses.of(host)).collect();
         let fabric = Fabric::new(MTU).depth(1024).buffers(BUFFERS);
-        let mut parties = fabric.host(&setup.nodes[..1], case.workers).host(&setup.nodes[1..], case.workers).host(&emulated, 1).open()?;
+        let mut parties = fabric
+            .host(&setup.nodes[..1], case.workers)
+            .host(&setup.nodes[1..], case.workers)
+            .host(&emulated, 1)
+            .open()?;
         let (sender, sightings) = mpsc::channel();
         let radios = setup.sites().iter().map(|site| setup.addresses.of(site.radio)).collect();
-        let wiring = Wiring { impairments: case.impairments, nodes: setup.nodes, radios, captures: true, sightings: sender };
+        let wiring = Wiring {
+            impairments: case.impairments,
+            nodes: setup.nodes,
+            radios,
+            captures: true,
+            sightings: sender,
+        };
         let mut random = fastrand::Rng::with_seed(!setup.seed);
 
         let mut emulator = parties.pop().context("the fabric has no emulator")?;
-        let world_port = wiring.tap(Box::new(Planted(emulator.ports.remove(0), Plant::NONE.frame)), random.u64(..));
+        let world_port =
+            wiring.tap(Box::new(Planted(emulator.ports.remove(0), Plant::NONE.frame)), random.u64(..));
         let (mut nodes, mut workers) = (Vec::new(), Vec::new());
         for (index, party) in parties.into_iter().enumerate() {
             let mut config = setup.node_config(index);
             config.workers = case.workers;
-            config.limits = Limits { bearers: 48, chosen_teids: 0, hosts: 32, held: Bytes(3 << 20), fragments: 1, queue: 128, ..config.limits };
+            config.limits = Limits {
+                bearers: 48,
+                chosen_teids: 0,
+                hosts: 32,
+                held: Bytes(3 << 20),
+                fragments: 1,
+                queue: 128,
+                ..config.limits
+            };
             (plant.config)(&mut config);
             let entropy = Secret::new(&random.u128(..).to_be_bytes()).map_err(|cause| anyhow!(cause))?;
-            let (node, own) = Node::new(config, party.neighbours, &Boot { entropy, recovery: random.u8(..) }).map_err(|cause| anyhow!(cause))?;
-            let ports = party.ports.into_iter().map(|port| wiring.tap(Box::new(Planted(port, plant.frame)), random.u64(..)));
+            let (node, own) = Node::new(config, party.neighbours, &Boot { entropy, recovery: random.u8(..) })
+                .map_err(|cause| anyhow!(cause))?;
+            let ports = party
+                .ports
+                .into_iter()
+                .map(|port| wiring.tap(Box::new(Planted(port, plant.frame)), random.u64(..)));
             workers.extend(own.into_iter().zip(ports));
             nodes.push(node);
         }
         let contents = Contents::generated(case.sizes, setup.seed);
-        let load = Arrivals::new(contents.clone(), case.rate, case.directions, setup.bearers, setup.duration, setup.seed);
-        let world = World::new(setup.clone(), contents, Box::new(load), Ciphers::new(Kernel::best())?, emulator.neighbours);
+        let load = Arrivals::new(
+            contents.clone(),
+            case.rate,
+            case.directions,
+            setup.bearers,
+            setup.duration,
+            setup.seed,
+        );
+        let world = World::new(
+            setup.clone(),
+            contents,
+            Box::new(load),
+            Ciphers::new(Kernel::best())?,
+            emulator.neighbours,
+        );
         Ok(Self {
             case,
             now: Time(0),
@@ -173,18 +210,29 @@ impl<'a> Play<'a> {
     fn order_moves(&mut self) {
         let setup = &self.case.setup;
         for _ in 0..self.case.ordered_moves {
-            let (imsi, cell) = (Setup::imsi(self.random.usize(..setup.mobiles())), CellNumber(2 + self.random.u16(..setup.sites().len() as u16)));
-            self.orders.push((START + setup.duration.mul_f64(self.random.f64()), Request::Handover { imsi, cell }));
+            let (imsi, cell) = (
+                Setup::imsi(self.random.usize(..setup.mobiles())),
+                CellNumber(2 + self.random.u16(..setup.sites().len() as u16)),
+            );
+            self.orders
+                .push((START + setup.duration.mul_f64(self.random.f64()), Request::Handover { imsi, cell }));
         }
     }
 
     /// Sometimes cancels a move that has just begun: at any point, or just as it completes.
     fn order_cancels(&mut self) {
         let (setup, attempted) = (&self.case.setup, self.world.tally().handovers.attempted);
-        if std::mem::replace(&mut self.moves_seen, attempted) < attempted && self.random.f64() < self.case.cancels {
-            let arrival = setup.radio.gap + setup.radio.access(Kind::Gprs) + setup.radio.delay + 2 * setup.backhaul_delay;
-            let near = arrival.saturating_sub(setup.backhaul_delay) + Duration::from_micros(self.random.u64(..200));
-            let at = self.now + if self.random.bool() { near } else { arrival.mul_f64(1.2 * self.random.f64()) };
+        if std::mem::replace(&mut self.moves_seen, attempted) < attempted
+            && self.random.f64() < self.case.cancels
+        {
+            let arrival = setup.radio.gap
+                + setup.radio.access(Kind::Gprs)
+                + setup.radio.delay
+                + 2 * setup.backhaul_delay;
+            let near =
+                arrival.saturating_sub(setup.backhaul_delay) + Duration::from_micros(self.random.u64(..200));
+            let at =
+                self.now + if self.random.bool() { near } else { arrival.mul_f64(1.2 * self.random.f64()) };
             self.orders.extend((0..setup.mobiles()).map(|mobile| (at, Request::Cancel(Setup::imsi(mobile)))));
         }
     }
@@ -212,7 +260,11 @@ impl<'a> Play<'a> {
         let due = self.orders.iter().map(|(at, _)| *at).fold(released.min(self.world.next_due()), Time::min);
         // A delayed frame that was just released has yet to be received.
         let just_released = std::mem::replace(&mut self.released, released) <= now;
-        self.now = if busy || just_released { now + BUSY_STEP } else { due.clamp(now + BUSY_STEP, now + longest_step) };
+        self.now = if busy || just_released {
+            now + BUSY_STEP
+        } else {
+            due.clamp(now + BUSY_STEP, now + longest_step)
+        };
         sent
     }
 
@@ -221,7 +273,8 @@ impl<'a> Play<'a> {
         while let Ok(sighting) = self.sightings.try_recv() {
             match sighting {
                 Sighting::Sent(at, frame) => {
-                    sent |= self.now < START + self.case.setup.duration || !super::timeline::is_keepalive(&frame);
+                    sent |=
+                        self.now < START + self.case.setup.duration || !super::timeline::is_keepalive(&frame);
                     self.digest.write_u64(at.0);
                     self.digest.write(&frame);
                     self.note(|setup| describe(setup, &frame));
@@ -278,43 +331,103 @@ impl<'a> Play<'a> {
         };
         let (mut homes, mut node_drops) = (Vec::new(), std::collections::BTreeMap::new());
         for node in 0..self.nodes.len() {
-            let (mobiles, status) = (self.mobiles(node, Request::List { from: 0, limit: usize::MAX })?, self.status(node)?);
+            let (mobiles, status) =
+                (self.mobiles(node, Request::List { from: 0, limit: usize::MAX })?, self.status(node)?);
             let bearers: usize = mobiles.iter().map(|mobile| mobile.bearers.len()).sum();
-            let is_clean = mobiles.iter().all(|mobile| mobile.state == State::Serving) && status.bearers == bearers as u64;
-            require(is_clean && status.moves == 0, 5, &format_args!("node {node} still holds part of a move"));
-            require(status.held_bytes == 0, 5, &format_args!("node {node} still holds {} octets", status.held_bytes));
+            let is_clean = mobiles.iter().all(|mobile| mobile.state == State::Serving)
+                && status.bearers == bearers as u64;
+            require(
+                is_clean && status.moves == 0,
+                5,
+                &format_args!("node {node} still holds part of a move"),
+            );
+            require(
+                status.held_bytes == 0,
+                5,
+                &format_args!("node {node} still holds {} octets", status.held_bytes),
+            );
             homes.extend(mobiles.iter().map(|mobile| (mobile.imsi, mobile.cell)));
-            status.drops.into_iter().filter(|(_, count)| *count > 0).for_each(|(name, count)| *node_drops.entry(name).or_insert(0) += count);
+            status
+                .drops
+                .into_iter()
+                .filter(|(_, count)| *count > 0)
+                .for_each(|(name, count)| *node_drops.entry(name).or_insert(0) += count);
         }
         let silent = case.impairments.silence.is_some();
         for mobile in 0..case.setup.mobiles() {
             let (imsi, cell) = (Setup::imsi(mobile), self.world.site_of(mobile).number);
-            let served: Vec<_> = homes.iter().filter(|(other, _)| *other == imsi).map(|(_, cell)| *cell).collect();
+            let served: Vec<_> =
+                homes.iter().filter(|(other, _)| *other == imsi).map(|(_, cell)| *cell).collect();
             let was_lost = self.lost.contains(&imsi);
-            require(served == [cell] || served.is_empty() && was_lost, 5, &format_args!("mobile {mobile} is in cell {cell}, and served in {served:?}"));
-            require(silent || !was_lost, 5, &format_args!("mobile {mobile} was reported lost, with no peer silent"));
+            require(
+                served == [cell] || served.is_empty() && was_lost,
+                5,
+                &format_args!("mobile {mobile} is in cell {cell}, and served in {served:?}"),
+            );
+            require(
+                silent || !was_lost,
+                5,
+                &format_args!("mobile {mobile} was reported lost, with no peer silent"),
+            );
             let (unexcused, first) = self.world.unexcused(mobile);
-            let in_silence = case.impairments.silence.zip(first).is_some_and(|((from, _), first)| first + case.setup.timers().completion.0 >= from);
+            let in_silence = case
+                .impairments
+                .silence
+                .zip(first)
+                .is_some_and(|((from, _), first)| first + case.setup.timers().completion.0 >= from);
             let first = first.map_or(0.0, |first| first.0 as f64 / 1e6);
-            require(unexcused == 0 || in_silence || !case.is_lossless(), 1, &format_args!("mobile {mobile} lost {unexcused} packets, the first due at {first:.3} ms"));
+            require(
+                unexcused == 0 || in_silence || !case.is_lossless(),
+                1,
+                &format_args!("mobile {mobile} lost {unexcused} packets, the first due at {first:.3} ms"),
+            );
         }
         for (_, port) in &mut self.workers {
             require(port.pool().available() == BUFFERS, 6, &"a worker leaked a buffer");
         }
         let mut tally = self.world.finish();
-        for (count, harm) in [(tally.duplicates_delivered, "repeated"), (tally.reordered, "reordered"), (tally.corrupt, "corrupt")] {
+        for (count, harm) in [
+            (tally.duplicates_delivered, "repeated"),
+            (tally.reordered, "reordered"),
+            (tally.corrupt, "corrupt"),
+        ] {
             require(count == 0, 1, &format_args!("{count} packets were {harm}"));
         }
-        require(tally.keystreams_reused == 0, 2, &format_args!("{} keystreams ciphered two plaintexts", tally.keystreams_reused));
-        let rejected = tally.drops.get("mobile_bad_fcs").unwrap_or(&0) + node_drops.get("bad_fcs").unwrap_or(&0);
+        require(
+            tally.keystreams_reused == 0,
+            2,
+            &format_args!("{} keystreams ciphered two plaintexts", tally.keystreams_reused),
+        );
+        let rejected =
+            tally.drops.get("mobile_bad_fcs").unwrap_or(&0) + node_drops.get("bad_fcs").unwrap_or(&0);
         let may_reject = silent || case.methods().any(|method| method == Method::NaiveDuplication);
         require(rejected == 0 || may_reject, 3, &format_args!("{rejected} frames did not fit their link"));
-        require(!node_drops.contains_key("bearer_full") || silent, 4, &"a bearer had half of its numbers in flight");
-        require(tally.handovers.failed == 0 || silent, 5, &format_args!("{} moves never ended", tally.handovers.failed));
+        require(
+            !node_drops.contains_key("bearer_full") || silent,
+            4,
+            &"a bearer had half of its numbers in flight",
+        );
+        require(
+            tally.handovers.failed == 0 || silent,
+            5,
+            &format_args!("{} moves never ended", tally.handovers.failed),
+        );
         let named = tally.drops.values().chain(node_drops.values()).sum::<u64>() + tally.duplicates_discarded;
-        require(tally.lost <= named || silent, 6, &format_args!("{} packets were lost, and only {named} drops named", tally.lost));
+        require(
+            tally.lost <= named || silent,
+            6,
+            &format_args!("{} packets were lost, and only {named} drops named", tally.lost),
+        );
         let mut timeline = self.timeline.unwrap_or_default();
-        timeline.push(format!("drops in the nodes: {node_drops:?}; elsewhere: {:?}", std::mem::take(&mut tally.drops)));
-        Ok(Played { handovers: tally.handovers.attempted, digest: self.digest.finish(), violations, timeline })
+        timeline.push(format!(
+            "drops in the nodes: {node_drops:?}; elsewhere: {:?}",
+            std::mem::take(&mut tally.drops)
+        ));
+        Ok(Played {
+            handovers: tally.handovers.attempted,
+            digest: self.digest.finish(),
+            violations,
+            timeline,
+        })
     }
 }

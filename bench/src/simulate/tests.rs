@@ -8,7 +8,10 @@ use super::*;
 
 fn finds(invariant: u8, method: Method, plant: Plant) -> bool {
     let failures = simulate(0..12, Some(method), plant).unwrap().failures;
-    failures.iter().flat_map(|failure| &failure.violations).any(|found| found.starts_with(&format!("invariant {invariant}")))
+    failures
+        .iter()
+        .flat_map(|failure| &failure.violations)
+        .any(|found| found.starts_with(&format!("invariant {invariant}")))
 }
 
 #[test]
@@ -30,7 +33,9 @@ fn a_replica_off_by_one_frame_is_caught() {
     let frame: fn(&mut [u8]) = |frame| {
         let Ok((_, range)) = Datagram::parse(frame) else { return };
         let Ok((mut header, payload)) = gtpu::Header::parse(&frame[range.clone()]) else { return };
-        if let Some(position) = header.extensions.forwarded.as_mut().filter(|found| Cargo::of(found) == Some(Cargo::Positioned)) {
+        if let Some(position) =
+            header.extensions.forwarded.as_mut().filter(|found| Cargo::of(found) == Some(Cargo::Positioned))
+        {
             position.count += 1;
             header.emit(&mut frame[range], payload.len()).unwrap();
         }
@@ -44,16 +49,22 @@ fn a_replica_off_by_one_frame_is_caught() {
 fn a_reused_iov_is_caught() {
     let frame: fn(&mut [u8]) = |frame| {
         let Ok((_, range)) = Datagram::parse(frame) else { return };
-        if gtpc::Pdu::parse(&frame[range]).is_ok_and(|pdu| matches!(pdu.message, Message::ForwardRelocationRequest { .. })) {
+        if gtpc::Pdu::parse(&frame[range])
+            .is_ok_and(|pdu| matches!(pdu.message, Message::ForwardRelocationRequest { .. }))
+        {
             let body = frame.len() - 17;
             let ends = (0..body).rev().filter(|&at| frame[at] < 0x80).map(|at| at + 1);
-            let ends: Vec<_> = ends.skip_while(|&end| end - (0..end - 1).rfind(|&at| frame[at] < 0x80).unwrap() < 5).take(7).collect();
+            let ends: Vec<_> = ends
+                .skip_while(|&end| end - (0..end - 1).rfind(|&at| frame[at] < 0x80).unwrap() < 5)
+                .take(7)
+                .collect();
             if ends[0] - ends[1] == ends[5] - ends[6] {
                 frame.copy_within(ends[6]..ends[5], ends[1]);
             }
         }
     };
-    let config: fn(&mut baton::config::Config) = |config| (config.peers[0].secrets, config.peers[0].clear_keys) = (Vec::new(), true);
+    let config: fn(&mut baton::config::Config) =
+        |config| (config.peers[0].secrets, config.peers[0].clear_keys) = (Vec::new(), true);
     assert!(!finds(2, Method::DualEntity, Plant { config, ..Plant::NONE }));
     assert!(finds(2, Method::DualEntity, Plant { config, frame }));
 }

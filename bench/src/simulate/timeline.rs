@@ -23,12 +23,16 @@ pub(super) fn describe(setup: &Setup, frame: &[u8]) -> String {
     let Ok((datagram, range)) = Datagram::parse(frame) else { return "not UDP".into() };
     let name = |address: IpAddr| {
         let mut hosts = setup.hosts().into_iter().chain([Host::Node(0), Host::Node(1)]);
-        hosts.find(|&host| setup.addresses.of(host) == address).map_or(address.to_string(), |host| format!("{host:?}"))
+        hosts
+            .find(|&host| setup.addresses.of(host) == address)
+            .map_or(address.to_string(), |host| format!("{host:?}"))
     };
     let payload = &frame[range];
     let what = match datagram.destination_port {
         ns::PORT => gb(payload),
-        gtpu::PORT if payload.get(1) == Some(&TUNNEL_STATUS) => Signal::from_tunnel_status(payload).map(signal),
+        gtpu::PORT if payload.get(1) == Some(&TUNNEL_STATUS) => {
+            Signal::from_tunnel_status(payload).map(signal)
+        }
         gtpu::PORT => gtp_u(payload),
         _ => gtpc::Pdu::parse(payload).ok().map(|pdu| {
             let message = format!("{:?}", pdu.message);
@@ -36,7 +40,12 @@ pub(super) fn describe(setup: &Setup, frame: &[u8]) -> String {
             format!("{}{cause} #{}", message.split(' ').next().unwrap_or_default(), pdu.sequence)
         }),
     };
-    format!("{} > {}  {}", name(datagram.source), name(datagram.destination), what.unwrap_or_else(|| "link management".into()))
+    format!(
+        "{} > {}  {}",
+        name(datagram.source),
+        name(datagram.destination),
+        what.unwrap_or_else(|| "link management".into())
+    )
 }
 
 fn signal(Signal { cell, tlli, attempt, message }: Signal) -> String {
@@ -56,14 +65,21 @@ fn gb(datagram: &[u8]) -> Option<String> {
 
 fn gtp_u(datagram: &[u8]) -> Option<String> {
     let (header, payload) = gtpu::Header::parse(datagram).ok()?;
-    let tunnel = BearerId::from_teid(header.teid).map_or(header.teid.to_string(), |(bearer, inlet)| format!("{inlet:?} {}", bearer.index()));
+    let tunnel = BearerId::from_teid(header.teid)
+        .map_or(header.teid.to_string(), |(bearer, inlet)| format!("{inlet:?} {}", bearer.index()));
     let gtpu::Extensions { pdcp_number, forwarded, delivery_status } = header.extensions;
     let details = [
         header.sequence.map(|sn| format!(" SN {sn}")),
         pdcp_number.map(|number| format!(" PDCP {}", number.get())),
         forwarded.map(|forwarded| format!(" {forwarded:?}")),
-        delivery_status.map(|status| format!(" delivered {:?} {:?}", status.highest_delivered, status.ranges())),
+        delivery_status
+            .map(|status| format!(" delivered {:?} {:?}", status.highest_delivered, status.ranges())),
     ];
     let start = hex::encode(&datagram[payload.clone()][..payload.len().min(3)]);
-    Some(format!("{:?} {tunnel}{}, {} octets {start}", header.message, details.into_iter().flatten().collect::<String>(), payload.len()))
+    Some(format!(
+        "{:?} {tunnel}{}, {} octets {start}",
+        header.message,
+        details.into_iter().flatten().collect::<String>(),
+        payload.len()
+    ))
 }

@@ -36,6 +36,8 @@ pub(super) struct Uplink {
     pub ciphering: Option<Ciphering>,
     /// The packet that it is, or is a segment of, and whether it is the last.
     pub packet: Option<(Number, PacketId, bool)>,
+    /// The link makes up for its loss, so no packet is struck with it.
+    pub is_repeated: bool,
 }
 
 /// What crosses the air, in order and after the radio delay.
@@ -64,6 +66,7 @@ pub(super) enum Alarm {
     /// No status report came, so the uplink resumes without one.
     Uplink(Attempt, usize),
     Xid(usize, u8),
+    T200(usize),
     /// A suspended gateway stops waiting.
     Unsuspend,
 }

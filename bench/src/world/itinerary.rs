@@ -102,7 +102,7 @@ impl Itinerary {
                     Scope::WithinNode => site.node == here.node && site.radio != here.radio,
                     // The third cell has a radio to itself.
                     Scope::WithinBss if (here.number.0 - 2) % 6 >= 4 => site.node == here.node,
- Scope::WithinBss => site.radio == here.radio,
+                    Scope::WithinBss => site.radio == here.radio,
                     Scope::Any => true,
                 }
         };

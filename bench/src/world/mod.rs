@@ -200,7 +200,7 @@ impl World {
                     if let Some(leg) = mobile.leg_mut(leg).filter(|leg| leg.site.kind() == Kind::Lte) {
                         leg.delivered(env, &frame, bits);
                     }
-                    let struck = is_data && env.draws(env.setup.faults.loss);
+                    let struck = env.draws(env.setup.faults.loss) && mobile.is_exposed(leg, &frame);
                     env.tally.dropped("fault_radio_loss", struck.into());
                     self.pending.extend(mobile.hear(
                         env,

@@ -238,7 +238,7 @@ impl Leg {
 
     /// Passes on a PDU that has crossed the air.
     pub(super) fn pass_uplink(&mut self, env: &mut Env, uplink: Uplink, numbered: bool) {
-        let Uplink { flow, bytes, ciphering, packet } = uplink;
+        let Uplink { flow, bytes, ciphering, packet, .. } = uplink;
         if self.site.kind() == Kind::Gprs {
             let mut payload = env.net.buffer();
             put(&mut payload, ns::UNITDATA_LEN, |room| ns::emit_unitdata(room, self.site.number.bvci()));

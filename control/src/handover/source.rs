@@ -85,6 +85,13 @@ impl Source {
         if target.id == mobile.cell {
             return Err(format!("the mobile is in cell {} already", target.id));
         }
+        let is_acknowledged = |flow: &crate::mobile::Flow| flow.profile.gprs_method == Method::Acknowledged;
+        if mobile.kind() == Kind::Gprs
+            && target.kind() != Kind::Gprs
+            && mobile.flows.iter().any(is_acknowledged)
+        {
+            return Err("a bearer in acknowledged mode moves only between GSM cells".into());
+        }
         let plans = mobile.flows.iter().map(|flow| flow.profile.plan(mobile.technology, target.technology));
         let mut source = Box::new(Self {
             attempt: mobile.attempt,

@@ -4,7 +4,8 @@ mod spec;
 mod subscription;
 
 use baton_engine::{
-    Attempt, BearerId, Kind, Link, Llc, LlcAddress, LlcState, Number, Owner, PathId, Pdcp, Retention, Tunnel,
+    Abm, Attempt, BearerId, Kind, Link, Llc, LlcAddress, LlcState, Method, Number, Owner, PathId, Pdcp,
+    Retention, Tunnel,
 };
 use baton_wire::gtpc::Version;
 use baton_wire::{GtpSn, Imsi, Teid, Tlli};
@@ -76,18 +77,20 @@ impl Mobile {
     pub(crate) fn bearer_spec(&self, flow: &Flow, beginning: Beginning) -> baton_engine::BearerSpec {
         let (profile, teid) = (flow.profile, beginning.radio_teid);
         let tracks = profile.tracks_sequence(self.technology);
+        let acknowledged = self.kind() == Kind::Gprs && profile.gprs_method == Method::Acknowledged;
         let link = match self.kind() {
             Kind::Gprs => {
                 let address = LlcAddress { bvci: self.cell.bvci(), tlli: self.tlli, sapi: profile.sapi };
                 let key = self.key.for_cipher(profile.gprs_cipher);
-                Link::Llc(Llc::new(
+                let llc = Llc::new(
                     address,
                     profile.nsapi,
                     profile.gprs_cipher,
                     key,
                     profile.protected,
                     beginning.llc,
-                ))
+                );
+                if acknowledged { Link::Acknowledged(Abm::new(llc)) } else { Link::Llc(llc) }
             }
             Kind::Lte => {
                 let key = self.key.for_cipher(profile.lte_cipher);
@@ -110,6 +113,7 @@ impl Mobile {
             dscp: profile.dscp,
             retention: match self.kind() {
                 Kind::Lte => Retention::UntilDelivered,
+                _ if acknowledged => Retention::UntilAcknowledged,
                 _ if tracks => Retention::Budget(profile.delay_budget_ms),
                 _ => Retention::None,
             },

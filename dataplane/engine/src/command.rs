@@ -7,7 +7,9 @@ use baton_wire::datagram::Template;
 use baton_wire::{Bvci, GtpSn, Nu, Teid, Tlli};
 use serde::{Deserialize, Serialize};
 
-use crate::{BearerId, Interface, Link, LlcState, Method, Number, Owner, PathId, Source, Target, Tunnel};
+use crate::{
+    Abm, BearerId, Interface, Link, LlcState, Method, Number, Owner, PathId, Source, Target, Tunnel,
+};
 
 /// Commands for a bearer that is gone, or in the wrong role, do nothing.
 #[derive(Debug)]
@@ -92,6 +94,8 @@ pub enum Retention {
     Budget(u16),
     /// Until the far end reports it delivered, or the discard timer ends.
     UntilDelivered,
+    /// Until the link acknowledges it, however long that takes.
+    UntilAcknowledged,
 }
 
 impl Retention {
@@ -176,6 +180,7 @@ pub enum Event {
     /// Memory for the control thread to free.
     SourceEnded(Box<Source>),
     TargetEnded(Box<Target>),
+    LinkEnded(Box<Abm>),
 }
 
 /// Which of a mobile's moves is meant, so that a late answer cannot touch the next one.

@@ -10,7 +10,7 @@ use crate::bearer::Bearer;
 use crate::context::{Context, Shared};
 use crate::store::region;
 use crate::wheel::Wheel;
-use crate::{BearerId, Inlet, Link, LlcAddress, Pool, Time};
+use crate::{BearerId, Inlet, LlcAddress, Pool, Time};
 
 pub(crate) struct Table {
     worker: usize,
@@ -93,7 +93,7 @@ impl Table {
             self.remove(old.id, shared, pool, now);
         }
         let Some(place) = self.slots.get_mut(slot) else { return };
-        if let Link::Llc(llc) = &bearer.leg.link {
+        if let Some(llc) = bearer.leg.link.as_llc() {
             // A mobile may return to a cell while its old bearer there still forwards.
             self.by_llc.insert(llc.address, bearer.id);
         }
@@ -103,13 +103,15 @@ impl Table {
 
     pub(crate) fn remove(&mut self, id: BearerId, shared: &mut Shared, pool: &mut Pool, now: Time) {
         let slot = self.slot(id);
-        self.run(id, shared, pool, now, |bearer, cx| bearer.release(cx));
+        let mut address = None;
+        self.run(id, shared, pool, now, |bearer, cx| {
+            address = bearer.leg.link.as_llc().map(|llc| llc.address);
+            bearer.release(cx);
+        });
         let Some(place) = self.slots.get_mut(slot) else { return };
         let Some(bearer) = place.as_ref().filter(|bearer| bearer.id == id) else { return };
-        if let Link::Llc(llc) = &bearer.leg.link
-            && self.by_llc.get(&llc.address) == Some(&id)
-        {
-            self.by_llc.remove(&llc.address);
+        if let Some(address) = address.filter(|address| self.by_llc.get(address) == Some(&id)) {
+            self.by_llc.remove(&address);
         }
         if bearer.runnable {
             self.runnable.retain(|&other| other as usize != slot);

@@ -50,6 +50,12 @@ pub(super) struct FirstCopy {
 }
 
 impl Mobile {
+    /// Whether the radio may lose this frame: user data, or anything of a link that repeats what is lost.
+    pub(crate) fn is_exposed(&self, leg: LegId, frame: &Frame) -> bool {
+        let link = self.leg(leg).and_then(|leg| self.flows[frame.flow].link(leg.channels[frame.flow].link?));
+        !self.is_control(leg, frame) || link.is_some_and(|link| link.abm.is_some())
+    }
+
     /// Whether this frame can change a link, so that those before it must be finished first.
     pub(crate) fn is_control(&self, leg: LegId, frame: &Frame) -> bool {
         match self.leg(leg).map(|leg| leg.site.kind()) {
@@ -67,6 +73,10 @@ impl Mobile {
             env.tally.dropped("mobile_not_listening", (fate == Fate::Heard).into());
             return None;
         };
+        if link.abm.is_some() {
+            self.hear_acknowledged(env, leg, frame, fate);
+            return None;
+        }
         let (count, clear) = match link.kind {
             Kind::Gprs => match llc::Header::parse(&frame.bytes) {
                 Ok((header, _))
@@ -156,11 +166,16 @@ impl Mobile {
         if fate == Fate::Struck {
             return flow.down.strike(&env.contents, &bytes);
         }
+        self.take_packet(env, place, Received { number, bytes, leg, at_radio, at_mobile: env.now });
+    }
+
+    pub(super) fn take_packet(&mut self, env: &mut Env, place: usize, packet: Received) {
+        let (flow, number, leg) = (&mut self.flows[place], packet.number, packet.leg);
         if self.motion.as_ref().is_none_or(|motion| motion.has_landed()) && std::mem::take(&mut flow.patient)
         {
             (flow.order.deadline, flow.timed_from) = (None, env.now);
         }
-        match flow.order.accept(Received { number, bytes, leg, at_radio, at_mobile: env.now }) {
+        match flow.order.accept(packet) {
             Ok(()) => self.deliver(env, place, false),
             Err(repeat) => {
                 env.net.recycle(repeat.bytes);

@@ -1,9 +1,10 @@
 //! A mobile's end of one link: an LLC entity with SNDCP, a PDCP entity, or a bare tunnel.
 
+use super::acknowledged::Abm;
 use baton::Secret;
 use baton::mobile::Profile;
 use baton_cipher::{Algorithm, Ciphers, Key};
-use baton_engine::{Kind, Novelty, Number, Window};
+use baton_engine::{Kind, Method, Novelty, Number, Window};
 use baton_wire::llc::{self, Control, Unnumbered};
 use baton_wire::pdcp::{self, Count};
 use baton_wire::sndcp::{self, Unitdata};
@@ -35,6 +36,7 @@ pub(super) struct Link {
     /// Wider than the standard's, so that a later copy is still known, and can be counted as late.
     received: Window<4>,
     partials: Vec<Partial>,
+    pub abm: Option<Box<Abm>>,
 }
 
 struct Partial {
@@ -69,17 +71,31 @@ impl Link {
             up: Number(0),
             received: Window::new(Number(0)),
             partials: Vec::new(),
+            abm: (kind == Kind::Gprs && profile.gprs_method == Method::Acknowledged).then(Box::default),
         }
     }
 
     /// The same key, on a new IOV.
     pub(super) fn restarted(&self, id: LinkId, iov_ui: u32, frame_size: u16) -> Self {
         let (key, received) = (self.key.clone(), Window::new(Number(0)));
-        Self { id, key, iov_ui, frame_size, up: Number(0), received, partials: Vec::new(), ..*self }
+        Self {
+            id,
+            key,
+            iov_ui,
+            frame_size,
+            up: Number(0),
+            received,
+            partials: Vec::new(),
+            abm: self.abm.as_ref().map(|_| Box::default()),
+            ..*self
+        }
     }
 
     pub(super) fn start_at(&mut self, down: Number, up: Number) {
-        (self.received, self.up) = (Window::new(down), up);
+        // Acknowledged mode always counts from zero.
+        if self.abm.is_none() {
+            (self.received, self.up) = (Window::new(down), up);
+        }
     }
 
     /// OC + V(UR).
@@ -93,6 +109,10 @@ impl Link {
             Kind::Gprs => (llc::ui_cipher_input(self.iov_ui, profile.sapi, count.0), 0),
             _ => (count.0, profile.bearer_identity()),
         };
+        self.ciphering_at(count, bearer, len)
+    }
+
+    pub(super) fn ciphering_at(&self, count: u32, bearer: u8, len: usize) -> Option<Ciphering> {
         (!self.algorithm.is_null()).then(|| Ciphering {
             algorithm: self.algorithm,
             key: self.key.clone(),
@@ -152,7 +172,13 @@ impl Link {
         env.contents.write(id, &mut packet[at..]);
         if self.kind != Kind::Gprs {
             let ciphering = self.ciphering(profile, number, len);
-            return vec![Uplink { flow, bytes: packet, ciphering, packet: Some((number, id, true)) }];
+            return vec![Uplink {
+                flow,
+                bytes: packet,
+                ciphering,
+                packet: Some((number, id, true)),
+                is_repeated: false,
+            }];
         }
         let (mut frames, mut rest) = (Vec::new(), &packet[..]);
         while !rest.is_empty() {
@@ -173,7 +199,13 @@ impl Link {
             bytes.extend_from_slice(data);
             append_fcs(&env.net.ciphers, &header, &mut bytes);
             let ciphering = self.ciphering(profile, self.up, bytes.len() - header.header_len());
-            frames.push(Uplink { flow, bytes, ciphering, packet: Some((number, id, later.is_empty())) });
+            frames.push(Uplink {
+                flow,
+                bytes,
+                ciphering,
+                packet: Some((number, id, later.is_empty())),
+                is_repeated: false,
+            });
             (self.up, rest) = (self.up + 1, later);
         }
         env.net.recycle(packet);
@@ -219,5 +251,11 @@ pub(super) fn unnumbered(
     put(&mut bytes, header.header_len(), |room| header.emit(room));
     bytes.extend_from_slice(information);
     append_fcs(&env.net.ciphers, &header, &mut bytes);
-    Uplink { flow, bytes, ciphering: None, packet: None }
+    Uplink {
+        flow,
+        bytes,
+        ciphering: None,
+        packet: None,
+        is_repeated: matches!(function, Unnumbered::Sabm | Unnumbered::Ua),
+    }
 }

@@ -1,5 +1,6 @@
 //! An emulated mobile, with its legs at the radios and its anchors at the gateway.
 
+mod acknowledged;
 mod downlink;
 mod link;
 mod motion;
@@ -288,6 +289,7 @@ impl Mobile {
                 }
             }
             Alarm::Xid(place, tries) => self.negotiate(env, place, tries),
+            Alarm::T200(place) => self.transmit_acknowledged(env, place),
             Alarm::Unsuspend => self.expire_suspension(env),
         }
     }

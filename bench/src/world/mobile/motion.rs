@@ -281,15 +281,18 @@ impl Mobile {
         let leg = self.legs.iter().find(|leg| leg.attempt == attempt).map(|leg| leg.id);
         let mut resume = Vec::new();
         for (place, told) in command.flows.iter().enumerate() {
+            let unacknowledged =
+                self.serving_link(place).and_then(|link| link.abm.as_ref()?.unacknowledged());
             let channel = &self.serving_leg().channels[place];
             let (old, acked) = (channel.link, channel.up_acked);
             let flow = &mut self.flows[place];
             let own_view = flow.sender.first_unacknowledged(env, acked);
             resume.push(match (told.plan.method, told.plan.uplink_status) {
                 (method, _) if method.kind() == Kind::Lte => None,
-                (Method::SequenceTracking, UplinkStatus::Command) | (Method::Acknowledged, _) => {
-                    Some(told.up_next)
+                (Method::Acknowledged, _) => {
+                    Some(told.up_next.later(unacknowledged.unwrap_or(flow.sender.next)))
                 }
+                (Method::SequenceTracking, UplinkStatus::Command) => Some(told.up_next),
                 (Method::SequenceTracking, UplinkStatus::BssReport) => {
                     Some(acked.unwrap_or(flow.sender.oldest()))
                 }
@@ -418,6 +421,17 @@ impl Mobile {
         leg.set_audible(env, true);
         self.say(env, self.serving, attempt, Message::Cancel { target });
         self.trace(env, SOURCE_RADIO, SOURCE, "Handover Cancel");
+        // An acknowledged link still has its frames.
+        for place in 0..self.flows.len() {
+            let (next, has_frames) = (
+                self.flows[place].sender.next,
+                self.serving_link(place).is_some_and(|link| link.abm.is_some()),
+            );
+            self.motion
+                .iter_mut()
+                .filter(|_| has_frames)
+                .for_each(|motion| motion.resume[place] = Some(next));
+        }
         self.resume(env, attempt);
         self.end(env, Stage::Returning);
     }

@@ -65,6 +65,7 @@ impl Sender {
 
 impl Mobile {
     pub(crate) fn offer_uplink(&mut self, env: &mut Env, place: usize, id: PacketId) {
+        let unacknowledged = self.serving_link(place).and_then(|link| link.abm.as_ref()?.unacknowledged());
         let (kind, flow) = (self.serving_leg().site.kind(), &mut self.flows[place]);
         let sender = &mut flow.sender;
         if sender.paused {
@@ -78,9 +79,12 @@ impl Mobile {
         sender.next += 1;
         if kind == Kind::Lte || flow.profile.gprs_method.resends() {
             let lifetime = RETENTION + env.setup.round_trip();
-            while sender.retained.len() >= RETAINED
-                || sender.retained.front().is_some_and(|old| old.at + lifetime < env.now)
-            {
+
+            let is_owed = |old: &Sent| unacknowledged.is_some_and(|first| !old.number.precedes(first));
+            let is_stale = |old: &Sent, retained: usize| {
+                !is_owed(old) && (retained >= RETAINED || old.at + lifetime < env.now)
+            };
+            while sender.retained.front().is_some_and(|old| is_stale(old, sender.retained.len())) {
                 sender.retained.pop_front();
             }
             sender.retained.push_back(sent);
@@ -92,6 +96,9 @@ impl Mobile {
         let profile = self.flows[place].profile;
         if let Some(offered) = self.flows[place].up.find(id) {
             offered.left_radio = env.now + env.setup.radio.delay;
+        }
+        if self.serving_link(place).is_some_and(|link| link.abm.is_some()) {
+            return self.send_acknowledged(env, place, number, id);
         }
         let pdus = self.serving_link(place).map(|link| link.wrap(env, &profile, place, number, id));
         for pdu in pdus.unwrap_or_default() {
@@ -114,6 +121,7 @@ impl Mobile {
             })
             .collect();
         again.into_iter().for_each(|sent| self.send(env, place, sent));
+        self.transmit_acknowledged(env, place);
         while let Some(id) = self.flows[place].sender.waiting.pop_front() {
             self.offer_uplink(env, place, id);
         }
@@ -146,7 +154,9 @@ impl Mobile {
         if channel.up_stopped {
             return env.tally.dropped("radio_queue_discarded", 1);
         }
-        if let Some((number, id, last)) = pdu.packet {
+        if pdu.is_repeated && env.draws(env.setup.faults.loss) {
+            return env.tally.dropped("fault_radio_loss", 1);
+        } else if let Some((number, id, last)) = pdu.packet {
             channel.up_acked = last.then_some(number + 1).or(channel.up_acked);
             if env.draws(env.setup.faults.loss) {
                 flow.up.find(id).into_iter().for_each(|offered| offered.struck = true);

@@ -86,7 +86,7 @@ impl Downlink {
     }
 
     fn expire(&mut self, cx: &mut Context) {
-        if self.frozen {
+        if self.frozen || self.retention == Retention::UntilAcknowledged {
             return;
         }
         let (now, lifetime) = (cx.now, self.retention.lifetime(cx.shared.timers.discard));

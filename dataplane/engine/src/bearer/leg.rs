@@ -7,7 +7,8 @@ use super::downlink::Downlink;
 use super::uplink::Uplink;
 use crate::context::Context;
 use crate::outbox::{Envelope, Hop, Tag, Wrap};
-use crate::{BearerSpec, Link, Packet, PathId, Tunnel};
+use crate::store::Label;
+use crate::{BearerSpec, Event, Link, Packet, PathId, Tunnel};
 
 #[derive(Debug)]
 pub(crate) struct Leg {
@@ -69,8 +70,16 @@ impl Leg {
 
     /// Runs timers, and sends what may now be sent.
     pub(super) fn advance(&mut self, cx: &mut Context, may_negotiate: bool) {
-        if let Link::Llc(llc) = &mut self.link {
-            llc.advance(cx, self.radio);
+        match &mut self.link {
+            Link::Llc(llc) => llc.advance(cx, self.radio),
+            Link::Acknowledged(abm) => {
+                abm.advance(cx, self.radio, self.down.open);
+                let oldest = abm.acknowledged();
+                let is_acknowledged =
+                    |label: Label| label.frames_end.is_some_and(|end| !oldest.precedes(end));
+                cx.store().release_while(&mut self.down.retained, is_acknowledged);
+            }
+            _ => {}
         }
         self.advance_downlink(cx);
         self.advance_uplink(cx, may_negotiate);
@@ -79,6 +88,15 @@ impl Leg {
     pub(super) fn release(&mut self, cx: &mut Context) {
         if let Some(llc) = self.link.llc() {
             llc.release(cx);
+        }
+        if let Link::Acknowledged(abm) = &mut self.link {
+            abm.release(cx);
+            // Its memory goes back to the control thread.
+            if let Link::Acknowledged(abm) =
+                std::mem::replace(&mut self.link, Link::Tunnel { teid: Teid(0), numbered: false })
+            {
+                cx.shared.raise(Event::LinkEnded(abm));
+            }
         }
         self.down.release(cx);
         self.up.release(cx);

@@ -23,7 +23,7 @@ use crate::context::Context;
 use crate::id::Address;
 use crate::outbox::{Envelope, Hop, Tag, Wrap};
 use crate::store::Store;
-use crate::{BearerId, BearerSpec, Event, Inlet, Link, Number, Owner, Packet, Reason, Step, Time};
+use crate::{BearerId, BearerSpec, Event, Inlet, Number, Owner, Packet, Reason, Step, Time};
 
 #[derive(Debug)]
 enum Role {
@@ -155,7 +155,7 @@ impl Bearer {
     }
 
     fn take_radio_pdu(&mut self, cx: &mut Context, packet: Packet, header: &gtpu::Header) {
-        if matches!(self.leg.link, Link::Llc(_)) {
+        if self.leg.link.as_llc().is_some() {
             return cx.discard(packet, Reason::UnknownTeid);
         }
         if let Some(status) = &header.extensions.delivery_status {

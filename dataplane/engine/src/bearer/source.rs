@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::outbox::Tag;
 use crate::store::{Label, Queue};
 use crate::{
-    Attempt, Carries, Early, Forwarding, LlcState, Method, News, Number, Packet, Plan, Reason, Snapshot,
+    Attempt, Carries, Early, Forwarding, Llc, LlcState, Method, News, Number, Packet, Plan, Reason, Snapshot,
     Start, Time, Undelivered, UplinkMethod,
 };
 
@@ -281,10 +281,7 @@ impl Source {
             up_next: (uplink != Some(UplinkMethod::ResumeMarker)).then_some(leg.up.next),
             up_beyond: if uplink == Some(UplinkMethod::MissingList) { leg.up.beyond(cx) } else { 0 },
             up_gtp_sn: leg.up.gtp_sn.map(GtpSn::get),
-            llc: match &leg.link {
-                crate::Link::Llc(llc) => Some(llc.state()),
-                _ => None,
-            },
+            llc: leg.link.as_llc().map(Llc::state),
             fresh_input: self.fresh_input,
         }
     }
@@ -312,7 +309,7 @@ impl Source {
 
     fn prepare(&mut self, leg: &mut Leg, cx: &mut Context) {
         let resending = cx.store().front(&leg.down.pending).is_some_and(|label| label.frames_end.is_some());
-        if resending || !leg.link.is_ready() {
+        if resending || leg.link.as_llc().is_some_and(Llc::is_restarting) {
             return;
         }
         let (hop, rekeyed) = (leg.radio, self.plan.method.start() == Start::Rekeyed);

@@ -76,6 +76,7 @@ impl Leg {
         let bits = self.link.bits();
         match &mut self.link {
             Link::Llc(llc) => llc.receive(cx, self.radio, pdu, may_negotiate),
+            Link::Acknowledged(abm) => abm.receive(cx, self.radio, pdu, may_negotiate),
             Link::Pdcp(pdcp) => {
                 if let Some(first_missing) = pdcp.receive(cx, pdu, self.up.next, self.down.next) {
                     self.down.delivered_before(cx, first_missing);
@@ -92,6 +93,14 @@ impl Leg {
             Link::Llc(llc) => {
                 if let Some((packet, npdu)) = llc.deciphered(cx, pdu, count) {
                     self.accept(cx, packet, Number(npdu.count_near(self.up.next.0)));
+                }
+            }
+            Link::Acknowledged(abm) => {
+                let acknowledges = abm.deciphered(cx, pdu, count);
+                while let Link::Acknowledged(abm) = &mut self.link
+                    && let Some((packet, npdu)) = abm.next_npdu(cx, self.radio, acknowledges)
+                {
+                    self.accept(cx, packet, self.up.next.nearest(npdu.into(), u8::BITS));
                 }
             }
             Link::Pdcp(pdcp) => {

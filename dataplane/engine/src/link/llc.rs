@@ -99,6 +99,16 @@ impl Llc {
         self.lift_limit();
     }
 
+    /// Uses up one downlink input.
+    pub(super) fn count_frame(&mut self) {
+        self.state.down += 1;
+    }
+
+    /// Notes that the mobile has used this uplink input.
+    pub(super) fn count_received(&mut self, count: Number) {
+        self.received.insert(count);
+    }
+
     pub(crate) fn lift_limit(&mut self) {
         self.limit = self.state.capacity();
     }
@@ -225,17 +235,22 @@ impl Llc {
             cx.count_forwarded(packet.len());
             twin
         });
-        cx.push(Outbound { packet, ciphering: self.ciphering(count), to: self.envelope(hop), twin });
+        cx.push(Outbound {
+            packet,
+            ciphering: self.ciphering(count, llc::UI_HEADER_LEN as u8),
+            to: self.envelope(hop),
+            twin,
+        });
     }
 
     #[inline]
-    fn ciphering(&self, count: Number) -> Option<Ciphering> {
+    pub(super) fn ciphering(&self, count: Number, clear: u8) -> Option<Ciphering> {
         (!self.algorithm.is_null()).then(|| Ciphering {
             algorithm: self.algorithm,
             key: self.key.clone(),
             count: self.state.base.wrapping_add(count.0),
             bearer: 0,
-            clear: llc::UI_HEADER_LEN as u8,
+            clear,
         })
     }
 
@@ -253,7 +268,7 @@ impl Llc {
                 // Only a frame that the window still covers is behind. Any other is ahead (8.4.2).
                 let oldest = self.received.end().offset(-REMEMBERED_FRAMES);
                 let count = oldest + Nu::of_count(oldest.0).distance(nu).into();
-                cx.decipher(frame, self.ciphering(count), count);
+                cx.decipher(frame, self.ciphering(count, llc::UI_HEADER_LEN as u8), count);
             }
             Control::U { .. } if !is_intact(cx, &header, &frame) => cx.discard(frame, Reason::BadFcs),
             Control::U { function, .. } => {
@@ -324,7 +339,7 @@ pub(super) fn enclose(cx: &Context, header: &llc::Header, packet: &mut Packet) -
     Some(())
 }
 
-fn is_intact(cx: &Context, header: &llc::Header, frame: &[u8]) -> bool {
+pub(super) fn is_intact(cx: &Context, header: &llc::Header, frame: &[u8]) -> bool {
     let Some((body, fcs)) = frame.split_last_chunk::<{ llc::FCS_LEN }>() else { return false };
     let covered = header.fcs_coverage(body.len().saturating_sub(header.header_len()));
     body.get(..covered).is_some_and(|covered| cx.shared.ciphers.fcs(covered) == *fcs)

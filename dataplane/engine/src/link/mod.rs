@@ -1,5 +1,7 @@
 //! The radio side of a bearer: how a numbered packet becomes frames, and frames a numbered packet.
 
+mod abm;
+mod arq;
 mod keystream;
 mod llc;
 mod pdcp;
@@ -9,6 +11,8 @@ mod xid;
 use baton_wire::Teid;
 use baton_wire::gtpu::PdcpNumber;
 
+pub use abm::Abm;
+pub use arq::Arq;
 pub use keystream::LlcState;
 pub(crate) use llc::FrameTwin;
 pub use llc::{FRAME_SIZES, Llc, LlcAddress};
@@ -24,6 +28,8 @@ const NPDU_BITS: u32 = 12;
 #[derive(Debug)]
 pub enum Link {
     Llc(Llc),
+    /// Boxed, so that no other bearer pays for its windows.
+    Acknowledged(Box<Abm>),
     Pdcp(Pdcp),
     /// Plain GTP-U. If `numbered`, each packet has its N-PDU number in the PDCP number header;
     /// if not, packets are relayed with the headers that they came with.
@@ -51,12 +57,26 @@ impl Link {
 
     #[inline]
     pub(crate) fn is_ready(&self) -> bool {
-        !matches!(self, Self::Llc(llc) if llc.is_restarting())
+        match self {
+            Self::Llc(llc) => !llc.is_restarting(),
+            Self::Acknowledged(abm) => abm.is_ready(),
+            _ => true,
+        }
     }
 
     pub(crate) fn llc(&mut self) -> Option<&mut Llc> {
         match self {
             Self::Llc(llc) => Some(llc),
+            Self::Acknowledged(abm) => Some(&mut abm.llc),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn as_llc(&self) -> Option<&Llc> {
+        match self {
+            Self::Llc(llc) => Some(llc),
+            Self::Acknowledged(abm) => Some(&abm.llc),
             _ => None,
         }
     }
@@ -66,6 +86,7 @@ impl Link {
     pub(crate) fn accepts(&mut self, cx: &mut Context, number: Number, len: usize) -> Result<(), Reason> {
         match self {
             Self::Llc(llc) => llc.accepts(cx, len),
+            Self::Acknowledged(abm) => abm.llc.accepts(cx, len),
             Self::Pdcp(pdcp) => pdcp.accepts(cx, number),
             Self::Tunnel { .. } => Ok(()),
         }
@@ -74,10 +95,7 @@ impl Link {
     /// The LLC count of the next frame.
     #[inline]
     pub(crate) fn position(&self) -> Number {
-        match self {
-            Self::Llc(llc) => llc.state().down,
-            _ => Number::default(),
-        }
+        self.as_llc().map_or(Number::default(), |llc| llc.state().down)
     }
 
     /// Sends a packet that the link `accepts`.
@@ -92,6 +110,7 @@ impl Link {
     ) {
         match self {
             Self::Llc(llc) => llc.send(cx, hop, packet, number, twin),
+            Self::Acknowledged(abm) => abm.send(cx, hop, packet, number),
             Self::Pdcp(pdcp) => pdcp.send(cx, hop, packet, number),
             Self::Tunnel { teid, numbered } => {
                 let short = PdcpNumber::Short((number.0 % (1 << NPDU_BITS)) as u16);

@@ -42,20 +42,8 @@ impl Reassembly {
             self.expire(cx);
             return None;
         }
-        self.join(cx)
-    }
-
-    fn join(&mut self, cx: &mut Context) -> Option<Packet> {
         (self.present, self.whole) = (0, 0);
-        let first = cx.store().pop(&mut self.segments)?;
-        let mut packet = cx.unload(first).map(|(packet, _)| packet);
-        while let Some(entry) = cx.store().pop(&mut self.segments) {
-            if let Some(overgrown) = packet.take_if(|packet| cx.store().read(&entry, packet).is_none()) {
-                cx.discard(overgrown, Reason::TooLong);
-            }
-            cx.store().release(entry);
-        }
-        packet
+        join(cx, &mut self.segments)
     }
 
     pub(super) fn expire(&mut self, cx: &mut Context) {
@@ -71,4 +59,17 @@ impl Reassembly {
         cx.count(Reason::Incomplete, segments);
         (self.present, self.whole) = (0, 0);
     }
+}
+
+/// Empties `segments` into one packet.
+pub(super) fn join(cx: &mut Context, segments: &mut Queue) -> Option<Packet> {
+    let first = cx.store().pop(segments)?;
+    let mut packet = cx.unload(first).map(|(packet, _)| packet);
+    while let Some(entry) = cx.store().pop(segments) {
+        if let Some(overgrown) = packet.take_if(|packet| cx.store().read(&entry, packet).is_none()) {
+            cx.discard(overgrown, Reason::TooLong);
+        }
+        cx.store().release(entry);
+    }
+    packet
 }

@@ -124,7 +124,7 @@ impl Llc {
         }
     }
 
-    fn send_unnumbered(
+    pub(super) fn send_unnumbered(
         &self,
         cx: &mut Context,
         hop: Hop,

@@ -1,0 +1,294 @@
+//! An LLC entity in acknowledged mode (TS 44.064 8.5, 8.6), which carries SN-DATA.
+//!
+//! An I frame is kept as it was built and sent again unchanged, stale N(R) and all: the FCS is
+//! ciphered, so a new header would put another plaintext under the same keystream. For the same
+//! reason a repeated SABM resets nothing.
+
+use baton_wire::Nu;
+use baton_wire::llc::{self, Control, Unnumbered, Xid};
+use baton_wire::sndcp::{self, Data};
+
+use super::Arq;
+use super::llc::{Llc, enclose, is_intact};
+use crate::context::Context;
+use crate::outbox::{Hop, Outbound};
+use crate::store::{Label, Queue};
+use crate::{News, Number, Packet, Reason, Time};
+
+/// N200.
+const TRIES: u8 = 30;
+
+/// The address and control fields of an I frame with no bitmap.
+const I_HEADER_LEN: u8 = 4;
+
+#[derive(Debug)]
+pub struct Abm {
+    /// Its address, key and range of cipher inputs. IOV-I is the range's base.
+    pub(crate) llc: Llc,
+    base: u32,
+    established: bool,
+    arq: Arq,
+    /// Finished frames from V(A) on, not yet ciphered.
+    frames: Queue,
+    /// The information of frames received beyond V(R), and the segments of the N-PDU before it.
+    ahead: Queue,
+    segments: Queue,
+    npdu: Option<u8>,
+    /// T200 or T201.
+    deadline: Time,
+    tries: u8,
+}
+
+impl Abm {
+    pub fn new(mut llc: Llc) -> Box<Self> {
+        // N(S) starts at zero, so the inputs that the counts stood for move into the base.
+        let state = llc.state();
+        llc.adopt(state.fresh(state.base.wrapping_add(state.down.0.max(state.up.0)), state.frame_size));
+        let (frames, ahead, segments) = Default::default();
+        let (base, arq) = (llc.state().base, Arq::default());
+        Box::new(Self {
+            llc,
+            base,
+            established: false,
+            arq,
+            frames,
+            ahead,
+            segments,
+            npdu: None,
+            deadline: Time::NEVER,
+            tries: 0,
+        })
+    }
+
+    /// Whether every frame so far is in the window, so that the next N-PDU may be taken.
+    pub(super) fn is_ready(&self) -> bool {
+        self.arq.v_s == self.llc.state().down && !self.llc.is_restarting()
+    }
+
+    /// The count of the oldest frame not acknowledged.
+    pub(crate) fn acknowledged(&self) -> Number {
+        self.arq.v_a
+    }
+
+    pub(super) fn send(&mut self, cx: &mut Context, hop: Hop, packet: Packet, npdu: Number) {
+        let (mut rest, mut npdu) = (&packet[..], Some(npdu.0 as u8));
+        while !rest.is_empty() {
+            let sndcp = Data { nsapi: self.llc.nsapi, more: true, compression: 0, npdu: npdu.take() };
+            let (data, later) =
+                rest.split_at(rest.len().min(usize::from(self.llc.state().frame_size) - sndcp.header_len()));
+            rest = later;
+            let Some(mut frame) = cx.copy(data) else { continue };
+            let (count, (nr, _)) = (self.llc.state().down, self.arq.acknowledgement());
+            let ack_request = rest.is_empty() || count.0 % 8 == 7;
+            let control =
+                Control::I { ns: Nu::of_count(count.0), nr, ack_request, function: llc::Supervisory::Rr };
+            let framed = frame
+                .prepend(sndcp.header_len())
+                .and_then(|room| Data { more: !rest.is_empty(), ..sndcp }.emit(room).ok());
+            if framed.and_then(|_| enclose(cx, &self.header(true, control), &mut frame)).is_none() {
+                cx.discard(frame, Reason::TooLong);
+            } else if let Some(entry) =
+                cx.hold(frame, Label { at: cx.now, number: count, ..Label::default() }, 0)
+            {
+                cx.store().push(&mut self.frames, entry);
+                self.llc.count_frame();
+            }
+        }
+        cx.pool.give(packet);
+        self.transmit(cx, hop);
+    }
+
+    fn header(&self, cr: bool, control: Control) -> llc::Header {
+        llc::Header { sapi: self.llc.address.sapi, cr, duplicate: false, control }
+    }
+
+    /// Sends the frames that the window allows or that were lost, and keeps the timer running for them.
+    fn transmit(&mut self, cx: &mut Context, hop: Hop) {
+        let mut rest = if self.established { std::mem::take(&mut self.frames) } else { Queue::default() };
+        while let Some(entry) = cx.store().pop(&mut rest) {
+            let count = cx.store().label(&entry).number;
+            if self.arq.sends(count)
+                && let Some(packet) = cx.load(&entry)
+            {
+                let ciphering = self.llc.ciphering(count, I_HEADER_LEN);
+                cx.push(Outbound { packet, ciphering, to: self.llc.envelope(hop), twin: None });
+            }
+            cx.store().push(&mut self.frames, entry);
+        }
+        if self.frames.is_empty() {
+            self.deadline = Time::NEVER;
+        } else if self.deadline == Time::NEVER {
+            if !self.established {
+                self.send_mode(cx, hop, Unnumbered::Sabm);
+            }
+            self.deadline = cx.now + cx.shared.timers.t200;
+        }
+        cx.wake_at(self.deadline);
+    }
+
+    /// SABM or UA, either of which gives the mobile IOV-I.
+    fn send_mode(&self, cx: &mut Context, hop: Hop, function: Unnumbered) {
+        let xid = Xid { iov_i: Some(self.base), n201_i: Some(self.llc.state().frame_size), ..Xid::default() };
+        let mut room = [0; 16];
+        if let Ok(len) = xid.emit(&mut room) {
+            self.llc.send_unnumbered(cx, hop, function, function == Unnumbered::Sabm, &room[..len]);
+        }
+    }
+
+    fn acknowledge(&self, cx: &mut Context, hop: Hop) {
+        let (nr, function) = self.arq.acknowledgement();
+        let Some(mut frame) = cx.copy(&[]) else { return };
+        match enclose(cx, &self.header(false, Control::S { nr, ack_request: false, function }), &mut frame) {
+            Some(()) => cx.send(frame, self.llc.envelope(hop)),
+            None => cx.discard(frame, Reason::TooLong),
+        }
+    }
+
+    fn establish(&mut self, cx: &mut Context) {
+        if !std::mem::replace(&mut self.established, true) {
+            (self.deadline, self.tries) = (Time::NEVER, 0);
+            cx.wake_at(cx.now);
+        }
+    }
+
+    fn take_acknowledgement(&mut self, cx: &mut Context, nr: Nu, function: &llc::Supervisory) {
+        if self.arq.take_acknowledgement(nr, function) {
+            let oldest = self.arq.v_a;
+            cx.store().release_while(&mut self.frames, |label| label.number.precedes(oldest));
+            (self.deadline, self.tries) = (Time::NEVER, 0);
+        }
+        cx.wake_at(cx.now);
+    }
+
+    /// Takes a frame from the mobile. An I frame comes back to `deciphered`.
+    pub(crate) fn receive(&mut self, cx: &mut Context, hop: Hop, frame: Packet, may_negotiate: bool) {
+        let Ok((header, _)) = llc::Header::parse(&frame) else {
+            return cx.discard(frame, Reason::MalformedLink);
+        };
+        match header.control {
+            Control::I { ns, .. } => {
+                return match self.arq.expects(ns) {
+                    Some(count) => {
+                        cx.decipher(frame, self.llc.ciphering(count, header.header_len() as u8), count)
+                    }
+                    None => {
+                        cx.discard(frame, Reason::Repeat);
+                        self.acknowledge(cx, hop);
+                    }
+                };
+            }
+            Control::Ui { .. } => return cx.discard(frame, Reason::Unsupported),
+            _ if !is_intact(cx, &header, &frame) => return cx.discard(frame, Reason::BadFcs),
+            Control::S { nr, ack_request, function } => {
+                self.take_acknowledgement(cx, nr, &function);
+                if ack_request {
+                    self.acknowledge(cx, hop);
+                }
+            }
+            Control::U { function: Unnumbered::Sabm, .. } => {
+                self.send_mode(cx, hop, Unnumbered::Ua);
+                self.establish(cx);
+            }
+            Control::U { function: Unnumbered::Ua, .. } => self.establish(cx),
+            Control::U { .. } => return self.llc.receive(cx, hop, frame, may_negotiate),
+        }
+        cx.consume(frame);
+    }
+
+    /// Takes an I frame back from the cipher. Then `next_npdu` gives what it completes.
+    pub(crate) fn deciphered(&mut self, cx: &mut Context, mut frame: Packet, count: Number) -> bool {
+        let parsed = llc::Header::parse(&frame).ok().filter(|(header, _)| is_intact(cx, header, &frame));
+        let Some((llc::Header { control: Control::I { nr, ack_request, function, .. }, .. }, information)) =
+            parsed
+        else {
+            cx.discard(frame, Reason::BadFcs);
+            return false;
+        };
+        self.establish(cx);
+        self.take_acknowledgement(cx, nr, &function);
+        frame.narrow(information.start, information.len());
+        // A frame that finds no room is not acknowledged, so it comes again.
+        if self.arq.expects(Nu::of_count(count.0)) != Some(count) {
+            cx.discard(frame, Reason::Repeat);
+        } else if let Some(entry) = cx.hold(frame, Label { at: cx.now, number: count, ..Label::default() }, 0)
+        {
+            cx.store().insert(&mut self.ahead, entry);
+            self.arq.receive(count);
+            self.llc.count_received(count);
+        }
+        ack_request || count != self.arq.v_r
+    }
+
+    /// The next whole N-PDU and its number. With none left, acknowledges if `acknowledges`.
+    pub(crate) fn next_npdu(
+        &mut self,
+        cx: &mut Context,
+        hop: Hop,
+        acknowledges: bool,
+    ) -> Option<(Packet, u8)> {
+        while self.arq.deliver() {
+            let Some((mut pdu, label)) = cx.store().pop(&mut self.ahead).and_then(|entry| cx.unload(entry))
+            else {
+                continue;
+            };
+            let header = match sndcp::Header::parse(&pdu) {
+                Ok((sndcp::Header::Data(header), data))
+                    if header.nsapi == self.llc.nsapi && header.compression == 0 =>
+                {
+                    pdu.narrow(data, pdu.len());
+                    header
+                }
+                _ => {
+                    cx.discard(pdu, Reason::MalformedLink);
+                    continue;
+                }
+            };
+            if header.npdu.is_some() {
+                let abandoned = cx.store().clear(&mut self.segments);
+                cx.count(Reason::Incomplete, abandoned);
+                self.npdu = header.npdu;
+            }
+            match cx.hold(pdu, label, self.segments.len()) {
+                Some(entry) => cx.store().push(&mut self.segments, entry),
+                None => self.npdu = None,
+            }
+            if !header.more
+                && let Some(npdu) = self.npdu.take()
+                && let Some(packet) = super::reassembly::join(cx, &mut self.segments)
+            {
+                return Some((packet, npdu));
+            }
+        }
+        if acknowledges {
+            self.acknowledge(cx, hop);
+        }
+        None
+    }
+
+    /// Runs the timer and sends what it can. A link that is not `open` waits, however long.
+    pub(crate) fn advance(&mut self, cx: &mut Context, hop: Hop, open: bool) {
+        self.llc.advance(cx, hop);
+        if self.llc.state().base != self.base {
+            self.release(cx);
+            (self.base, self.established, self.arq) = (self.llc.state().base, false, Arq::default());
+        }
+        if !open || self.llc.is_restarting() {
+            (self.deadline, self.tries) = (Time::NEVER, 0);
+            return;
+        } else if cx.is_due(self.deadline) {
+            self.tries = self.tries.saturating_add(1);
+            if self.tries == TRIES {
+                cx.tell(News::LinkLost);
+            }
+            self.arq.time_out();
+            self.deadline = Time::NEVER;
+        }
+        self.transmit(cx, hop);
+    }
+
+    pub(crate) fn release(&mut self, cx: &mut Context) {
+        cx.store().clear(&mut self.frames);
+        let unfinished = cx.store().clear(&mut self.ahead) + cx.store().clear(&mut self.segments);
+        cx.count(Reason::Incomplete, unfinished);
+    }
+}
