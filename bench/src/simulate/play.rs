@@ -19,11 +19,11 @@ use super::START;
 use super::draw::Case;
 use super::timeline::describe;
 use crate::tap::{Sighting, Tap, Wiring};
-use crate::traffic::{Arrivals, Contents};
+use crate::traffic::{Arrivals, Contents, Sizes};
 use crate::world::{Setup, World};
 
 const MTU: u16 = 1700;
-const BUFFERS: usize = 384;
+const BUFFERS: usize = 320;
 
 /// How far the clock moves in a round that did something, and at most in one that did not.
 const BUSY_STEP: Duration = Duration::from_micros(5);
@@ -151,7 +151,7 @@ impl<'a> Play<'a> {
                 bearers: 48,
                 chosen_teids: 0,
                 hosts: 32,
-                held: Bytes(3 << 20),
+                held: Bytes(if case.sizes == Sizes::Imix { 4 << 20 } else { 1 << 20 }),
                 fragments: 1,
                 queue: 128,
                 ..config.limits

@@ -175,13 +175,11 @@ impl Mobile {
         {
             (flow.order.deadline, flow.timed_from) = (None, env.now);
         }
-        match flow.order.accept(packet) {
-            Ok(()) => self.deliver(env, place, false),
-            Err(repeat) => {
-                env.net.recycle(repeat.bytes);
-                self.second_copy(env, place, leg, Some(number));
-            }
+        if let Err(repeat) = flow.order.accept(packet) {
+            env.net.recycle(repeat.bytes);
+            self.second_copy(env, place, leg, Some(number));
         }
+        self.deliver(env, place, false);
     }
 
     /// Delivers what is in order, or all that there is, and times the next hole.

@@ -144,7 +144,7 @@ impl Bearer {
         let awaited = match (inlet, &mut self.role) {
             (Inlet::Core, Role::Source(source)) => source.take_marker(),
             (Inlet::ForwardedDownlink, Role::Target(target)) => {
-                target.take_marker(header.sequence, tag(header))
+                target.take_marker(cx.now, header.sequence, tag(header))
             }
             (Inlet::ForwardedUplink, Role::Target(target)) => {
                 target.take_uplink_marker(&self.leg, tag(header))

@@ -40,7 +40,7 @@ pub struct Target {
     numbering: Numbering,
     /// The gateway's SN after the last that the source is known to have had.
     expected_sn: Option<GtpSn>,
-    marker: Option<(Option<GtpSn>, Tag)>,
+    marker: Option<(Time, Option<GtpSn>, Tag)>,
     drained: Option<Time>,
     unnumbered: Queue,
     fresh: Queue,
@@ -236,7 +236,11 @@ impl Target {
     ) {
         self.expect(sn.map(GtpSn::next));
         let Some(number) = tag.number(&leg.link, self.numbering.next()) else {
-            if leg.down.open && self.numbering.is_anchored() && self.unnumbered.is_empty() {
+            if leg.down.open
+                && leg.link.is_numbered()
+                && self.numbering.is_anchored()
+                && self.unnumbered.is_empty()
+            {
                 return self.number_forwarded(leg, cx, packet, sn);
             }
             // Held in order of SN, or of arrival if they have none.
@@ -264,7 +268,11 @@ impl Target {
     }
 
     fn number_forwarded(&mut self, leg: &mut Leg, cx: &mut Context, packet: Packet, sn: Option<GtpSn>) {
+        let next = self.numbering.next();
         match self.numbering.unnumbered(sn) {
+            Ok(number) if number.precedes(next) && !leg.link.is_numbered() => {
+                cx.discard(packet, Reason::TooLate)
+            }
             Ok(number) => leg.take(cx, packet, number, sn, None),
             Err(reason) => cx.discard(packet, reason),
         }
@@ -300,11 +308,11 @@ impl Target {
     }
 
     /// Takes the End Marker of the downlink forwarding tunnel. False if it ends nothing.
-    pub(super) fn take_marker(&mut self, sn: Option<GtpSn>, tag: Tag) -> bool {
+    pub(super) fn take_marker(&mut self, now: Time, sn: Option<GtpSn>, tag: Tag) -> bool {
         // The gateway is switched only after the mobile has arrived.
         let awaited = self.arrived.is_some() && self.marker.is_none();
         if awaited {
-            self.marker = Some((sn, tag));
+            self.marker = Some((now, sn, tag));
             self.expect(sn);
         }
         awaited
@@ -358,6 +366,14 @@ impl Target {
         }
     }
 
+    /// Whether what came at `since` with this SN must wait for a packet that it overtook, because the
+    /// mobile could not put them back in order.
+    fn awaits_straggler(&self, leg: &Leg, cx: &mut Context, sn: Option<GtpSn>, since: Time) -> bool {
+        !leg.link.is_numbered()
+            && self.numbering.by_pair(sn).is_some_and(|number| self.numbering.next().precedes(number))
+            && !cx.is_due(since + cx.shared.timers.straggle())
+    }
+
     fn is_overdue(&self, cx: &mut Context) -> bool {
         self.switched.is_some_and(|switched| cx.is_due(switched + cx.shared.timers.marker))
     }
@@ -377,7 +393,10 @@ impl Target {
         let closed = self.expected_sn.is_some_and(|expected| {
             first_fresh == Some(expected) || self.last_sn.is_some_and(|last| last.precedes(expected))
         });
-        if let Some((sn, tag)) = self.marker {
+        if let Some((at, sn, tag)) = self.marker {
+            if self.awaits_straggler(leg, cx, sn, at) {
+                return;
+            }
             // The marker says how much there was, so a packet that it overtook still has its place.
             let end = tag.number(&leg.link, self.numbering.next()).or(self.numbering.by_pair(sn));
             self.numbering.skip_to(end.unwrap_or(self.numbering.next()));
@@ -398,7 +417,8 @@ impl Target {
         }
         while leg.down.open
             && self.numbering.is_anchored()
-            && !self.unnumbered.is_empty()
+            && let Some(first) = cx.store().front(&self.unnumbered)
+            && !self.awaits_straggler(leg, cx, first.gtp_sn, first.at)
             && cx.has_room()
             && let Some(entry) = cx.store().pop(&mut self.unnumbered)
         {

@@ -49,6 +49,12 @@ impl Link {
         }
     }
 
+    /// Whether the mobile sees numbers, and so can put packets back in order.
+    #[inline]
+    pub(crate) fn is_numbered(&self) -> bool {
+        !matches!(self, Self::Tunnel { numbered: false, .. })
+    }
+
     /// The most packets in flight: fewer than half of the numbers.
     #[inline]
     pub(crate) fn window(&self) -> usize {
