@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use baton_bench::{command, run, speed};
+use baton_bench::{command, run, simulate, speed};
 use clap::{CommandFactory, Parser};
 
 /// Load tester and latency instrument for baton nodes
@@ -17,6 +17,8 @@ enum Command {
     Search(command::Args),
     /// Run methods side by side on the same traffic
     Compare(command::CompareArgs),
+    /// Run seeded faults on a virtual clock, and check the invariants
+    Simulate(simulate::Args),
     /// Time one core beside its peer in the same run
     Speed(speed::Args),
     /// Write man pages and shell completions under a folder such as /usr/share
@@ -30,6 +32,7 @@ fn carry_out(command: Command) -> anyhow::Result<bool> {
         Command::Run(args) => command::run(args),
         Command::Search(args) => command::search(args),
         Command::Compare(args) => command::compare(args),
+        Command::Simulate(args) => simulate::run(args),
         Command::Speed(args) => speed::run(args).map(|()| true),
         Command::Manual { share } => Ok(baton::manual::write(Command::command(), &share).map(|()| true)?),
     }

@@ -7,7 +7,7 @@ mod tests;
 mod timeline;
 
 use std::hash::BuildHasher;
-use std::process::ExitCode;
+
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, Result};
@@ -104,7 +104,8 @@ fn simulate(seeds: std::ops::Range<u64>, method: Option<Method>, plant: Plant) -
     })
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
+/// Whether no invariant broke.
+pub fn run(args: Args) -> Result<bool> {
     let summary = simulate(args.from..args.from.saturating_add(args.seeds), args.method, Plant::NONE)?;
     if let Some(first) = summary.failures.first() {
         let case = Case::draw(first.seed, args.method);
@@ -122,5 +123,5 @@ pub fn run(args: Args) -> Result<ExitCode> {
         true => println!("{}", serde_json::to_string_pretty(&summary)?),
         false => println!("{seeds} seeds, {handovers} handovers, {violations} violations; digest {digest}"),
     }
-    Ok(ExitCode::from(u8::from(*violations > 0)))
+    Ok(*violations == 0)
 }

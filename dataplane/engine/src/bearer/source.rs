@@ -250,13 +250,11 @@ impl Source {
             leg.report_uplink(cx);
         }
         let (hop, method) = (leg.radio, self.plan.method);
+        // The target may have used the inputs that lie ahead of this link. Or the BSS may have deleted
+        // so many frames that the two ends no longer agree on OC.
+        let overtaken = matches!(method.start(), Start::Fresh(_)) && method.early() == Early::Send;
         match leg.link.llc() {
-            // The target has used the inputs that lie ahead of this link, so leap over them.
-            Some(llc)
-                if commanded
-                    && matches!(method.start(), Start::Fresh(_))
-                    && method.early() == Early::Send =>
-            {
+            Some(llc) if commanded && (overtaken || method == Method::SequenceTracking) => {
                 llc.restart(cx, hop, self.fresh_input.wrapping_add(LlcState::GUARD));
             }
             Some(llc) => llc.lift_limit(),
