@@ -24,6 +24,8 @@ const WARM_UP: Duration = Duration::from_millis(10);
 const PROBE_INTERVAL: Duration = Duration::from_millis(10);
 const PATIENCE: Duration = Duration::from_secs(5);
 
+/// It shares no cache line with the forwarder.
+#[repr(align(128))]
 pub(super) struct Generator {
     port: Box<dyn Port>,
     frame: Vec<u8>,

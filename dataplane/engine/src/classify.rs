@@ -1,9 +1,8 @@
 //! Decides, from its headers alone, what a frame is and whose.
 
 use baton_wire::bssgp::{UL_UNITDATA, UlUnitdata};
-use baton_wire::datagram::Datagram;
 use baton_wire::gtpu::{self, Message};
-use baton_wire::{Error, Sapi, ns};
+use baton_wire::{Error, Sapi, ip, ns, udp};
 
 use crate::id::Address;
 use crate::table::Table;
@@ -44,14 +43,16 @@ pub(crate) enum Class {
 
 #[inline]
 pub(crate) fn classify(frame: &[u8], table: &Table) -> Class {
-    let (datagram, range) = match Datagram::parse(frame) {
-        Ok(parsed) => parsed,
-        Err(Error::Fragment) => return Class::Fragment,
-        Err(Error::NotIp | Error::NotUdp) => return Class::Drop(Reason::NotOurs),
+    let (network, body) = match ip::Header::parse_frame(frame) {
+        Ok((_, network, _)) if network.fragment().is_some() => return Class::Fragment,
+        Ok((_, network, body)) if network.protocol() == ip::UDP => (network, body),
+        Ok(_) | Err(Error::NotIp) => return Class::Drop(Reason::NotOurs),
         Err(_) => return Class::Drop(Reason::MalformedIp),
     };
-    let (start, payload, sender) = (range.start, &frame[range], datagram.source.into());
-    match datagram.destination_port {
+    let (at, datagram, sender) = (body.start, &frame[body], Address::source_of(&network));
+    let Ok((ports, range)) = udp::Header::parse(datagram) else { return Class::Drop(Reason::MalformedIp) };
+    let (start, payload) = (at + range.start, &datagram[range]);
+    match ports.destination_port {
         gtpu::PORT => gtp_u(payload, start, sender, table),
         ns::PORT => gb(payload, start, sender, table),
         GTP_C_PORT => Class::Signalling,

@@ -1,8 +1,8 @@
 //! Names for bearers, their tunnels and the hosts that they talk to.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 
-use baton_wire::Teid;
+use baton_wire::{Teid, ip};
 
 const OURS: u32 = 1 << 31;
 const INDEX_BITS: u32 = 22;
@@ -51,8 +51,12 @@ impl BearerId {
     /// `None` for a TEID below 2^31: those are left for operators to choose.
     #[inline]
     pub fn from_teid(teid: Teid) -> Option<(Self, Inlet)> {
-        let inlets = [Inlet::Core, Inlet::Radio, Inlet::ForwardedDownlink, Inlet::ForwardedUplink];
-        let inlet = inlets[(teid.0 >> INDEX_BITS) as usize % 4];
+        let inlet = match (teid.0 >> INDEX_BITS) % 4 {
+            0 => Inlet::Core,
+            1 => Inlet::Radio,
+            2 => Inlet::ForwardedDownlink,
+            _ => Inlet::ForwardedUplink,
+        };
         (teid.0 & OURS != 0).then_some((Self(teid.0 & !(3 << INDEX_BITS)), inlet))
     }
 }
@@ -65,13 +69,27 @@ pub struct PathId(pub u16);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Address(u128);
 
-impl From<IpAddr> for Address {
+impl Address {
     #[inline(always)]
+    pub(crate) fn source_of(packet: &ip::Header) -> Self {
+        match packet {
+            ip::Header::V4(packet) => Self::v4(packet.source),
+            ip::Header::V6(packet) => Self(packet.source.to_bits()),
+        }
+    }
+
+    #[inline(always)]
+    fn v4(address: Ipv4Addr) -> Self {
+        Self(0xFFFF << 32 | u128::from(address.to_bits()))
+    }
+}
+
+impl From<IpAddr> for Address {
     fn from(address: IpAddr) -> Self {
-        Self(match address {
-            IpAddr::V4(address) => 0xFFFF << 32 | u128::from(address.to_bits()),
-            IpAddr::V6(address) => address.to_bits(),
-        })
+        match address {
+            IpAddr::V4(address) => Self::v4(address),
+            IpAddr::V6(address) => Self(address.to_bits()),
+        }
     }
 }
 
