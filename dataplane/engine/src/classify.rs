@@ -60,7 +60,7 @@ pub(crate) fn classify(frame: &[u8], table: &Table) -> Class {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn gtp_u(message: &[u8], start: usize, sender: Address, table: &Table) -> Class {
     let Some(teid) = gtpu::peek_teid(message) else { return Class::Drop(Reason::MalformedGtp) };
     if message[1] == TUNNEL_STATUS {

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use baton_cipher::Ciphers;
+use baton_cipher::{Algorithm, Ciphers, Direction};
 
 use crate::outbox::{Ciphering, Envelope, Outbound, Outbox};
 use crate::store::{Entry, Label, Store};
@@ -106,7 +106,11 @@ impl Context<'_> {
     }
 
     #[inline]
-    pub(crate) fn push(&mut self, outbound: Outbound) {
+    pub(crate) fn push(&mut self, mut outbound: Outbound) {
+        // Counter mode needs no batch. Run now, it finds the packet in the cache and hides prefetches.
+        if let Some(ciphering) = outbound.ciphering.take_if(|it| it.algorithm == Algorithm::Eea2) {
+            self.shared.ciphers.apply([ciphering.job(Direction::Down, &mut outbound.packet)]);
+        }
         if let Err(packet) = self.shared.outbox.push(outbound) {
             self.discard(packet, Reason::NoBuffer);
         }

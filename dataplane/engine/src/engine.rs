@@ -20,6 +20,9 @@ use crate::{BURST, Command, Counters, Event, Number, Packet, PathId, Pool, Reaso
 const EVENTS: usize = 32 * BURST;
 const FINISHED: usize = 4 * BURST;
 
+/// What a bearer points to is fetched while this many earlier frames are worked on.
+const LOOKAHEAD: usize = 3;
+
 /// The DSCP of signalling: class selector 5.
 const SIGNALLING_DSCP: u8 = 40;
 
@@ -104,18 +107,24 @@ impl Engine {
         classes.extend(frames[..count].iter().map(|frame| classify(frame, &self.table)));
         let relayed = self.relay(frames, &classes);
         self.finished.extend(frames.drain(..relayed));
-        for class in &classes[relayed..] {
-            if let Class::Tunnelled { bearer, .. } | Class::Llc { bearer, .. } = class
-                && let Some(bearer) = self.table.get(*bearer)
-            {
-                bearer.prefetch(&self.shared.store);
-            }
-        }
-        for (frame, class) in frames.drain(..count - relayed).zip(&classes[relayed..]) {
+        let rest = &classes[relayed..];
+        let mut ahead = rest.iter();
+        ahead.by_ref().take(LOOKAHEAD).for_each(|class| self.prefetch(class));
+        for (frame, class) in frames.drain(..rest.len()).zip(rest) {
+            ahead.next().inspect(|class| self.prefetch(class));
             self.step(now, frame, class, pool);
         }
         self.classes = classes;
         self.decipher(now, pool);
+    }
+
+    #[inline]
+    fn prefetch(&self, class: &Class) {
+        if let Class::Tunnelled { bearer, .. } | Class::Llc { bearer, .. } = class
+            && let Some(bearer) = self.table.get(*bearer)
+        {
+            bearer.prefetch(&self.shared.store);
+        }
     }
 
     /// Relays frames in place until one needs more than that, and returns how many.
