@@ -14,10 +14,14 @@ mod kernel;
 #[allow(unsafe_code)]
 mod mapping;
 pub mod memory;
+#[cfg(test)]
+#[allow(unsafe_code)]
+mod model;
 mod neighbours;
 mod open;
 mod port;
 mod settings;
+mod sync;
 #[allow(unsafe_code)]
 mod sys;
 mod trunk;

@@ -1,5 +1,6 @@
 //! Ports on AF_XDP. The kernel keeps the interface, and an XDP program takes only our traffic.
 
+mod cursor;
 mod device;
 #[allow(unsafe_code)]
 mod port;
@@ -18,7 +19,7 @@ pub(crate) use self::device::Survey;
 use self::port::XdpPort;
 use crate::frame::LINK_OVERHEAD;
 use crate::neighbours::{KernelTables, Resolver};
-use crate::{Error, Neighbours, Opened, Port, Settings, TAILROOM};
+use crate::{Error, Neighbours, Opened, Port, Settings, TAILROOM, sync};
 
 /// What the kernel leaves before a received frame: `XDP_PACKET_HEADROOM`.
 const KERNEL_HEADROOM: usize = 256;

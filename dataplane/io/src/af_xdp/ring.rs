@@ -5,15 +5,14 @@ use std::marker::PhantomData;
 use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use super::cursor::Cursor;
 use crate::mapping::Mapping;
 
-/// One end of a ring of `T` that is shared with the kernel. Indices run free and wrap.
+/// One end of a ring of `T` that is shared with the kernel.
 struct Ring<T> {
     mapping: Mapping,
     layout: libc::xdp_ring_offset,
-    size: u32,
-    /// Our index, ahead of the shared one until it is published.
-    next: u32,
+    cursor: Cursor,
     entries: PhantomData<T>,
 }
 
@@ -27,7 +26,7 @@ impl<T: Copy> Ring<T> {
         size: u32,
     ) -> io::Result<Self> {
         let mapping = Mapping::shared(socket, page, layout.desc as usize + size as usize * size_of::<T>())?;
-        Ok(Self { mapping, layout, size, next: 0, entries: PhantomData })
+        Ok(Self { mapping, layout, cursor: Cursor { next: 0, size }, entries: PhantomData })
     }
 
     #[inline]
@@ -40,8 +39,7 @@ impl<T: Copy> Ring<T> {
     /// The slot at our index, which then moves on.
     #[inline]
     fn advance(&mut self) -> *mut T {
-        let index = (self.next & (self.size - 1)) as usize;
-        self.next = self.next.wrapping_add(1);
+        let index = self.cursor.advance();
         self.mapping.base().wrapping_add(self.layout.desc as usize).cast::<T>().wrapping_add(index)
     }
 }
@@ -65,7 +63,7 @@ impl<T: Copy> Producer<T> {
     /// Entries that the kernel has not taken yet.
     #[inline]
     pub(super) fn waiting(&self) -> u32 {
-        self.0.next.wrapping_sub(self.0.word(self.0.layout.consumer).load(Ordering::Acquire))
+        self.0.cursor.waiting(self.0.word(self.0.layout.consumer))
     }
 
     /// # Safety
@@ -78,7 +76,7 @@ impl<T: Copy> Producer<T> {
 
     #[inline]
     pub(super) fn publish(&self) {
-        self.0.word(self.0.layout.producer).store(self.0.next, Ordering::Release);
+        self.0.cursor.publish(self.0.word(self.0.layout.producer));
     }
 
     /// Whether the kernel will look at the ring only after a system call.
@@ -108,14 +106,13 @@ impl<T: Copy> Consumer<T> {
     #[inline]
     pub(super) fn drain(&mut self, limit: u32, mut each: impl FnMut(T)) -> u32 {
         let ring = &mut self.0;
-        let count =
-            ring.word(ring.layout.producer).load(Ordering::Acquire).wrapping_sub(ring.next).min(limit);
+        let count = ring.cursor.ready(ring.word(ring.layout.producer)).min(limit);
         if count > 0 {
             for _ in 0..count {
                 // SAFETY: the slot is in the ring, and the kernel has published it.
                 each(unsafe { ring.advance().read() });
             }
-            ring.word(ring.layout.consumer).store(ring.next, Ordering::Release);
+            ring.cursor.publish(ring.word(ring.layout.consumer));
         }
         count
     }

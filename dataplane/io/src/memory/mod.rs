@@ -3,6 +3,8 @@
 mod doorbell;
 #[allow(unsafe_code)]
 mod queue;
+#[cfg(test)]
+mod tests;
 
 use std::net::IpAddr;
 use std::ops::Range;
@@ -15,7 +17,9 @@ use self::doorbell::Doorbell;
 use self::queue::{Reader, Writer};
 use crate::frame::{self, Flow, LINK_OVERHEAD};
 use crate::neighbours::Resolver;
-use crate::{Buffers, Error, InterfaceFacts, InterfaceSettings, Neighbours, Opened, Port, PortCounters};
+use crate::{
+    Buffers, Error, InterfaceFacts, InterfaceSettings, Neighbours, Opened, Port, PortCounters, sync,
+};
 
 /// Hosts joined by a switch that delivers on the destination IP address, and picks one of the
 /// host's queues by a hash of addresses and UDP ports. Each host has the one interface 0.

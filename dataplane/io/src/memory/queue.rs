@@ -5,9 +5,9 @@
 //! touches only as much memory as the reader is behind.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::{io, ptr, slice};
 
+use super::sync::{AtomicU64, Ordering};
 use crate::mapping::Mapping;
 
 const BLOCK: usize = 64 << 10;
@@ -140,44 +140,5 @@ impl Reader {
     fn header(&self) -> usize {
         // SAFETY: called only when a published record, or the jump to one, is at `at`.
         unsafe { self.shared.blocks.base().add(self.at).cast::<usize>().read() }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::thread;
-
-    use super::*;
-
-    #[test]
-    fn holds_the_promised_frames_wherever_it_starts() {
-        let (mut writer, mut reader) = queue(100, 1500).unwrap();
-        for _ in 0..50 {
-            assert!((0..100).all(|_| writer.push(&[7; 1500])));
-            writer.publish();
-            assert!((0..100).all(|_| reader.pop() == Some(&[7; 1500])));
-            assert!(reader.is_empty());
-        }
-    }
-
-    #[test]
-    fn frames_of_every_length_cross_threads_intact_through_a_full_queue() {
-        let frame = |n: usize| vec![n as u8; n * 7 % 3000];
-        let (mut writer, mut reader) = queue(64, 3000).unwrap();
-        let sender = thread::spawn(move || {
-            for n in 0..20_000 {
-                while !writer.push(&frame(n)) {
-                    thread::yield_now();
-                }
-                writer.publish();
-            }
-        });
-        for n in 0..20_000 {
-            while reader.is_empty() {
-                thread::yield_now();
-            }
-            assert_eq!(reader.pop().unwrap(), frame(n));
-        }
-        sender.join().unwrap();
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use baton_engine::{Command, Counters, Event, PathId};
+use baton_engine::{Command, Counters, Event, Interface, PathId};
 use rtrb::{Consumer, Producer};
 
 use super::pipe::{Inlet, Outlet};
@@ -58,7 +58,9 @@ impl Handle {
     }
 
     fn offer(&mut self, order: Order, payload: &[u8]) -> Option<Order> {
-        if self.orders.is_full() || matches!(order, Order::Signal { .. }) && !self.outgoing.push(payload) {
+        if self.orders.is_full()
+            || matches!(order, Order::Signal { .. }) && !self.outgoing.push(payload, Interface::default())
+        {
             return Some(order);
         }
         self.orders.push(order).err().map(|rtrb::PushError::Full(order)| order)
@@ -85,7 +87,7 @@ impl Handle {
     /// Puts the next signalling frame that the worker received in `frame`, if there is one.
     pub fn incoming(&mut self, frame: &mut Vec<u8>) -> bool {
         frame.clear();
-        self.incoming.pop(|front, back| frame.extend(front.iter().chain(back))).is_some()
+        self.incoming.pop(|front, back, _| frame.extend(front.iter().chain(back))).is_some()
     }
 
     pub fn totals(&mut self) -> Option<Totals> {

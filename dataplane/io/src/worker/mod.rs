@@ -127,7 +127,7 @@ impl Worker {
                     (self.to_workers[worker].as_mut(), frame, &mut handoff_full)
                 }
             };
-            *full += usize::from(!pipe.is_some_and(|pipe| pipe.push(&frame)));
+            *full += usize::from(!pipe.is_some_and(|pipe| pipe.push(&frame, frame.interface)));
             port.pool().give(frame);
         }
         self.engine.count(Reason::SignallingFull, signalling_full);

@@ -1,9 +1,10 @@
 //! A bounded, lock-free, single-producer queue of datagrams between two threads.
 
-use baton_engine::{Packet, Pool};
+use baton_engine::{Interface, Packet, Pool};
 use rtrb::{Consumer, Producer, RingBuffer};
 
-const LENGTH: usize = 2;
+/// Before each datagram: its length, and the interface that it came in on.
+const HEADER: usize = 3;
 
 pub(super) fn pipe(bytes: usize) -> (Inlet, Outlet) {
     let (producer, consumer) = RingBuffer::new(bytes);
@@ -16,14 +17,15 @@ pub(super) struct Outlet(Consumer<u8>);
 
 impl Inlet {
     /// False if there is no room.
-    pub(super) fn push(&mut self, datagram: &[u8]) -> bool {
+    pub(super) fn push(&mut self, datagram: &[u8], interface: Interface) -> bool {
         let (Ok(len), Ok(mut chunk)) =
-            (u16::try_from(datagram.len()), self.0.write_chunk(LENGTH + datagram.len()))
+            (u16::try_from(datagram.len()), self.0.write_chunk(HEADER + datagram.len()))
         else {
             return false;
         };
         let (front, back) = chunk.as_mut_slices();
-        for (at, bytes) in [(0, &len.to_le_bytes()[..]), (LENGTH, datagram)] {
+        let [low, high] = len.to_le_bytes();
+        for (at, bytes) in [(0, &[low, high, interface.0][..]), (HEADER, datagram)] {
             let (near, far) = bytes.split_at(front.len().saturating_sub(at).min(bytes.len()));
             let (near_at, far_at) = (at.min(front.len()), at.saturating_sub(front.len()));
             front[near_at..][..near.len()].copy_from_slice(near);
@@ -40,20 +42,22 @@ impl Outlet {
     }
 
     /// Gives the next datagram to `take`, in two parts.
-    pub(super) fn pop<T>(&mut self, take: impl FnOnce(&[u8], &[u8]) -> T) -> Option<T> {
+    pub(super) fn pop<T>(&mut self, take: impl FnOnce(&[u8], &[u8], Interface) -> T) -> Option<T> {
         // A datagram is committed with its length, so it is whole once that shows.
         let len = u16::from_le_bytes([self.0.pop().ok()?, self.0.pop().ok()?]);
+        let interface = Interface(self.0.pop().ok()?);
         let chunk = self.0.read_chunk(len.into()).ok()?;
         let (front, back) = chunk.as_slices();
-        let taken = take(front, back);
+        let taken = take(front, back, interface);
         chunk.commit_all();
         Some(taken)
     }
 
     /// The next datagram as a packet. The inner `None` means that it found no buffer, and is lost.
     pub(super) fn pop_packet(&mut self, pool: &mut Pool) -> Option<Option<Packet>> {
-        self.pop(|front, back| {
+        self.pop(|front, back, interface| {
             let mut packet = pool.take()?;
+            packet.interface = interface;
             let Some(room) = packet.append(front.len() + back.len()) else {
                 pool.give(packet);
                 return None;
@@ -76,7 +80,7 @@ mod tests {
         std::thread::scope(|scope| {
             scope.spawn(move || {
                 for index in 0..3000 {
-                    while !inlet.push(&datagram(index)) {
+                    while !inlet.push(&datagram(index), Interface(index as u8)) {
                         std::thread::yield_now();
                     }
                 }
@@ -85,7 +89,8 @@ mod tests {
                 while outlet.is_empty() {
                     std::thread::yield_now();
                 }
-                assert_eq!(outlet.pop(|front, back| [front, back].concat()), Some(datagram(index)));
+                let got = outlet.pop(|front, back, interface| ([front, back].concat(), interface));
+                assert_eq!(got, Some((datagram(index), Interface(index as u8))));
             }
         });
     }
