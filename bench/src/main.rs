@@ -19,6 +19,8 @@ enum Command {
     Compare(command::CompareArgs),
     /// Run seeded faults on a virtual clock, and check the invariants
     Simulate(simulate::Args),
+    /// Write the configs of two nodes for `run --nodes`, and print the addresses that their lab needs
+    Lab(command::Args),
     /// Time one core beside its peer in the same run
     Speed(speed::Args),
     /// Write man pages and shell completions under a folder such as /usr/share
@@ -33,6 +35,7 @@ fn carry_out(command: Command) -> anyhow::Result<bool> {
         Command::Search(args) => command::search(args),
         Command::Compare(args) => command::compare(args),
         Command::Simulate(args) => simulate::run(args),
+        Command::Lab(args) => command::lab(args).map(|()| true),
         Command::Speed(args) => speed::run(args).map(|()| true),
         Command::Manual { share } => Ok(baton::manual::write(Command::command(), &share).map(|()| true)?),
     }

@@ -1,6 +1,7 @@
-//! The commands that run scenarios: `run`, `search` and `compare`.
+//! The commands that run scenarios: `run`, `search` and `compare`, and `lab`, which prepares for one.
 
 mod compare;
+mod lab;
 mod search;
 
 use std::fs;
@@ -10,6 +11,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 pub use compare::{CompareArgs, compare};
+pub use lab::lab;
 pub use search::{highest_rate, search};
 
 use crate::report::{Spread, Verdict};

@@ -2,7 +2,11 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-/// A host of the lab, numbered from 0 within its kind. There can be 254 of a kind.
+/// Each shard of the emulator has this many of its own.
+const GATEWAYS: u32 = 2;
+const RADIOS: u32 = 16;
+
+/// A host of the lab, numbered from 0 within its kind and its shard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Host {
     Gateway(u8),
@@ -11,26 +15,48 @@ pub enum Host {
     Relay(u8),
 }
 
-/// A lab's /22, with a /24 for each kind of host.
+/// A lab's /22, with a /24 for each kind of host, as one shard of the emulator sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Addresses(Ipv4Addr);
+pub struct Addresses {
+    base: Ipv4Addr,
+    pub shard: u8,
+}
 
 impl Addresses {
     /// From the range that RFC 2544 sets aside for benchmarks.
-    pub const BENCHMARKING: Self = Self(Ipv4Addr::new(198, 18, 0, 0));
+    pub const BENCHMARKING: Self = Self { base: Ipv4Addr::new(198, 18, 0, 0), shard: 0 };
+    pub const PREFIX_LEN: u8 = 22;
+    pub const MOST_SHARDS: usize = 254 / RADIOS as usize;
 
     /// One of the blocks in 127.2.0.0 to 127.129.255.255, clear of the addresses in common use.
     pub(super) fn loopback(choice: u64) -> Self {
-        Self(Ipv4Addr::new(127, 2 + (choice >> 8) as u8 % 128, choice as u8 & !3, 0))
+        Self { base: Ipv4Addr::new(127, 2 + (choice >> 8) as u8 % 128, choice as u8 & !3, 0), shard: 0 }
+    }
+
+    pub fn for_shard(self, shard: usize) -> Self {
+        Self { shard: shard as u8, ..self }
     }
 
     pub fn of(self, host: Host) -> IpAddr {
-        let (subnet, number) = match host {
-            Host::Gateway(number) => (0, number),
-            Host::Node(number) => (1, number),
-            Host::Radio(number) => (2, number),
-            Host::Relay(number) => (3, number),
+        let (subnet, number, per_shard) = match host {
+            Host::Gateway(number) => (0, number, GATEWAYS),
+            Host::Node(number) => (1, number, 0),
+            Host::Radio(number) => (2, number, RADIOS),
+            Host::Relay(number) => (3, number, 1),
         };
-        Ipv4Addr::from_bits(self.0.to_bits() + (subnet << 8) + u32::from(number) + 1).into()
+        let number = u32::from(self.shard) * per_shard + u32::from(number);
+        Ipv4Addr::from_bits(self.base.to_bits() + (subnet << 8) + number + 1).into()
+    }
+
+    /// These hosts of every shard.
+    pub fn of_all(self, hosts: &[Host], shards: usize) -> Vec<IpAddr> {
+        (0..shards).flat_map(|shard| hosts.iter().map(move |&host| self.for_shard(shard).of(host))).collect()
+    }
+
+    /// The shard that plays an emulated host.
+    pub fn shard_of(self, address: Ipv4Addr) -> usize {
+        let offset = address.to_bits().wrapping_sub(self.base.to_bits() + 1);
+        let per_shard = [GATEWAYS, 1, RADIOS, 1][(offset >> 8) as usize % 4];
+        ((offset & 0xFF) / per_shard) as usize
     }
 }

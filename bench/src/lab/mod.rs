@@ -50,8 +50,9 @@ pub struct Plan {
     /// Ports for each node.
     pub workers: usize,
     pub mtu: u16,
-    /// The hosts that the emulator plays.
+    /// The hosts that each shard of the emulator plays.
     pub emulated: Vec<Host>,
+    /// One for each shard.
     pub emulator_ports: usize,
     /// Frames that may wait on one link in one direction, shared among its queues.
     pub depth: u32,
@@ -69,7 +70,7 @@ impl Plan {
     /// Each party's addresses and number of ports: the two nodes, then the emulator.
     fn parties(&self, addresses: Addresses) -> [Party; 3] {
         let node = |n| Party { addresses: vec![addresses.of(Host::Node(n))], ports: self.workers };
-        let emulated = self.emulated.iter().map(|&host| addresses.of(host)).collect();
+        let emulated = addresses.of_all(&self.emulated, self.emulator_ports);
         [node(0), node(1), Party { addresses: emulated, ports: self.emulator_ports }]
     }
 

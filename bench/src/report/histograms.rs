@@ -45,6 +45,11 @@ impl Histogram {
         self.0.value_at_quantile(share)
     }
 
+    /// The sum of the samples.
+    pub fn total(&self) -> f64 {
+        self.0.mean() * self.0.len() as f64
+    }
+
     pub fn summary(&self) -> Summary {
         let [p50, p99, p99_9, p99_99] = [0.5, 0.99, 0.999, 0.9999].map(|share| self.quantile(share));
         Summary { count: self.0.len(), p50, p99, p99_9, p99_99, max: self.0.max() }

@@ -19,9 +19,6 @@ use crate::world::Setup;
 const GLANCE: Duration = Duration::from_millis(10);
 const NAP: Duration = Duration::from_millis(250);
 
-/// How long next hops and peers may take to answer.
-const MEETING: Duration = Duration::from_secs(15);
-
 /// A generator that needs this much more than twice the duration is stopped.
 const OVERTIME: Duration = Duration::from_secs(10);
 
@@ -65,7 +62,6 @@ impl Conductor<'_> {
                 offered: sum.offered + next.offered,
                 delivered: sum.delivered + next.delivered,
                 moves_ended: sum.moves_ended + next.moves_ended,
-                unreached: sum.unreached | next.unreached,
                 offering: sum.offering | next.offering,
                 unsettled: sum.unsettled | next.unsettled,
                 waiting: sum.waiting | next.waiting,
@@ -73,21 +69,15 @@ impl Conductor<'_> {
         })
     }
 
+    /// Peers greet each other at the start, and a move before that would take an extra round trip.
     fn meet(&mut self) -> Result<()> {
-        let began = Instant::now();
-        loop {
-            let reached = !self.standing()?.unreached;
-            // With every message lost, peers never meet, and the run shows what comes of that.
-            let statuses = self.nodes.statuses()?;
-            if reached
-                && (statuses.iter().all(|status| status.pending_requests == 0) || began.elapsed() > MEETING)
-            {
-                return Ok(());
-            }
-            let [first, second] = self.setup.nodes;
-            ensure!(began.elapsed() < MEETING || reached, "cannot reach the nodes at {first} and {second}");
+        let (began, patience) = (Instant::now(), self.setup.timers().patience());
+        while self.nodes.statuses()?.iter().any(|node| node.pending_requests > 0)
+            && began.elapsed() < 2 * patience
+        {
             self.pause(GLANCE)?;
         }
+        Ok(())
     }
 
     fn show(&self, bar: &ProgressBar, standing: Standing) {

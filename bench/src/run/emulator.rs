@@ -26,7 +26,6 @@ pub(super) struct Standing {
     pub offered: u64,
     pub delivered: u64,
     pub moves_ended: u64,
-    pub unreached: bool,
     pub offering: bool,
     pub unsettled: bool,
     /// Some timer of its own is running.
@@ -39,6 +38,8 @@ pub(super) struct Findings {
     pub samples: Vec<Sample>,
     /// From the start until the last packet was offered.
     pub offering: Duration,
+    /// From the start until the last move ended.
+    pub moving: Duration,
     /// Frames that the links' faults destroyed.
     pub destroyed: BTreeMap<&'static str, u64>,
     pub port: PortCounters,
@@ -49,6 +50,8 @@ pub(super) struct Shard {
     pub world: World,
     pub tap: Tap<Box<dyn Port>>,
     pub sightings: Receiver<Sighting>,
+    /// The first shard hears every tap, and tells the others what was destroyed.
+    pub others: Vec<Sender<Sighting>>,
     pub recorder: Option<Recorder>,
 }
 
@@ -92,6 +95,7 @@ struct State {
     answers: Sender<Standing>,
     start: Option<Time>,
     offering: Option<Duration>,
+    moving: Option<Duration>,
     destroyed: BTreeMap<&'static str, u64>,
     interval: Duration,
     samples: Vec<Sample>,
@@ -110,6 +114,7 @@ impl State {
             answers,
             start: None,
             offering: None,
+            moving: None,
             destroyed: BTreeMap::new(),
             interval: Duration::from_millis(interval.as_millis().max(1) as u64),
             samples: Vec::with_capacity(2 * INTERVALS.end as usize),
@@ -134,6 +139,9 @@ impl State {
             let is_over = elapsed >= self.shard.world.setup().duration && self.shard.world.has_offered_all();
             self.offering = is_over.then_some(elapsed);
         }
+        if self.moving.is_none() && self.moves_ended() >= self.shard.world.setup().handovers {
+            self.moving = Some(elapsed);
+        }
         if self.asked.load(Relaxed) && self.asked.swap(false, Relaxed) {
             let standing = self.standing();
             worked |= self.answers.send(standing).is_ok();
@@ -142,12 +150,13 @@ impl State {
     }
 
     fn take_sightings(&mut self, most: usize) -> bool {
-        let Shard { world, sightings, recorder, .. } = &mut self.shard;
+        let Shard { world, sightings, others, recorder, .. } = &mut self.shard;
         let take = |sighting| match sighting {
             Sighting::Sent(at, frame) => recorder.iter_mut().for_each(|recorder| recorder.record(at, &frame)),
             Sighting::Destroyed(fault, frame) => {
                 *self.destroyed.entry(fault).or_default() += 1;
                 world.strike(&frame);
+                others.iter().for_each(|other| _ = other.send(Sighting::Destroyed(fault, frame.clone())));
             }
         };
         sightings.try_iter().take(most).map(take).count() > 0
@@ -167,14 +176,18 @@ impl State {
         recent.reset();
     }
 
+    fn moves_ended(&mut self) -> u64 {
+        let handovers = self.shard.world.tally().handovers;
+        handovers.completed + handovers.cancelled + handovers.failed
+    }
+
     fn standing(&mut self) -> Standing {
-        let world = &mut self.shard.world;
-        let Tally { offered, delivered, handovers, .. } = *world.tally();
+        let (moves_ended, world) = (self.moves_ended(), &mut self.shard.world);
+        let Tally { offered, delivered, .. } = *world.tally();
         Standing {
             offered,
             delivered,
-            moves_ended: handovers.completed + handovers.cancelled + handovers.failed,
-            unreached: self.start.is_none() && !world.reaches_nodes(),
+            moves_ended,
             offering: self.offering.is_none(),
             unsettled: !world.is_settled(),
             waiting: world.next_due() != Time::NEVER,
@@ -188,6 +201,7 @@ impl State {
             tally: world.finish(),
             samples: self.samples,
             offering: self.offering.unwrap_or_default(),
+            moving: self.moving.unwrap_or(Duration::MAX),
             destroyed: self.destroyed,
             port: tap.counters(),
             recorder,

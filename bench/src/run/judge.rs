@@ -21,18 +21,19 @@ fn add_drops<'a>(report: &mut Report, drops: impl IntoIterator<Item = (&'a str, 
 
 /// Counts what the emulator saw, and returns the user bytes delivered.
 pub(super) fn count_receivers(report: &mut Report, histograms: &mut Histograms, shards: &[Findings]) -> u64 {
-    for Findings { tally, destroyed, port, .. } in shards {
+    for Findings { tally, port, .. } in shards {
         macro_rules! add {
             ($($($field:ident).+),*) => { $(report.$($field).+ += tally.$($field).+;)* };
         }
         add!(offered, delivered, lost, excused, reordered, corrupt, late_copies);
         add!(duplicates_delivered, duplicates_discarded, path_wins.source, path_wins.target);
         add!(handovers.attempted, handovers.completed, handovers.cancelled, handovers.failed);
-        add_drops(report, tally.drops.iter().chain(destroyed).map(|(&reason, &count)| (reason, count)));
+        add_drops(report, tally.drops.iter().map(|(&reason, &count)| (reason, count)));
         let unsent = port.transmit_full + port.transmit_refused;
         add_drops(report, [("bench_receive_overrun", port.receive_overrun), ("bench_unsent", unsent)]);
         tally.timings.iter().for_each(|timings| histograms.add(&timings.histograms));
     }
+    add_drops(report, shards[0].destroyed.iter().map(|(&fault, &count)| (fault, count)));
     let events = shards.iter().map(|shard| &shard.tally.slowest_handover);
     let slowest = events.max_by_key(|events| Some(events.last()?.t_ns - events.first()?.t_ns));
     report.slowest_handover = slowest.cloned().unwrap_or_default();
@@ -85,7 +86,10 @@ pub(super) fn judge(report: &mut Report, histograms: &Histograms, scenario: &Sce
 fn validity(report: &Report, histograms: &Histograms, scenario: &Scenario) -> Validity {
     let lag = Duration::from_nanos(histograms.generator_lag.quantile(BEHIND_SHARE));
     let dropped = |reason| report.drops.contains_key(reason);
-    let invalid_reason = if lag > BEHIND {
+    let stalled = histograms.stalls.total() / 1e9 > (1.0 - BEHIND_SHARE) * report.seconds;
+    let invalid_reason = if stalled {
+        Some("the machine kept the threads off their cores for over a tenth of the run".into())
+    } else if lag > BEHIND {
         let lag = Span(Duration::from_micros(lag.as_micros() as u64));
         Some(format!("the generator fell behind, and sent a tenth of the packets over {lag} late"))
     } else {
@@ -93,6 +97,7 @@ fn validity(report: &Report, histograms: &Histograms, scenario: &Scenario) -> Va
     };
     let in_nodes = Duration::from_nanos(histograms.node_latency.steady.quantile(BEHIND_SHARE));
     let limit = match () {
+        () if stalled => Some("the machine"),
         () if invalid_reason.is_some() => Some("the emulator"),
         () if dropped("receive_overrun") || in_nodes > 2 * BEHIND + scenario.round_trip() => {
             Some("the nodes")

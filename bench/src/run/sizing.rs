@@ -3,11 +3,12 @@
 use std::fs;
 use std::time::Duration;
 
-use baton::config::Limits;
+use baton::config::{Config, Limits};
 use baton::text::Bytes;
 use baton_engine::{BearerId, Kind, Method};
 
 use super::payload::OVERHEAD;
+use super::shards;
 use crate::lab::{Io, Plan};
 use crate::scenario::{Amounts, Scenario};
 use crate::traffic::Contents;
@@ -36,13 +37,19 @@ pub(super) fn mtu(contents: &Contents) -> u16 {
     (contents.longest() + OVERHEAD).max(LEAST_MTU) as u16
 }
 
-pub(super) fn plan(scenario: &Scenario, setup: &Setup, amounts: &Amounts, contents: &Contents) -> Plan {
+pub(super) fn plan(
+    scenario: &Scenario,
+    setup: &Setup,
+    amounts: &Amounts,
+    contents: &Contents,
+    shards: usize,
+) -> Plan {
     let plan = Plan::new(scenario.io.unwrap_or_default(), scenario.workers(), mtu(contents), &setup.hosts());
     let frames = 2.0 * amounts.packet_rate * scenario.frames_per_packet(contents) * STALL;
     let wanted = (frames + 8.0 * moving(setup, Duration::from_secs_f64(STALL))).min(1e9) as u32;
     // Large frames get a shorter queue in the same memory.
     let most = plan.depth / u32::from(plan.mtu).div_ceil(2048).next_power_of_two();
-    Plan { depth: wanted.next_power_of_two().max(8192).min(most), ..plan }
+    Plan { depth: wanted.next_power_of_two().max(8192).min(most), emulator_ports: shards, ..plan }
 }
 
 /// The most moves that begin within a span.
@@ -51,7 +58,19 @@ fn moving(setup: &Setup, span: Duration) -> f64 {
     (paced + setup.storm as f64).min(setup.handovers as f64)
 }
 
-pub(super) fn limits(scenario: &Scenario, setup: &Setup, amounts: &Amounts, contents: &Contents) -> Limits {
+/// `parts` are the shards of `setup`.
+pub(super) fn node_configs(
+    scenario: &Scenario,
+    setup: &Setup,
+    parts: &[Setup],
+    amounts: &Amounts,
+    contents: &Contents,
+) -> [Config; 2] {
+    let (workers, limits) = (scenario.workers(), limits(scenario, setup, amounts, contents));
+    [0, 1].map(|node| Config { workers, kernel: scenario.kernel, limits, ..shards::node_config(parts, node) })
+}
+
+fn limits(scenario: &Scenario, setup: &Setup, amounts: &Amounts, contents: &Contents) -> Limits {
     let (default, timers, methods) = (Limits::default(), setup.timers(), scenario.methods());
     // A source keeps its bearers until forwarding is sure to have ended.
     let stay = timers.completion.0 + 3 * timers.patience() + timers.marker.0;

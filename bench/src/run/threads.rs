@@ -37,7 +37,7 @@ pub(super) struct Layout {
     pub workers: [Vec<usize>; 2],
     pub controls: [usize; 2],
     pub shards: Vec<usize>,
-    /// Some core has several threads, so they yield when idle.
+    /// Some core has several threads, so they yield after each turn.
     crowded: bool,
 }
 
@@ -131,13 +131,14 @@ impl Poller {
         let mut now = self.clock.now();
         while !self.clock.stopped.load(Relaxed) {
             let worked = turn(now);
-            if self.crowded {
-                thread::yield_now();
-            }
             let before = std::mem::replace(&mut now, self.clock.now());
             let took = now.since(before);
             if took > (if worked { BUSY_STALL } else { IDLE_STALL }) && self.clock.is_loaded(before) {
                 self.stalls.record(took.as_nanos() as u64);
+            }
+            if self.crowded {
+                thread::yield_now();
+                now = self.clock.now();
             }
         }
     }

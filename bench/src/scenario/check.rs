@@ -8,7 +8,9 @@ use baton::text::Span;
 use baton_engine::{FRAME_SIZES, Kind, Method};
 
 use super::network::kind_of_cipher;
-use super::{List, Scenario, Timer, Value};
+use super::{List, Scenario, Timer, Value, is_on};
+use crate::lab::{Addresses, Io};
+use crate::tap::Impairments;
 use crate::traffic::{Pattern, Sizes};
 
 /// Half of what a node can name, so that every bearer has room to move.
@@ -44,6 +46,7 @@ impl Scenario {
     pub fn check(&self) -> Result<(), Misfit> {
         self.check_ranges()?;
         self.check_kinds()?;
+        self.check_nodes()?;
         let has_capture = self.traffic.is_some();
         require(self.size.is_none() || !has_capture, "size", "cannot change the packets of --traffic")?;
         require(
@@ -61,6 +64,7 @@ impl Scenario {
         within("handovers", self.handovers, 0..=u32::MAX.into())?;
         within("storm", self.storm, 1..=MOST_BEARERS as u64)?;
         within("workers", self.workers, 1..=64)?;
+        within("shards", self.shards, 1..=Addresses::MOST_SHARDS)?;
         within("repeat", self.repeat, 1..=1000)?;
         within("frame-size", self.frame_size, FRAME_SIZES)?;
         within("size", self.size.map(Sizes::max), Sizes::MIN..=u16::MAX)?;
@@ -104,6 +108,22 @@ impl Scenario {
             require(given == fitted, key, format!("is for {user}, and {run}"))?;
         }
         Ok(())
+    }
+
+    fn check_nodes(&self) -> Result<(), Misfit> {
+        let on_dpdk = self.interface.is_some() && self.io == Some(Io::Dpdk);
+        require(self.eal_arguments.is_none() || on_dpdk, "eal-arguments", "needs --interface and --io dpdk")?;
+        let Some(nodes) = &self.nodes else {
+            return require(self.interface.is_none(), "interface", "needs --nodes");
+        };
+        require(nodes.0.len() == 2, "nodes", "takes two API addresses: SOURCE,TARGET")?;
+        require(self.interface.is_some(), "nodes", "needs --interface")?;
+        require(self.io != Some(Io::Memory), "io", "memory cannot reach --nodes")?;
+        require(self.workers.is_none(), "workers", "cannot change --nodes; set it in their configs")?;
+        let beyond = "needs the links between the nodes, which --nodes leaves out of the bench's hands";
+        require(!is_on(self.capture), "capture", beyond)?;
+        require(self.backhaul_delay().is_zero(), "backhaul-delay", beyond)?;
+        require(self.impairments() == Impairments::default(), "fault", format!("on a link {beyond}"))
     }
 
     /// Without the keys that its methods have no use for.

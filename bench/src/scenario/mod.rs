@@ -10,6 +10,7 @@ mod windows;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
+use baton::api::Address;
 use baton::policy::Technology;
 use baton::text::{Document, Rate, Share, Span};
 use baton_cipher::{Algorithm, Kernel};
@@ -146,6 +147,14 @@ keys! {
         workers: usize [value_name = "N"],
         /// The cores to use [default: all that the process may]
         cores: List<usize> [value_name = "N,…"],
+        /// Threads of the emulator, each with its own bearers and queue [default: as the rate needs and the cores allow]
+        shards: usize [value_name = "N"],
+        /// Drive nodes that already run, by their API addresses; `baton-bench lab` writes their configs
+        nodes: List<Address> [value_name = "SOURCE,TARGET"],
+        /// The interface that leads to --nodes; for DPDK, a PCI address or a virtual device
+        interface: String [value_name = "NAME"],
+        /// DPDK's own arguments, for --interface
+        eal_arguments: String [value_name = "ARGUMENTS", allow_hyphen_values = true],
     }
     "Thresholds, which decide the exit status" {
         /// The share of packets that may be lost, in place of the method's promise to lose none

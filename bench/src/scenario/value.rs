@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use baton::api::Address;
 use baton::policy::Technology;
 use baton::text::{Rate, Share, Span, same_word, suggest};
 use baton_cipher::{Algorithm, Kernel};
@@ -111,7 +112,7 @@ macro_rules! parsed {
     )*};
 }
 
-parsed!(Rate, Span, Share, Algorithm, Method, UplinkMethod, DownlinkStatus, UplinkStatus, String);
+parsed!(Rate, Span, Share, Algorithm, Method, UplinkMethod, DownlinkStatus, UplinkStatus, Address, String);
 
 macro_rules! numbers {
     ($($type:ty: $what:literal),*) => {$(

@@ -90,7 +90,7 @@ pub(super) struct Env {
 
 impl Env {
     pub(super) fn site(&self, cell: CellNumber) -> Option<Site> {
-        self.sites.get(usize::from(cell.0).checked_sub(2)?).copied()
+        self.sites.get(usize::from(cell.0.checked_sub(self.setup.first_cell())?)).copied()
     }
 
     pub(super) fn alarm(&mut self, mobile: usize, after: Duration, alarm: Alarm) {

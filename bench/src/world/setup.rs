@@ -22,6 +22,9 @@ pub(super) const NODE_NAMES: [&str; 2] = ["a", "b"];
 /// Each node has this many cells of each technology. The first two share a radio.
 const CELLS: usize = 3;
 
+/// The IMSIs and TLLIs of one shard of the emulator.
+const SHARD_NAMES: usize = 1 << 24;
+
 /// Where a mobile moves to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Scope {
@@ -178,16 +181,26 @@ impl Setup {
     }
 
     pub fn mobile_of(imsi: Imsi) -> Option<usize> {
-        imsi.number().checked_sub(FIRST_IMSI).map(|mobile| mobile as usize)
+        imsi.number().checked_sub(FIRST_IMSI).map(|mobile| mobile as usize % SHARD_NAMES)
     }
 
-    /// Cell `n` is at place `n - 2`, since BVCIs 0 and 1 are reserved.
+    /// BVCIs 0 and 1 are reserved, and each shard has cells of its own.
+    pub(super) fn first_cell(&self) -> u16 {
+        2 + u16::from(self.addresses.shard) * (2 * CELLS * Technology::ALL.len()) as u16
+    }
+
+    /// In the order of their numbers.
     pub fn sites(&self) -> Vec<Site> {
         let mut sites = Vec::new();
         for (index, &technology) in self.technologies.iter().enumerate() {
             for (cell, node) in (0..CELLS).flat_map(|cell| [(cell, 0), (cell, 1)]) {
                 let radio = Host::Radio((4 * index + 2 * (cell / 2) + node) as u8);
-                sites.push(Site { number: CellNumber(sites.len() as u16 + 2), technology, node, radio });
+                sites.push(Site {
+                    number: CellNumber(sites.len() as u16 + self.first_cell()),
+                    technology,
+                    node,
+                    radio,
+                });
             }
         }
         sites
@@ -298,10 +311,11 @@ impl Setup {
             Kind::Gprs => 8,
             _ => 32,
         };
+        let name = usize::from(self.addresses.shard) * SHARD_NAMES + mobile;
         MobileSpec {
-            imsi: Self::imsi(mobile),
-            cell: CellNumber((2 + technology * 2 * CELLS) as u16),
-            tlli: Some(Tlli(0xC000_0000 + mobile as u32)),
+            imsi: Self::imsi(name),
+            cell: CellNumber(self.first_cell() + (technology * 2 * CELLS) as u16),
+            tlli: Some(Tlli(0xC000_0000 + name as u32)),
             key: self.secret(mobile as u64, key_len),
             iov_ui: random.u32(..),
             gateway: self.gateway(0),

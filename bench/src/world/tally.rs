@@ -66,6 +66,15 @@ impl Default for Keys {
     }
 }
 
+impl Keys {
+    /// Takes in another shard's.
+    pub fn append(&mut self, other: &mut Self) {
+        self.gateways.append(&mut other.gateways);
+        self.gprs.append(&mut other.gprs);
+        self.lte.append(&mut other.lte);
+    }
+}
+
 pub(super) fn nanos(span: Duration) -> u64 {
     span.as_nanos() as u64
 }

@@ -32,12 +32,13 @@ use super::env::{Alarm, Env, LegId};
 use super::gateway::{Anchor, Suspension};
 use super::ledger::{Ledger, Offered};
 use super::radio::{Leg, radio_teid};
-use super::setup::{Setup, Site};
+use super::setup::Site;
 use super::tally::nanos;
 use crate::report::Phase;
 
 pub(super) struct Mobile {
     pub index: usize,
+    imsi: Imsi,
     key: Secret,
     pub flows: Vec<Flow>,
     pub legs: Vec<Leg>,
@@ -139,6 +140,7 @@ impl Mobile {
         };
         let mut mobile = Self {
             index,
+            imsi: spec.imsi,
             key: spec.key.clone(),
             flows: spec.bearers.iter().zip(&view.bearers).map(flow).collect(),
             legs: Vec::with_capacity(1),
@@ -156,10 +158,6 @@ impl Mobile {
         mobile.serving_leg().set_audible(env, true);
         (0..teids.len()).for_each(|place| mobile.bind(env, LegId(0), place, LinkId(0)));
         mobile
-    }
-
-    fn imsi(&self) -> Imsi {
-        Setup::imsi(self.index)
     }
 
     pub(super) fn is_moving(&self) -> bool {

@@ -377,7 +377,7 @@ impl Mobile {
             flow.sender.renumber();
         }
         let reports = self.flows.iter().map(|flow| flow.order.report(flow.sender.next)).collect();
-        self.serving_leg().arrival = Some(Message::Complete { imsi: self.imsi(), reports });
+        self.serving_leg().arrival = Some(Message::Complete { imsi: self.imsi, reports });
         self.report_delivery(env);
         self.confirm(env, attempt);
         self.trace(env, TARGET_RADIO, TARGET, "Handover Complete");

@@ -102,6 +102,15 @@ impl Neighbours {
         hop
     }
 
+    /// A copy for another thread. It knows the next hops found so far, and learns of no change.
+    pub fn snapshot(&self) -> Self {
+        Self {
+            interfaces: self.interfaces.clone(),
+            resolver: Resolver::Direct,
+            watched: self.watched.clone(),
+        }
+    }
+
     /// Stops watching a destination.
     pub fn forget(&mut self, destination: IpAddr) {
         self.watched.remove(&destination);

@@ -1,7 +1,7 @@
 //! The worker loop: one engine, fed from one port, steered through lock-free queues.
 
 mod handle;
-mod pipe;
+pub mod pipe;
 
 use std::collections::VecDeque;
 

@@ -6,18 +6,18 @@ use rtrb::{Consumer, Producer, RingBuffer};
 /// Before each datagram: its length, and the interface that it came in on.
 const HEADER: usize = 3;
 
-pub(super) fn pipe(bytes: usize) -> (Inlet, Outlet) {
+pub fn pipe(bytes: usize) -> (Inlet, Outlet) {
     let (producer, consumer) = RingBuffer::new(bytes);
     (Inlet(producer), Outlet(consumer))
 }
 
-pub(super) struct Inlet(Producer<u8>);
+pub struct Inlet(Producer<u8>);
 
-pub(super) struct Outlet(Consumer<u8>);
+pub struct Outlet(Consumer<u8>);
 
 impl Inlet {
     /// False if there is no room.
-    pub(super) fn push(&mut self, datagram: &[u8], interface: Interface) -> bool {
+    pub fn push(&mut self, datagram: &[u8], interface: Interface) -> bool {
         let (Ok(len), Ok(mut chunk)) =
             (u16::try_from(datagram.len()), self.0.write_chunk(HEADER + datagram.len()))
         else {
@@ -37,7 +37,7 @@ impl Inlet {
 }
 
 impl Outlet {
-    pub(super) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
@@ -54,7 +54,7 @@ impl Outlet {
     }
 
     /// The next datagram as a packet. The inner `None` means that it found no buffer, and is lost.
-    pub(super) fn pop_packet(&mut self, pool: &mut Pool) -> Option<Option<Packet>> {
+    pub fn pop_packet(&mut self, pool: &mut Pool) -> Option<Option<Packet>> {
         self.pop(|front, back, interface| {
             let mut packet = pool.take()?;
             packet.interface = interface;

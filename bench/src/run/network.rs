@@ -1,0 +1,127 @@
+//! Opens the network of a run: a private lab, or the interface that leads to running nodes.
+
+use std::net::{IpAddr, UdpSocket};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use baton_io::{Backend, InterfaceSettings, Opened, Settings};
+
+use super::nodes::Remote;
+use super::{interrupt, payload, shards, sizing};
+use crate::lab::{Addresses, Host, Io, Lab};
+use crate::report::Traffic;
+use crate::scenario::Scenario;
+use crate::traffic::Contents;
+
+/// The depth of each queue on a real interface.
+const RING: u32 = 16_384;
+
+/// How long a next hop may take to answer.
+const RESOLVING: Duration = Duration::from_secs(5);
+
+pub(super) struct Network {
+    /// Never `Auto`.
+    pub io: Io,
+    /// Why `Auto` did not get AF_XDP.
+    pub fallback: Option<baton_io::Error>,
+    pub addresses: Addresses,
+    pub nodes: [IpAddr; 2],
+    /// With a port for each shard.
+    pub emulator: Opened,
+    pub far_end: FarEnd,
+}
+
+pub(super) enum FarEnd {
+    /// For nodes that the run starts.
+    Ports(Box<[Opened; 2]>),
+    Running(Box<Remote>),
+}
+
+impl Network {
+    /// Also returns the packets that it can carry, since each bounds the other.
+    pub(super) fn open(scenario: &Scenario, cores: usize) -> Result<(Self, Contents, Traffic)> {
+        let asked = scenario.io.unwrap_or_default();
+        let (contents, traffic) = payload::choose(scenario, sizing::largest_mtu(asked))?;
+        let amounts = scenario.amounts(&contents, asked, cores);
+        let setup = scenario.setup(&amounts, Addresses::BENCHMARKING);
+        let (Some(apis), Some(interface)) = (&scenario.nodes, &scenario.interface) else {
+            let shards = shards::count(scenario, &amounts, cores.saturating_sub(2 * scenario.workers() + 2));
+            let Lab { io, fallback, addresses, nodes, emulator } =
+                Lab::build(&sizing::plan(scenario, &setup, &amounts, &contents, shards))?;
+            let (far_end, nodes) = (FarEnd::Ports(nodes.into()), [0, 1].map(|n| addresses.of(Host::Node(n))));
+            return Ok((Self { io, fallback, addresses, nodes, emulator, far_end }, contents, traffic));
+        };
+
+        // The nodes' configs have the cells of a set number of shards.
+        let (remote, shards) = (Remote::connect(&apis.0)?, shards::count(scenario, &amounts, 1));
+        let hosts = setup.addresses.of_all(&setup.hosts(), shards);
+        for &host in hosts.iter().filter(|_| asked != Io::Dpdk) {
+            UdpSocket::bind((host, 0)).with_context(|| {
+                let address = format!("{host}/{}", Addresses::PREFIX_LEN);
+                format!("the nodes could not reach {host}; run `ip address add {address} dev {interface}`")
+            })?;
+        }
+        let open = |io| {
+            let backend = match io {
+                Io::Dpdk => Backend::Dpdk,
+                Io::Udp => Backend::Udp,
+                _ => Backend::AfXdp,
+            };
+            let opened = baton_io::open(&Settings {
+                cores: vec![None; shards],
+                receive_ring: RING,
+                transmit_ring: RING,
+                mtu: (backend != Backend::AfXdp).then(|| sizing::mtu(&contents)),
+                eal_arguments: scenario
+                    .eal_arguments
+                    .iter()
+                    .flat_map(|all| all.split_whitespace())
+                    .map(String::from)
+                    .collect(),
+                ..Settings::new(backend, vec![InterfaceSettings::new(interface, &hosts)])
+            });
+            opened.map(|opened| (io, opened))
+        };
+        let ((io, emulator), fallback) = match asked {
+            Io::Auto => open(Io::AfXdp)
+                .map(|opened| (opened, None))
+                .or_else(|why| open(Io::Udp).map(|opened| (opened, Some(why))))?,
+            _ => (open(asked)?, None),
+        };
+        let (contents, traffic) = match emulator.interfaces[0].mtu {
+            mtu if mtu < sizing::mtu(&contents) => payload::choose(scenario, mtu)?,
+            _ => (contents, traffic),
+        };
+        let (addresses, nodes) = (setup.addresses, remote.addresses);
+        Ok((
+            Self { io, fallback, addresses, nodes, emulator, far_end: FarEnd::Running(remote.into()) },
+            contents,
+            traffic,
+        ))
+    }
+
+    /// Waits until the emulator has a next hop to each node.
+    pub(super) fn find_nodes(&mut self) -> Result<()> {
+        let (Opened { ports, neighbours, .. }, began) = (&mut self.emulator, Instant::now());
+        for node in self.nodes {
+            while let Err(why) = neighbours.next_hop(node) {
+                ensure!(
+                    began.elapsed() < RESOLVING,
+                    "cannot reach the node at {node} through --interface: {why}"
+                );
+                interrupt::check()?;
+                // On DPDK the ports themselves ask and listen.
+                for port in ports.iter_mut() {
+                    let mut frames = Vec::new();
+                    port.send(&mut frames);
+                    port.receive(&mut frames);
+                    frames.into_iter().for_each(|frame| port.pool().give(frame));
+                }
+                thread::sleep(Duration::from_millis(5));
+                neighbours.changes();
+            }
+        }
+        Ok(())
+    }
+}

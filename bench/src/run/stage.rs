@@ -1,0 +1,174 @@
+//! Puts the nodes and the emulator on their threads, lets the run play, and takes them off again.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use baton::request::{Reply, Request, Status};
+use baton_cipher::Ciphers;
+use baton_io::Opened;
+
+use super::capture::Recorder;
+use super::conductor::{Conductor, Ending};
+use super::emulator::{Findings, Running, Shard};
+use super::network::{FarEnd, Network};
+use super::nodes::{Local, Nodes, Place};
+use super::threads::{Crew, Layout};
+use super::{interrupt, shards, sizing};
+use crate::lab::Host;
+use crate::report::Histogram;
+use crate::scenario::{Amounts, Scenario, is_on};
+use crate::tap::{Sighting, Wiring};
+use crate::traffic::{Arrivals, Contents};
+use crate::world::{Keys, Load, Setup, World};
+
+/// Mobiles in one request to a node.
+const BATCH: usize = 1000;
+
+pub(super) struct Stage<'a> {
+    pub scenario: &'a Scenario,
+    /// All shards together.
+    pub setup: &'a Setup,
+    pub amounts: &'a Amounts,
+    pub contents: &'a Contents,
+    pub layout: &'a Layout,
+}
+
+pub(super) struct Played {
+    pub before: [Status; 2],
+    pub ending: Ending,
+    /// By shard.
+    pub findings: Vec<Findings>,
+    pub stalls: Histogram,
+    pub notes: Vec<String>,
+}
+
+impl Stage<'_> {
+    pub(super) fn play(&self, mut network: Network) -> Result<Played> {
+        network.find_nodes()?;
+        let Self { scenario, setup, amounts, contents, layout } = *self;
+        let (parts, (wiring, sightings)) = (shards::split(setup, layout.shards.len()), self.wiring());
+        let (mut crew, cut) = (Crew::new(layout), Arc::new(AtomicBool::new(false)));
+        let mut nodes = Nodes::new(match network.far_end {
+            FarEnd::Running(remote) => Place::Remote(remote),
+            FarEnd::Ports(ports) => {
+                let ([a, b], [a_ports, b_ports]) =
+                    (sizing::node_configs(scenario, setup, &parts, amounts, contents), *ports);
+                Place::Local(Local::start(
+                    [(a, a_ports), (b, b_ports)],
+                    &wiring,
+                    setup.seed,
+                    layout,
+                    &mut crew,
+                )?)
+            }
+        });
+        let played = (|| {
+            let before = nodes.statuses()?;
+            let worlds = self.worlds(parts, &network.emulator, &mut nodes, &cut)?;
+            let shards = self.spawn(worlds, network.emulator, &wiring, sightings, &mut crew)?;
+            let (lossless, nodes) = (scenario.is_lossless(), &mut nodes);
+            let conductor = Conductor { setup, lossless, crew: &crew, nodes, shards: &shards, cut: &cut };
+            let ending = conductor.conduct(before[0].bearers + before[1].bearers + setup.bearers as u64)?;
+            anyhow::Ok((before, ending, shards))
+        })();
+        let stalls = crew.stop();
+        let notes = nodes.release();
+        // A thread's own error says more than that it has stopped.
+        let (stalls, (before, ending, shards), mut notes) = (stalls?, played?, notes?);
+        notes.extend(cut.load(Relaxed).then(|| "the generator was so far behind that it was stopped".into()));
+
+        let mut findings = shards.into_iter().map(Running::findings).collect::<Result<Vec<_>>>()?;
+        if let Some(recorder) = findings[0].recorder.take() {
+            let mut keys = Keys::default();
+            findings.iter_mut().for_each(|shard| keys.append(&mut shard.tally.keys));
+            recorder.finish(&keys)?;
+        }
+        Ok(Played { before, ending, findings, stalls, notes })
+    }
+
+    fn wiring(&self) -> (Wiring, Receiver<Sighting>) {
+        let radios: Vec<_> =
+            self.setup.hosts().into_iter().filter(|host| matches!(host, Host::Radio(_))).collect();
+        let (sender, sightings) = mpsc::channel();
+        let wiring = Wiring {
+            impairments: self.scenario.impairments(),
+            nodes: self.setup.nodes,
+            radios: self.setup.addresses.of_all(&radios, self.layout.shards.len()),
+            captures: is_on(self.scenario.capture),
+            sightings: sender,
+        };
+        (wiring, sightings)
+    }
+
+    /// Each with its mobiles attached to the first node.
+    fn worlds(
+        &self,
+        parts: Vec<Setup>,
+        emulator: &Opened,
+        nodes: &mut Nodes,
+        cut: &Arc<AtomicBool>,
+    ) -> Result<Vec<World>> {
+        let world = |(shard, setup): (usize, Setup)| {
+            let (load, ciphers) = (self.load(shard, cut.clone()), Ciphers::new(self.scenario.kernel())?);
+            let neighbours = emulator.neighbours.snapshot();
+            let mut world = World::new(setup, self.contents.clone(), load, ciphers, neighbours);
+            attach(&mut world, nodes).map(|()| world)
+        };
+        parts.into_iter().enumerate().map(world).collect()
+    }
+
+    /// Every shard draws the whole load and keeps its own part, so the traffic is the same with any number.
+    fn load(&self, shard: usize, cut: Arc<AtomicBool>) -> Load {
+        let Amounts { rate, bearers, duration, one_pass, .. } = *self.amounts;
+        // One pass ends with its last packet, whenever that is.
+        let duration = if one_pass.is_some() { Duration::MAX } else { duration };
+        let directions = self.scenario.direction.unwrap_or_default();
+        let packets =
+            Arrivals::new(self.contents.clone(), rate, directions, bearers, duration, self.setup.seed)
+                .in_pattern(self.scenario.arrivals.unwrap_or_default())
+                .take(one_pass.unwrap_or(usize::MAX))
+                .take_while(move |_| !cut.load(Relaxed));
+        match (self.layout.shards.len(), self.setup.bearers_per_mobile) {
+            (1, _) => Box::new(packets),
+            (count, per_mobile) => {
+                Box::new(packets.filter_map(move |due| shards::own_share(due, shard, count, per_mobile)))
+            }
+        }
+    }
+
+    fn spawn(
+        &self,
+        worlds: Vec<World>,
+        emulator: Opened,
+        wiring: &Wiring,
+        sightings: Receiver<Sighting>,
+        crew: &mut Crew,
+    ) -> Result<Vec<Running>> {
+        let mut recorder =
+            wiring.captures.then(|| Recorder::create(self.scenario.out(), crew.clock.now())).transpose()?;
+        let (mut others, passed_on): (Vec<_>, Vec<_>) = worlds[1..].iter().map(|_| mpsc::channel()).unzip();
+        let ports = shards::sort(emulator.ports, self.setup.addresses);
+        let parts = worlds.into_iter().zip(ports).zip([sightings].into_iter().chain(passed_on));
+        let spawn = |(((world, port), sightings), &core): (((World, _), _), _)| {
+            let (tap, others) = (wiring.tap(port, !world.setup().seed), std::mem::take(&mut others));
+            Shard { world, tap, sightings, others, recorder: recorder.take() }.spawn(crew, core)
+        };
+        parts.zip(&self.layout.shards).map(spawn).collect()
+    }
+}
+
+fn attach(world: &mut World, nodes: &mut Nodes) -> Result<()> {
+    let mobiles = world.setup().mobiles();
+    for first in (0..mobiles).step_by(BATCH) {
+        interrupt::check()?;
+        let specs = (first..mobiles.min(first + BATCH)).map(|mobile| world.setup().mobile_spec(mobile));
+        match nodes.request(0, Request::Add(specs.collect()))? {
+            Reply::Mobiles { mobiles, .. } => world.attach(&mobiles),
+            _ => bail!("the first node did not say how it took the mobiles"),
+        }
+    }
+    Ok(())
+}
