@@ -73,6 +73,22 @@ impl Reading {
         let kernel = kernel.map(|kernel| kernel.to_string());
         Ok(Self { name, kernel, value, unit: unit.name, peer: peer_name, peer_value, ratio, target, met })
     }
+
+    /// A latency beside that of the steady phase, where the target is the greatest ratio to allow.
+    pub(super) fn of_tail(name: &'static str, kernel: Kernel, nanos: [u64; 2], target: f64) -> Self {
+        let [value, steady] = nanos.map(|nanos| nanos as f64 / 1e3);
+        Self {
+            name,
+            kernel: Some(kernel.to_string()),
+            value,
+            unit: "us",
+            peer: Some("steady"),
+            peer_value: Some(steady),
+            ratio: Some(value / steady),
+            target: Some(target),
+            met: Some(value / steady <= target),
+        }
+    }
 }
 
 pub(super) fn heading() -> String {

@@ -3,9 +3,11 @@
 mod duplicate;
 mod eea;
 mod gea3;
+mod handovers;
 mod lte_handover;
 mod policy;
 mod relay;
+mod tail;
 
 use anyhow::Result;
 
@@ -26,5 +28,8 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "scale", measure: duplicate::scale },
     Row { name: "af-xdp-relay", measure: relay::af_xdp },
     Row { name: "dpdk-relay", measure: relay::dpdk },
+    Row { name: "tail", measure: tail::duplicating },
+    Row { name: "tail-forwarded", measure: tail::forwarded },
+    Row { name: "handovers", measure: handovers::measure },
     Row { name: "policy", measure: policy::measure },
 ];
