@@ -1,0 +1,12 @@
+//! Whole runs of `baton-bench`. They are small, and none asserts a time, so a busy machine passes them.
+
+mod back_ends;
+mod captures;
+mod commands;
+mod methods;
+#[allow(unsafe_code)]
+mod osmocom;
+mod refusals;
+mod remote;
+mod runner;
+mod traffic;
