@@ -16,6 +16,7 @@ pub mod radio;
 pub mod request;
 mod secret;
 mod signalling;
+pub mod state;
 pub mod text;
 
 pub use node::{Boot, Node, Notice, Outcome, Plane, Role};

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::time::{Duration, SystemTime};
 
 use baton_engine::Kind;
-use baton_wire::{Imsi, Teid, Tlli};
+use baton_wire::{Imsi, Nsapi, Teid, Tlli};
 use serde::{Deserialize, Serialize};
 
 use crate::config::CellNumber;
@@ -57,6 +58,28 @@ pub enum Request {
     Withdraw(Imsi),
     /// Answered with `Policy`.
     Policy(roster::Request),
+    /// Starts a mobile's bearers afresh under a key that it has never had, with every number at zero.
+    Rekey {
+        imsi: Imsi,
+        key: Secret,
+        iov_ui: u32,
+    },
+    /// Answered with `Capture` when it has its frames or its time is up. One runs at a time.
+    Capture(Capture),
+}
+
+/// Which bearer's frames to capture, and how many.
+#[derive(Clone, Copy, Debug)]
+pub struct Capture {
+    pub imsi: Imsi,
+    /// By default the mobile's first bearer.
+    pub nsapi: Option<Nsapi>,
+    /// At most 4,096.
+    pub frames: usize,
+    /// At most 60 s.
+    pub duration: Duration,
+    /// The time of day, for the stamps: a node has no clock of its own.
+    pub now: SystemTime,
 }
 
 /// A step of a driven move.
@@ -106,10 +129,21 @@ pub struct Progress {
 pub enum Reply {
     Done,
     Status(Box<Status>),
-    Mobiles { mobiles: Vec<MobileView>, next: Option<usize> },
-    Handover { outcome: Outcome, cause: Option<String> },
+    Mobiles {
+        mobiles: Vec<MobileView>,
+        next: Option<usize>,
+    },
+    Handover {
+        outcome: Outcome,
+        cause: Option<String>,
+    },
     Step(Progress),
     Policy(roster::Reply),
+    Capture {
+        frames: usize,
+        #[serde(with = "hex")]
+        pcapng: Vec<u8>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -145,7 +179,7 @@ pub struct Status {
     /// Every reason that a worker or a port has, and those that the control thread has met.
     pub drops: BTreeMap<String, u64>,
     pub peers: Vec<PeerView>,
-    /// To gateways and peers.
+    /// To gateways, peers, and BSSs that manage their links.
     pub paths: Vec<PathView>,
     pub domains: Vec<roster::DomainStatus>,
     /// Policy's decisions since the start, for every reason.
@@ -206,6 +240,8 @@ pub struct MobileView {
 #[serde(rename_all = "kebab-case")]
 pub enum State {
     Serving,
+    /// It was restored, and carries nothing until it has a new key.
+    Unkeyed,
     Leaving,
     /// It is elsewhere, and packets for it are still forwarded.
     Left,

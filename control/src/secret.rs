@@ -18,6 +18,9 @@ pub struct Secret {
     len: u8,
 }
 
+/// Tells whether two keys are the same, and nothing else of them.
+pub(crate) type Fingerprint = [u8; 16];
+
 impl Secret {
     pub fn new(octets: &[u8]) -> Result<Self, String> {
         if !matches!(octets.len(), 8 | 16 | 32) {
@@ -42,6 +45,10 @@ impl Secret {
         let mut derived = Self { octets: [0; 32], len: 32 };
         derived.octets.copy_from_slice(mac.sign().as_ref());
         derived
+    }
+
+    pub(crate) fn fingerprint(&self) -> Fingerprint {
+        self.derive(0xF3, &[]).octets.first_chunk().copied().unwrap_or_default()
     }
 
     /// KeNB* for a target cell (A.5).

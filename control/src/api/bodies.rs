@@ -1,6 +1,6 @@
 //! The bodies of requests, where they are not one of the node's own types.
 
-use baton_wire::Imsi;
+use baton_wire::{Imsi, Nsapi};
 use serde::{Deserialize, Serialize};
 
 use crate::config::CellNumber;
@@ -39,6 +39,20 @@ pub(super) struct Draining {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Carried {
     pub token: Token,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct NewKey {
+    pub key: Secret,
+    #[serde(default)]
+    pub iov_ui: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct NewCapture {
+    pub nsapi: Option<Nsapi>,
+    pub frames: usize,
+    pub duration: Span,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -18,6 +18,11 @@ const IN_SIGNALLING: &[(&str, &str)] = &[
     ("signalling_overload", "Signalling that was shed, because too much was waiting."),
     ("tunnel_closed", "An Error Indication from a peer or a radio."),
     ("extension_refused", "A Supported Extension Headers Notification."),
+    (
+        "gb_status_sent",
+        "An NS or BSSGP PDU that is wrong, or for a blocked or unknown link. STATUS went back.",
+    ),
+    ("gb_status_received", "An NS or BSSGP STATUS from a BSS."),
     ("unexpected_response", "A GTP-C response to no pending request."),
     ("unknown_mobile", "A radio's message about a mobile that is not here."),
     ("unsupported_signalling", "A radio's message that the node does not use."),

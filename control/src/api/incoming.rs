@@ -1,6 +1,7 @@
 //! From an HTTP request to a call, at the server.
 
 use std::str::FromStr;
+use std::time::SystemTime;
 
 use baton_wire::Imsi;
 use serde::de::DeserializeOwned;
@@ -10,7 +11,7 @@ use super::routes::{Operation, Rejection};
 use super::{Call, MAX_BATCH};
 use crate::policy::roster::{Domain, Record, Request as Asked};
 use crate::request::Request::{self, Policy};
-use crate::request::{Handoff, Step};
+use crate::request::{Capture, Handoff, Step};
 use crate::text::{self, suggest};
 
 /// Items in a page, unless `limit` says otherwise.
@@ -50,6 +51,14 @@ impl Incoming {
                 Request::Step { imsi: self.imsi()?, handoff }
             }
             Operation::Withdraw => Request::Withdraw(self.imsi()?),
+            Operation::Rekey => {
+                let NewKey { key, iov_ui } = self.json()?;
+                Request::Rekey { imsi: self.imsi()?, key, iov_ui }
+            }
+            Operation::Capture => {
+                let (NewCapture { nsapi, frames, duration }, now) = (self.json()?, SystemTime::now());
+                Request::Capture(Capture { imsi: self.imsi()?, nsapi, frames, duration: duration.0, now })
+            }
 
             Operation::Policy => Policy(Asked::Policy),
             Operation::SetPolicy => Policy(Asked::SetPolicy { text: self.json::<PolicyText>()?.text }),

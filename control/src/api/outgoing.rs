@@ -8,7 +8,8 @@ use super::MAX_BATCH;
 use super::bodies::*;
 use super::routes::Operation;
 use crate::policy::roster::{Record, Request as Asked};
-use crate::request::{Handoff, Request};
+use crate::request::{Capture, Handoff, Request};
+use crate::text::Span;
 
 pub(super) struct Outgoing {
     pub operation: Operation,
@@ -53,6 +54,16 @@ impl Outgoing {
                 Self::new(Operation::Step, &[&imsi, &step]).json(Carried { token })
             }
             Request::Withdraw(imsi) => Ok(Self::new(Operation::Withdraw, &[&imsi])),
+            Request::Rekey { imsi, key, iov_ui } => {
+                Self::new(Operation::Rekey, &[&imsi]).json(NewKey { key, iov_ui })
+            }
+            Request::Capture(Capture { imsi, nsapi, frames, duration, .. }) => {
+                Self::new(Operation::Capture, &[&imsi]).json(NewCapture {
+                    nsapi,
+                    frames,
+                    duration: Span(duration),
+                })
+            }
             Request::Policy(asked) => Self::of_policy(asked),
         }
     }

@@ -52,6 +52,8 @@ routes! {
     Prepare     POST   "/v1/mobiles/{imsi}/steps"        "Target"     "Progress"    "Begin a move whose steps the caller drives"
     Step        POST   "/v1/mobiles/{imsi}/steps/{step}" "Token"      "Progress"    "Take the step that the other node's reply named"
     Withdraw    DELETE "/v1/mobiles/{imsi}/steps"        ""           "Progress"    "Give up a driven move, at its source"
+    Rekey       PUT    "/v1/mobiles/{imsi}/key"          "NewKey"     "Done"        "Start a mobile's bearers afresh under a new key"
+    Capture     POST   "/v1/mobiles/{imsi}/capture"      "NewCapture" "Capture"     "Capture one bearer's frames"
     Policy      GET    "/v1/policy"                      ""           "Policy"      "The policy in force"
     SetPolicy   PUT    "/v1/policy"                      "PolicyText" "Policy"      "Replace the policy, or change nothing"
     DryRun      POST   "/v1/policy/dry-run"              "Trial"      "DryRun"      "The calls that a policy would move"
@@ -84,7 +86,16 @@ impl Operation {
 
     /// Its answer comes when the node's own timers say.
     pub(super) fn waits(self) -> bool {
-        matches!(self, Self::Add | Self::Handover | Self::Drain | Self::Prepare | Self::Step | Self::Withdraw)
+        matches!(
+            self,
+            Self::Add
+                | Self::Handover
+                | Self::Drain
+                | Self::Prepare
+                | Self::Step
+                | Self::Withdraw
+                | Self::Capture
+        )
     }
 
     pub(super) fn query_keys(self) -> &'static [&'static str] {

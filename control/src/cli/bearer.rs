@@ -1,13 +1,17 @@
 //! `baton bearer`.
 
 use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::PathBuf;
+use std::time::SystemTime;
 
+use baton::Secret;
 use baton::api::{Client, MAX_BATCH};
 use baton::mobile::MobileSpec;
-use baton::request::{MobileView, Reply, Request};
+use baton::request::{Capture, MobileView, Reply, Request};
+use baton::text::Span;
 use baton_engine::Kind;
-use baton_wire::Imsi;
+use baton_wire::{Imsi, Nsapi};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -38,6 +42,25 @@ enum Command {
     List,
     /// Show one mobile's bearers
     Show { imsi: Imsi },
+    /// Start a mobile's bearers afresh under a key that it has never had
+    Rekey {
+        imsi: Imsi,
+        /// TOML or JSON with `key`, and perhaps `iov_ui`; `-` is standard input
+        file: PathBuf,
+    },
+    /// Capture one bearer's frames
+    Capture {
+        imsi: Imsi,
+        /// Where the pcapng goes
+        file: PathBuf,
+        /// By default the mobile's first bearer
+        #[arg(long)]
+        nsapi: Option<u8>,
+        #[arg(long, default_value = "1000")]
+        frames: usize,
+        #[arg(long, default_value = "10s")]
+        duration: Span,
+    },
 }
 
 pub(super) fn run(Args { command, remote }: Args) -> super::Result {
@@ -53,6 +76,37 @@ pub(super) fn run(Args { command, remote }: Args) -> super::Result {
         }
         Command::List => client.mobiles()?,
         Command::Show { imsi } => views(client.request(Request::Show(imsi))?),
+        Command::Rekey { imsi, file } => {
+            let NewKey { key, iov_ui } = read_input(&file)?;
+            client.request(Request::Rekey { imsi, key, iov_ui })?;
+            views(client.request(Request::Show(imsi))?)
+        }
+        Command::Capture { imsi, file, nsapi, frames, duration } => {
+            let cannot = |error| format!("cannot write {}: {error}", file.display());
+            // Opened first, so that a wrong path costs no capture. It will hold a subscriber's packets.
+            let mut out = std::fs::File::options()
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .mode(0o600)
+                .open(&file)
+                .map_err(cannot)?;
+            let capture = Capture {
+                imsi,
+                nsapi: nsapi.map(Nsapi),
+                frames,
+                duration: duration.0,
+                now: SystemTime::now(),
+            };
+            let Reply::Capture { frames, pcapng } = client.request(Request::Capture(capture))? else {
+                return Err("the node's reply is not a capture".into());
+            };
+            out.write_all(&pcapng).and_then(|()| out.set_len(pcapng.len() as u64)).map_err(cannot)?;
+            if remote.json {
+                return print_json(&json!({ "frames": frames }));
+            }
+            return Ok(writeln!(io::stdout(), "captured {}", count(frames as u64, "frame"))?);
+        }
     };
     if remote.json { print_json(&json!({ "mobiles": mobiles })) } else { table(&mobiles) }
 }
@@ -61,6 +115,13 @@ pub(super) fn run(Args { command, remote }: Args) -> super::Result {
 struct File {
     #[serde(alias = "mobiles")]
     mobile: Vec<MobileSpec>,
+}
+
+#[derive(Deserialize)]
+struct NewKey {
+    key: Secret,
+    #[serde(default)]
+    iov_ui: u32,
 }
 
 fn views(reply: Reply) -> Vec<MobileView> {

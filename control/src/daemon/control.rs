@@ -12,6 +12,7 @@ use crate::api::{Answer, Answerer, Call, DrainOrder};
 use crate::config::Config;
 use crate::node::Node;
 use crate::request::{Refusal, Request, Ticket};
+use crate::state::Keeper;
 
 pub(super) struct Control<'a> {
     node: Node,
@@ -50,11 +51,11 @@ impl<'a> Control<'a> {
         }
     }
 
-    pub(super) fn run(mut self, inbox: &Receiver<(Call, Answerer)>) {
+    pub(super) fn run(mut self, inbox: &Receiver<(Call, Answerer)>, mut keeper: Keeper) {
         let (_stops_the_others, mut last_work, mut call) = (self.vitals.stop_when_dropped(), Time(0), None);
         while let Some(now) = self.vitals.beat(self.config.workers) {
             // The turn comes first, so that the timers which a call sets start from the present.
-            let worked = self.node.turn(now) | call.is_some();
+            let worked = self.node.turn(now) | keeper.turn(&mut self.node) | call.is_some();
             if let Some((call, answerer)) = call {
                 self.take(now, call, answerer);
             }
@@ -66,6 +67,7 @@ impl<'a> Control<'a> {
                 inbox.recv_timeout(nap(now.since(last_work))).ok()
             };
         }
+        keeper.turn(&mut self.node);
     }
 
     fn take(&mut self, now: Time, call: Call, answerer: Answerer) {

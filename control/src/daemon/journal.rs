@@ -23,6 +23,11 @@ const KINDS: &[&str] = &[
     "path-down",
     "path-up",
     "extension-refused",
+    "cell-blocked",
+    "cell-unblocked",
+    "gb-status",
+    "state-fault",
+    "saving-again",
 ];
 
 pub(super) struct Journal {
@@ -110,6 +115,26 @@ fn log(notice: &Notice) -> &'static str {
         Notice::ExtensionRefused { host, supported } => {
             warn!(%host, ?supported, "a host drops packets for a GTP-U extension header that it lacks");
             "extension-refused"
+        }
+        Notice::CellBlocked { cell } => {
+            warn!(cell = cell.0, "cell blocked");
+            "cell-blocked"
+        }
+        Notice::CellUnblocked { cell } => {
+            info!(cell = cell.0, "cell unblocked");
+            "cell-unblocked"
+        }
+        Notice::GbStatus { host, cause } => {
+            warn!(%host, cause, "a BSS sent STATUS");
+            "gb-status"
+        }
+        Notice::StateFault { cause } => {
+            warn!(cause, "state fault");
+            "state-fault"
+        }
+        Notice::SavingAgain => {
+            info!("state is saved again");
+            "saving-again"
         }
     }
 }

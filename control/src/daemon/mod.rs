@@ -21,7 +21,7 @@ pub(crate) use line::Line;
 
 use crate::api::{self, Listeners};
 use crate::config::Config;
-use crate::node::{Boot, Node};
+use crate::node::Boot;
 use control::Control;
 use cores::Placement;
 use signals::Signals;
@@ -45,8 +45,8 @@ pub fn run(path: &Path) -> Result<(), Error> {
     let listeners = Listeners::bind(&config.api)?;
     let opened = baton_io::open(&baton_io::Settings { cores: placement.workers.clone(), ..config.ports() })?;
     let mobiles = std::mem::take(&mut config.mobiles);
-    let (node, workers) =
-        Node::new(Config { mobiles, ..config.clone() }, opened.neighbours, &Boot::random()?)?;
+    let (node, workers, keeper) =
+        crate::state::start(Config { mobiles, ..config.clone() }, opened.neighbours, Boot::random()?)?;
 
     let (vitals, (calls, inbox)) = (Arc::new(Vitals::new(workers.len())), mpsc::channel());
     let (line, config) = (Line { calls, vitals: vitals.clone() }, &config);
@@ -59,7 +59,7 @@ pub fn run(path: &Path) -> Result<(), Error> {
             threads.push(thread::Builder::new().name(format!("worker-{index}")).spawn_scoped(scope, work)?);
         }
         let control = move || {
-            Control::new(node, config, vitals).run(&inbox);
+            Control::new(node, config, vitals).run(&inbox, keeper);
             Ok(())
         };
         threads.push(thread::Builder::new().name("control".into()).spawn_scoped(scope, control)?);

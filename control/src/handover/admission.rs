@@ -42,6 +42,7 @@ pub(crate) fn admit(
             profile: flow.profile,
             bearer,
             alias: None,
+            radio_teid: Teid(0),
             gateway_user,
             gateway_control,
         },

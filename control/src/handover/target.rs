@@ -225,10 +225,11 @@ impl Target {
         self.deadline = cx.alarm(mobile.owner, wait);
     }
 
-    fn reserved(&mut self, mobile: &Mobile, cx: &mut Services, caller: Caller, teids: &[Teid]) {
+    fn reserved(&mut self, mobile: &mut Mobile, cx: &mut Services, caller: Caller, teids: &[Teid]) {
         if mobile.kind() != Kind::Gprs && teids.len() != mobile.flows.len() {
             return;
         }
+        mobile.flows.iter_mut().zip(teids).for_each(|(flow, &teid)| flow.radio_teid = teid);
         let mut links = Vec::new();
         for (place, (flow, offer)) in mobile.flows.iter().zip(&self.offers).enumerate() {
             let (beginning, link) = beginning(mobile.kind(), offer, self.rekeyed);

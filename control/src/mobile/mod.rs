@@ -10,8 +10,8 @@ use baton_engine::{
 use baton_wire::gtpc::Version;
 use baton_wire::{GtpSn, Imsi, Teid, Tlli};
 
-pub(crate) use spec::require;
 pub use spec::{BearerSpec, MAX_BEARERS, MobileSpec, Profile, Start};
+pub(crate) use spec::{check_key, require};
 pub(crate) use subscription::{Subscription, any_address};
 
 use crate::config::{CellNumber, kind_of};
@@ -39,6 +39,8 @@ pub(crate) struct Flow {
     pub profile: Profile,
     pub bearer: BearerId,
     pub alias: Option<Teid>,
+    /// Where the radio takes its downlink, outside GSM.
+    pub radio_teid: Teid,
     pub gateway_user: Tunnel,
     pub gateway_control: Tunnel,
 }

@@ -164,11 +164,10 @@ pub struct Start {
 
 impl MobileSpec {
     pub(crate) fn check(&self, kind: Kind, bench: bool) -> Result<(), String> {
-        let (count, key_len) = (self.bearers.len(), self.key.expose().len());
+        let count = self.bearers.len();
         require((1..=MAX_BEARERS).contains(&count), || {
             format!("it has {count} bearers; give 1 to {MAX_BEARERS}")
         })?;
-        require(kind != Kind::Lte || key_len == 32, || "its key must be a KeNB, of 64 hex digits".into())?;
         require(self.apn.as_deref().is_none_or(is_apn), || {
             "an apn is at most 99 letters, digits and hyphens, with a dot between its labels".into()
         })?;
@@ -191,9 +190,7 @@ impl MobileSpec {
             require(!self.bearers[..index].iter().any(clashes), || {
                 "each of its bearers needs an nsapi, a sapi and a teid of its own".into()
             })?;
-            require(kind != Kind::Gprs || profile.gprs_cipher != Algorithm::Gea4 || key_len >= 16, || {
-                "gea4 needs a key of 32 hex digits".into()
-            })?;
+            check_key(&self.key, kind, &profile)?;
             require(kind == Kind::Gprs || bearer.radio_teid.is_some(), || {
                 "a bearer outside GSM needs a radio_teid".into()
             })?;
@@ -206,6 +203,14 @@ impl MobileSpec {
         }
         Ok(())
     }
+}
+
+pub(crate) fn check_key(key: &Secret, kind: Kind, profile: &Profile) -> Result<(), String> {
+    let len = key.expose().len();
+    require(kind != Kind::Lte || len == 32, || "its key must be a KeNB, of 64 hex digits".into())?;
+    require(kind != Kind::Gprs || profile.gprs_cipher != Algorithm::Gea4 || len >= 16, || {
+        "gea4 needs a key of 32 hex digits".into()
+    })
 }
 
 /// TS 23.003 9.1.

@@ -66,7 +66,8 @@ impl Node {
         Duration::from_nanos(self.cx.now.0)
     }
 
-    pub(super) fn ask_policy(&mut self, request: roster::Request) -> Result<roster::Reply, Refusal> {
+    /// Also says whether the request changed what is saved.
+    pub(super) fn ask_policy(&mut self, request: roster::Request) -> Result<(roster::Reply, bool), Refusal> {
         let mut new_cell = None;
         let call = match &request {
             roster::Request::SetCall(record) => Some((self.check_record(record)?, Some(record.call.clone()))),
@@ -77,11 +78,18 @@ impl Node {
             }
             _ => None,
         };
+        use roster::Request::{Close, Open, SetDomain, SetPolicy};
+        let changes_policy = matches!(request, SetPolicy { .. } | SetDomain(_) | Open { .. } | Close { .. });
         let reply = self.calls.roster.handle(self.clock(), request)?;
+        let is_saved = changes_policy || call.is_some();
+        if changes_policy {
+            self.save_policy();
+        }
         if let Some((owner, call)) = call
             && let Some(context) = self.contexts.get_mut(owner)
         {
             context.mobile.subscription.call = call.map(Box::new);
+            self.save(owner);
         }
         if let Some(cell) = new_cell {
             let mobiles = self.contexts.from(0).map(|(_, context)| &context.mobile);
@@ -94,7 +102,7 @@ impl Node {
             }
         }
         self.follow_policy();
-        Ok(reply)
+        Ok((reply, is_saved))
     }
 
     fn check_record(&self, record: &Record) -> Result<Owner, Refusal> {

@@ -66,6 +66,17 @@ impl Contexts {
             .unwrap_or(Owner(self.first_generation << INDEX_BITS | self.places.len() as u32))
     }
 
+    /// Makes these the next owners, before there is any context. False if two share a place.
+    pub(super) fn reserve(&mut self, owners: impl Iterator<Item = Owner>) -> bool {
+        self.released.extend(owners);
+        let taken: HashSet<_> = self.released.iter().copied().map(index).collect();
+        let are_apart = taken.len() == self.released.len();
+        self.places.resize_with(taken.iter().max().map_or(0, |last| last + 1), || None);
+        let free = (0..self.places.len()).filter(|place| !taken.contains(place));
+        self.released.extend(free.map(|place| Owner(self.first_generation << INDEX_BITS | place as u32)));
+        are_apart
+    }
+
     /// `context` must have `next_owner`.
     pub(super) fn insert(&mut self, context: Context) {
         let Mobile { owner, imsi, cell, tlli, .. } = context.mobile;

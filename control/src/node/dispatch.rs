@@ -88,6 +88,7 @@ impl Node {
         let imsi = mobile.imsi;
         let started = match () {
             () if self.gateways.is_creating(owner) => Err("the mobile has no PDP context yet".into()),
+            () if self.unkeyed.contains_key(&owner) => Err("the mobile needs a new key".into()),
             () if self.cx.gtp.is_busy() => Err("too much signalling is unanswered; try again".into()),
             () => Source::start(mobile, &mut self.cx, target, driven),
         };
@@ -106,7 +107,7 @@ impl Node {
             }
         }
         self.contexts.moving += 1;
-        self.leaving(imsi, target);
+        self.leaving(owner, imsi, target);
         self.proceed(owner, Next::Continue);
         Ok(())
     }
@@ -114,6 +115,11 @@ impl Node {
     pub(super) fn on_event(&mut self, event: Event) {
         // The other events only return memory.
         let Event::Bearer { owner, bearer, news } = event else { return };
+        if matches!(news, News::Prepared(..))
+            && self.hold_preparation(owner, || Event::Bearer { owner, bearer, news })
+        {
+            return;
+        }
         let Some(Context { mobile, part }) = self.contexts.get(owner) else { return };
         let (imsi, is_ours) = (mobile.imsi, |id: BearerId| id == bearer);
         let Some(place) = mobile.flows.iter().map(|flow| flow.bearer).position(is_ours) else { return };
@@ -127,6 +133,7 @@ impl Node {
             {
                 return;
             }
+            News::Lease(serial, link) => return self.take_lease(owner, place, serial, link),
             News::KeyWearing => self.cx.notices.push_back(Notice::KeyWearing { imsi }),
             News::KeySpent => self.cx.notices.push_back(Notice::KeySpent { imsi }),
             News::LinkLost => {
@@ -146,14 +153,10 @@ impl Node {
     pub(super) fn on_frame(&mut self, frame: &[u8]) {
         let Ok((datagram, range)) = Datagram::parse(frame) else { return self.refused("malformed_ip") };
         let payload = &frame[range];
-        let signal = match datagram.destination_port {
-            GTP_C_PORT => return self.on_gtp_c(&datagram, payload),
-            ns::PORT => Signal::from_gb_datagram(payload),
-            _ => return self.on_gtp_u(datagram.source, payload),
-        };
-        match signal {
-            Some(signal) => self.on_signal(datagram.source, signal),
-            None => self.refused("unsupported_signalling"),
+        match datagram.destination_port {
+            GTP_C_PORT => self.on_gtp_c(&datagram, payload),
+            ns::PORT => self.on_gb(datagram.source_socket(), payload),
+            _ => self.on_gtp_u(datagram.source, payload),
         }
     }
 
@@ -278,6 +281,8 @@ impl Node {
         let (source, target) = (CellNumber(source.ci), CellNumber(target.ci));
         if self.draining {
             return Err("the node is draining".into());
+        } else if self.cx.blocked.contains(&target) {
+            return Err(format!("cell {target} is blocked"));
         }
         self.supersede(imsi, offer.attempt)?;
         let forwarder = self.cx.path(offer.forwarder)?;

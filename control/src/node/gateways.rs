@@ -79,7 +79,7 @@ impl Node {
             let mobiles = owners.iter().filter_map(|&owner| self.contexts.get(owner));
             let reply =
                 Reply::Mobiles { mobiles: mobiles.map(|context| self.view(context)).collect(), next: None };
-            self.replies.push_back((ticket, Ok(reply)));
+            self.reply_when_saved(ticket, reply);
         }
     }
 

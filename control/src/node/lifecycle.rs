@@ -19,16 +19,19 @@ impl Node {
         self.lose_deferred(owner);
         self.watch_gateways(owner);
         self.settle_call(owner);
+        self.save(owner);
     }
 
     /// A move to `cell` has begun.
-    pub(super) fn leaving(&mut self, imsi: Imsi, cell: CellNumber) {
+    pub(super) fn leaving(&mut self, owner: Owner, imsi: Imsi, cell: CellNumber) {
         self.calls.roster.moving(imsi, cell.0.into());
+        self.save_moving(owner);
     }
 
     /// It has reached this node's cell, and the move goes on.
     pub(super) fn arrived(&mut self, owner: Owner, imsi: Imsi, cell: CellNumber) {
         self.receive_call(owner, imsi, cell);
+        self.save_moving(owner);
     }
 
     /// A context no longer has it, though another here may.
@@ -36,6 +39,7 @@ impl Node {
         if self.contexts.serving.contains_key(&imsi) {
             return;
         }
+        self.save_gone(imsi);
         match to_peer {
             true => self.calls.roster.left(imsi),
             false => drop(self.calls.roster.remove(imsi)),
@@ -45,6 +49,8 @@ impl Node {
     pub(super) fn remove(&mut self, owner: Owner) {
         self.count_towards_batch(owner, Err("a peer has handed over a mobile of the same IMSI".into()));
         self.losses.forget(owner);
+        self.unkeyed.remove(&owner);
+        self.saving.as_mut().map(|saving| saving.forget(owner));
         if let Some(Context { mobile, .. }) = self.contexts.remove(owner) {
             mobile.flows.iter().for_each(|flow| self.cx.free(flow));
             self.departed(mobile.imsi, false);

@@ -142,6 +142,7 @@ impl Node {
             self.cx.notices.push_back(Notice::Lost { imsi, cause });
         } else if let Some(flow) = self.contexts.remove_flow(owner, nsapi) {
             self.cx.free(&flow);
+            self.save(owner);
             self.cx.notices.push_back(Notice::BearerLost { imsi, nsapi, cause });
         }
     }

@@ -2,16 +2,20 @@
 //! `turn`, on a thread or in a simulation, and all its signalling goes through the workers.
 
 mod calls;
+mod capture;
 mod census;
 mod contexts;
 mod dispatch;
 mod gateways;
+mod gb;
 mod lifecycle;
 mod losses;
 mod notice;
 mod paths;
 mod requests;
+mod restore;
 mod routes;
+mod saving;
 mod services;
 mod slots;
 mod steps;
@@ -32,10 +36,12 @@ use census::Census;
 use contexts::Contexts;
 pub(crate) use gateways::Errand;
 use gateways::Gateways;
+use gb::Gb;
 use losses::Losses;
 pub use notice::{Notice, Outcome, Plane, Role};
 use paths::Paths;
 use routes::Routes;
+use saving::Saving;
 pub(crate) use services::Services;
 use slots::Slots;
 use steps::Drives;
@@ -44,8 +50,9 @@ use crate::config::{CellNumber, Config};
 use crate::handover::Input;
 use crate::handover::relay::Relays;
 use crate::request::{Outcomes, PeerView, Refusal, Reply, Status, Ticket};
-use crate::secret::Secret;
+use crate::secret::{Fingerprint, Secret};
 use crate::signalling::{Peers, Transactions};
+use crate::state::SavedMobile;
 
 /// How much of each kind of work one turn does, so that a thread shared with workers stays prompt.
 const QUOTA: usize = 32;
@@ -85,6 +92,12 @@ pub struct Node {
     gateways: Gateways,
     paths: Paths,
     losses: Losses,
+    gb: Gb,
+    /// `None` without a state directory.
+    saving: Option<Saving>,
+    /// Restored mobiles that need a new key, and what their last one was.
+    unkeyed: HashMap<Owner, Fingerprint>,
+    capture: Option<capture::Running>,
     draining: bool,
     census: Census,
     replies: VecDeque<(Ticket, Result<Reply, Refusal>)>,
@@ -101,10 +114,19 @@ pub struct Node {
 
 impl Node {
     /// Makes the node and its workers, which the caller gives ports and runs.
-    pub fn new(
+    pub fn new(config: Config, neighbours: Neighbours, boot: &Boot) -> Result<(Self, Vec<Worker>), String> {
+        match config.state_directory {
+            Some(_) => Err("a node with a state directory is made by `state::start`".into()),
+            None => Self::build(config, neighbours, boot, None),
+        }
+    }
+
+    /// With `saved`, the node also says what to save.
+    pub(crate) fn build(
         mut config: Config,
         neighbours: Neighbours,
         boot: &Boot,
+        saved: Option<Vec<SavedMobile>>,
     ) -> Result<(Self, Vec<Worker>), String> {
         if let Some(peer) = config.peers.iter().find(|peer| peer.secrets.is_empty() && !peer.clear_keys) {
             return Err(format!("peer {} needs `secrets`, or `clear_keys = true`", peer.name));
@@ -138,6 +160,8 @@ impl Node {
         let cx = Services {
             now: Time(0),
             cells: config.cells.iter().map(|cell| (cell.id, cell.clone())).collect(),
+            blocked: Default::default(),
+            tapped: None,
             workers: handles,
             routes: Routes::new(&config, neighbours),
             slots: Slots::new(workers, bearers, random.u8(..)),
@@ -162,6 +186,10 @@ impl Node {
             gateways: Gateways::default(),
             paths: Paths::default(),
             losses: Losses::default(),
+            gb: Gb::default(),
+            saving: saved.as_ref().map(|_| Saving::default()),
+            unkeyed: HashMap::default(),
+            capture: None,
             draining: false,
             census: Census::default(),
             replies: VecDeque::new(),
@@ -184,6 +212,8 @@ impl Node {
             .chain([Some(node.cx.config.address)]);
         hosts.flatten().try_for_each(|host| node.cx.path(host).map(drop))?;
         node.watch_peers();
+        node.save_policy();
+        node.restore(saved.unwrap_or_default())?;
         for owner in node.add_all(&mobiles).map_err(|refusal| refusal.to_string())? {
             node.activate(None, vec![owner]);
         }
@@ -221,6 +251,7 @@ impl Node {
         } else {
             now
         });
+        work += self.release_held();
         self.publish();
         let waiting: usize = self.cx.workers.iter_mut().map(|worker| worker.flush()).sum();
         if waiting < UNHEEDED {
@@ -253,6 +284,7 @@ impl Node {
             self.cx.routes.refresh(&mut self.cx.workers);
         }
         self.probe_paths();
+        self.test_links();
         self.search_indicated();
         work += self.follow_policy();
         self.report_loads();
@@ -275,6 +307,7 @@ impl Node {
     fn publish(&mut self) {
         self.publish_notices();
         self.answer_steps();
+        self.finish_capture();
         if let Some((tickets, counted)) = self.census.poll(&mut self.cx.workers) {
             let status = self.status(counted);
             self.replies.extend(

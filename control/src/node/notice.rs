@@ -56,7 +56,7 @@ pub enum Notice {
         gateway: IpAddr,
         bearers: usize,
     },
-    /// A gateway or a peer has answered no try of an Echo. Its bearers stay.
+    /// A gateway, a peer or a BSS has answered no try of an Echo or NS-ALIVE. Its bearers stay.
     PathDown {
         host: IpAddr,
         plane: Plane,
@@ -70,6 +70,24 @@ pub enum Notice {
         host: IpAddr,
         supported: Vec<u8>,
     },
+    /// Its BSS has blocked the cell or its link, or the link is down. Its downlink is held.
+    CellBlocked {
+        cell: CellNumber,
+    },
+    CellUnblocked {
+        cell: CellNumber,
+    },
+    /// A BSS has found fault with a PDU.
+    GbStatus {
+        host: IpAddr,
+        cause: String,
+    },
+    /// State cannot be saved, or some could not be read.
+    StateFault {
+        cause: String,
+    },
+    /// All state is saved again after a fault.
+    SavingAgain,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -78,6 +96,8 @@ pub enum Plane {
     Control,
     #[serde(rename = "gtp-u")]
     User,
+    #[serde(rename = "gb")]
+    Gb,
 }
 
 impl Plane {
@@ -85,6 +105,7 @@ impl Plane {
         match self {
             Self::Control => "gtp-c",
             Self::User => "gtp-u",
+            Self::Gb => "gb",
         }
     }
 }

@@ -33,7 +33,7 @@ pub(super) struct Paths {
     /// No path is due before this.
     due: Time,
     next_pruning: Time,
-    /// When each host's list of extension headers was last passed on.
+    /// When each host's complaint was last passed on.
     complaints: BTreeMap<IpAddr, Time>,
 }
 
@@ -74,7 +74,10 @@ impl Node {
 
     pub(super) fn path_views(&self) -> Vec<PathView> {
         let remote = self.paths.watched.iter().filter(|((host, _), _)| *host != self.cx.config.address);
-        remote.map(|(&(host, plane), path)| PathView { host, plane, up: path.up }).collect()
+        remote
+            .map(|(&(host, plane), path)| PathView { host, plane, up: path.up })
+            .chain(self.gb.views())
+            .collect()
     }
 
     pub(super) fn probe_paths(&mut self) {
@@ -166,10 +169,18 @@ impl Node {
     /// The host has dropped a packet for an extension header that it must understand and does not.
     fn extension_refused(&mut self, host: IpAddr, supported: &[u8]) {
         self.refused("extension_refused");
-        let (now, interval) = (self.cx.now, self.cx.config.timers.echo.0);
-        if self.paths.complaints.get(&host).is_none_or(|&last| last + interval <= now) {
-            self.paths.complaints.insert(host, now);
+        if self.may_report(host) {
             self.cx.notices.push_back(Notice::ExtensionRefused { host, supported: supported.to_vec() });
         }
+    }
+
+    /// A host's complaints are passed on once in each Echo interval.
+    pub(super) fn may_report(&mut self, host: IpAddr) -> bool {
+        let (now, interval) = (self.cx.now, self.cx.config.timers.echo.0);
+        let is_due = self.paths.complaints.get(&host).is_none_or(|&last| last + interval <= now);
+        if is_due {
+            self.paths.complaints.insert(host, now);
+        }
+        is_due
     }
 }

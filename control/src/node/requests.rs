@@ -1,7 +1,7 @@
 //! Carries out requests.
 
 use baton_engine::{Inlet, LlcState, Number, Owner, Step, Tunnel};
-use baton_wire::{GtpSn, Imsi, Teid};
+use baton_wire::{GtpSn, Imsi};
 
 use super::Node;
 use super::contexts::{Context, Part};
@@ -32,6 +32,8 @@ impl Node {
             Request::Remove(imsis) => {
                 let owners = imsis.iter().map(|&imsi| self.settled(imsi)).collect::<Result<Vec<_>, _>>()?;
                 owners.into_iter().for_each(|owner| self.release(owner));
+                self.reply_when_saved(ticket, Reply::Done);
+                return Ok(None);
             }
             Request::Show(imsi) => {
                 return mobiles(
@@ -76,12 +78,24 @@ impl Node {
             Request::Prepare { imsi, cell } => return self.begin_drive(ticket, imsi, cell).map(|()| None),
             Request::Step { imsi, handoff } => return self.take_step(ticket, imsi, handoff).map(|()| None),
             Request::Withdraw(imsi) => return self.cancel_drive(ticket, imsi).map(|()| None),
-            Request::Policy(request) => return Ok(Some(Reply::Policy(self.ask_policy(request)?))),
+            Request::Policy(request) => match self.ask_policy(request)? {
+                (reply, false) => return Ok(Some(Reply::Policy(reply))),
+                (reply, true) => {
+                    self.reply_when_saved(ticket, Reply::Policy(reply));
+                    return Ok(None);
+                }
+            },
+            Request::Rekey { imsi, key, iov_ui } => {
+                self.rekey(imsi, key, iov_ui)?;
+                self.reply_when_saved(ticket, Reply::Done);
+                return Ok(None);
+            }
+            Request::Capture(capture) => return self.start_capture(ticket, capture).map(|()| None),
         }
         Ok(Some(Reply::Done))
     }
 
-    fn serving(&self, imsi: Imsi) -> Result<Owner, Refusal> {
+    pub(super) fn serving(&self, imsi: Imsi) -> Result<Owner, Refusal> {
         self.contexts
             .serving
             .get(&imsi)
@@ -137,6 +151,7 @@ impl Node {
             profile: spec.profile,
             bearer,
             alias: spec.teid,
+            radio_teid: spec.radio_teid.unwrap_or_default(),
             gateway_user: Tunnel { path, teid: spec.gateway_teid },
             gateway_control: Tunnel { path, teid: spec.gateway_control_teid.unwrap_or(spec.gateway_teid) },
         });
@@ -155,7 +170,7 @@ impl Node {
         for (flow, bearer) in mobile.flows.iter().zip(&spec.bearers) {
             let (profile, start) = (bearer.profile, bearer.start);
             let beginning = Beginning {
-                radio_teid: bearer.radio_teid.unwrap_or(Teid(0)),
+                radio_teid: flow.radio_teid,
                 llc: LlcState::first(
                     spec.iov_ui,
                     profile.sapi,
@@ -180,6 +195,7 @@ impl Node {
 
     pub(super) fn view(&self, Context { mobile, part }: &Context) -> MobileView {
         let state = match part {
+            Part::Serving if self.unkeyed.contains_key(&mobile.owner) => State::Unkeyed,
             Part::Serving => State::Serving,
             Part::Source(source) if source.has_left() => State::Left,
             Part::Source(_) => State::Leaving,

@@ -6,10 +6,10 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use baton_engine::{Attempt, BearerId, Command, Kind, Owner, PathId, Step, Time};
-use baton_io::Handle;
+use baton_io::{Handle, Mark};
 use baton_wire::gtpc::{self, Cause, Endpoint};
 use baton_wire::{Imsi, Teid, gtpu, ns};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::notice::{Notice, Outcome, Role};
 use super::routes::Routes;
@@ -23,6 +23,10 @@ pub(crate) struct Services {
     pub now: Time,
     pub config: Config,
     pub cells: HashMap<CellNumber, Cell>,
+    /// Cells that must be sent nothing.
+    pub blocked: HashSet<CellNumber>,
+    /// The bearer whose frames are being captured.
+    pub tapped: Option<BearerId>,
     pub workers: Vec<Handle>,
     pub routes: Routes,
     pub slots: Slots,
@@ -36,7 +40,21 @@ pub(crate) struct Services {
 impl Services {
     pub(crate) fn step(&mut self, bearer: BearerId, step: Step) {
         let worker = bearer.index() % self.workers.len();
+        if self.tapped == Some(bearer) {
+            let tunnels = match step {
+                Step::Forward(to) => [Some(to.downlink), Some(to.uplink)],
+                Step::Switched(core) => [core, None],
+                _ => [None; 2],
+            };
+            for mark in tunnels.map(|tunnel| Some(self.mark(tunnel?))).into_iter().flatten() {
+                self.workers[worker].tap_also(mark);
+            }
+        }
         self.workers[worker].command(Command::Bearer(bearer, step));
+    }
+
+    pub(super) fn mark(&self, tunnel: baton_engine::Tunnel) -> Mark {
+        Mark::Outgoing(self.routes.remote(tunnel.path), tunnel.teid)
     }
 
     pub(crate) fn step_all(&mut self, mobile: &Mobile, step: impl Fn() -> Step) {
@@ -99,6 +117,10 @@ impl Services {
 
     /// Sends through the mobile's own worker, so that the message follows the packets before it.
     pub(crate) fn tell_radio(&mut self, mobile: &Mobile, attempt: Attempt, message: Message) {
+        // A release goes on the signalling BVC, which is never blocked.
+        if self.blocked.contains(&mobile.cell) && message != Message::Release {
+            return;
+        }
         let signal = Signal { cell: mobile.cell, tlli: mobile.tlli, attempt: Some(attempt), message };
         let (payload, port) = match mobile.kind() {
             Kind::Gprs => (signal.to_gb(mobile.flows.len()), ns::PORT),

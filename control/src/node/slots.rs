@@ -37,6 +37,22 @@ impl Slots {
         Ok(new.chain(free.released.drain(..reused)).collect())
     }
 
+    /// Marks these as taken, before any other is. False if one does not fit, or comes twice.
+    pub(super) fn reserve(&mut self, bearers: impl Iterator<Item = BearerId>) -> bool {
+        let (workers, mut indexes): (_, Vec<_>) =
+            (self.workers.len(), bearers.map(BearerId::index).collect());
+        indexes.sort_unstable();
+        indexes.into_iter().all(|index| {
+            let (worker, slot) = (index % workers, index / workers);
+            let free = &mut self.workers[worker];
+            let fits = (free.untouched..self.per_worker).contains(&slot);
+            let skipped = std::mem::replace(&mut free.untouched, slot + 1)..slot;
+            free.released
+                .extend(skipped.map(|slot| BearerId::new(slot * workers + worker, self.first_generation)));
+            fits
+        })
+    }
+
     pub(crate) fn give(&mut self, bearer: BearerId) {
         let workers = self.workers.len();
         self.workers[bearer.index() % workers].released.push_back(bearer.successor());

@@ -8,7 +8,7 @@ use std::time::Duration;
 use rustix::process::Signal;
 use rustix::thread::{CpuSet, sched_getaffinity};
 
-use crate::site::{Site, baton, eventually, refusal};
+use crate::site::{Site, baton, eventually, imsi, refusal};
 
 #[test]
 fn either_signal_stops_a_node_cleanly() {
@@ -71,4 +71,29 @@ fn systemd_hears_of_readiness_health_and_stopping() {
     assert_eq!(heard.by_ref().take(2).collect::<Vec<_>>(), ["READY=1", "WATCHDOG=1"]);
     node.stop(Signal::TERM);
     assert!(heard.any(|text| text == "STOPPING=1"));
+}
+
+#[test]
+fn a_killed_node_gets_its_mobiles_back_from_its_state_directory() {
+    let site = Site::new();
+    // No mobile is there to answer the XID that restarts its link.
+    let config =
+        site.config(0, "state_directory = 'state'").replace("timers = {", "timers = { t200 = '10s',");
+    let start = || site.launch(0, &config, baton());
+    let mut node = start();
+    node.add(site.mobiles(0..3));
+    let (key, capture) =
+        (site.write("key.toml", "key = '0123456789abcdef0123456789abcdef'"), site.path("one.pcapng"));
+    node.json(&format!("bearer rekey {} {}", imsi(1), key.display()));
+    node.json(&format!("bearer remove {}", imsi(2)));
+    let before = node.json("bearer list");
+    node.stop(Signal::KILL);
+
+    let node = start();
+    assert_eq!(node.json("bearer list"), before);
+    assert!(
+        refusal(node.cli(&format!("bearer rekey {} {}", imsi(1), key.display()))).contains("the key it had")
+    );
+    node.json(&format!("bearer capture {} {} --duration 10ms", imsi(0), capture.display()));
+    assert!(fs::read(capture).unwrap().starts_with(b"\n\r\r\n"));
 }

@@ -61,6 +61,8 @@ fn every_operation_is_served_as_it_is_described() {
         ("post /v1/mobiles", String::new(), &json!({ "mobiles": complete }), 200),
         ("get /v1/mobiles", String::new(), &none, 200),
         ("get /v1/mobiles/{imsi}", mobile(2), &none, 200),
+        ("put /v1/mobiles/{imsi}/key", mobile(2), &json!({ "key": SECRET, "iov_ui": 1 }), 200),
+        ("post /v1/mobiles/{imsi}/capture", mobile(0), &json!({ "frames": 2, "duration": "1s" }), 200),
         ("delete /v1/mobiles/{imsi}", mobile(2), &none, 200),
         ("post /v1/mobiles/remove", String::new(), &json!({ "imsis": [imsi(3)] }), 200),
         ("put /v1/peers/{peer}/secrets", "b".into(), &json!({ "secrets": [SECRET] }), 200),

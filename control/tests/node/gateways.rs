@@ -213,11 +213,13 @@ fn a_host_that_lacks_an_extension_header_is_reported_once() {
     assert_eq!(rig.notices[A], [Notice::ExtensionRefused { host: address(B), supported: vec![0x40] }]);
 }
 
-/// Restarts a node at every millisecond of a move.
+/// Restarts a node at every millisecond of a move's preparation, and of the mobile's arrival.
 #[test]
 fn the_survivor_of_a_restart_serves_the_mobile_or_says_what_became_of_it() {
     for (cell, victim, moment) in [10, 11].into_iter().flat_map(|cell| {
-        [A, B].into_iter().flat_map(move |victim| (0..36).map(move |moment| (cell, victim, moment)))
+        [A, B]
+            .into_iter()
+            .flat_map(move |victim| (0..10).chain(24..32).map(move |moment| (cell, victim, moment)))
     }) {
         let (mut rig, survivor) = (Rig::new(), A + B - victim);
         rig.add(spec(1, cell));

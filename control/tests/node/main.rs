@@ -1,9 +1,13 @@
 //! Nodes and their workers in one thread, on a virtual clock, among a gateway and radios.
 
+mod capture;
 mod gateways;
+mod gb;
 mod ggsn;
 mod loopback;
+mod osmocom_gb;
 mod policy;
 mod rig;
 mod sealing;
+mod state;
 mod steps;

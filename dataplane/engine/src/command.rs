@@ -1,6 +1,7 @@
 //! What the control thread tells a worker, and what it hears back.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use baton_wire::datagram::Template;
@@ -8,7 +9,8 @@ use baton_wire::{Bvci, GtpSn, Nu, Teid, Tlli};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Abm, BearerId, Interface, Link, LlcState, Method, Number, Owner, PathId, Source, Target, Tunnel,
+    Abm, BearerId, Bucket, Bvc, Interface, Leasing, Link, LlcState, Method, Number, Owner, PathId, Source,
+    Target, Tunnel,
 };
 
 /// Commands for a bearer that is gone, or in the wrong role, do nothing.
@@ -24,6 +26,12 @@ pub enum Command {
     Alias {
         teid: Teid,
         bearer: Option<BearerId>,
+    },
+    /// Blocks a cell, or limits its downlink. For every worker. The sender keeps its `Arc` for as long
+    /// as a worker has one, so that no worker frees it.
+    Cell {
+        bvci: Bvci,
+        state: Option<Arc<Bvc>>,
     },
     Bearer(BearerId, Step),
 }
@@ -43,6 +51,11 @@ pub enum Step {
     /// Puts a bearer in service, or makes it the target of a move.
     Install(BearerSpec, Option<Box<Target>>),
     Release,
+    /// Gives the bearer's mobile a bucket of its own on Gb.
+    Limit(Bucket),
+    Lease(Leasing),
+    /// The next uplink packet sets the sequence, whatever its number.
+    Resynchronise,
 
     /// Makes the bearer the source of a move. Answered by `Prepared` or `KeySpent`.
     Prepare(Box<Source>),
@@ -210,4 +223,6 @@ pub enum News {
     KeySpent,
     /// The mobile does not answer on its link.
     LinkLost,
+    /// Under the lease of this number, the link wants the inputs up to where this one would begin.
+    Lease(u64, LlcState),
 }

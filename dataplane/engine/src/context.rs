@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use baton_cipher::{Algorithm, Ciphers, Direction};
 
+use crate::link::{FlowControl, Leases};
 use crate::outbox::{Ciphering, Envelope, Outbound, Outbox};
 use crate::store::{Entry, Label, Store};
 use crate::{BURST, BearerId, Counters, Event, News, Number, Owner, Packet, Pool, Reason, Time, Timers};
@@ -25,6 +26,8 @@ pub(crate) struct Shared {
     pub held_per_bearer: usize,
     pub ciphers: Ciphers,
     pub store: Store,
+    pub flow: FlowControl,
+    pub leases: Leases,
     pub outbox: Outbox,
     pub inbound: Vec<Inbound>,
     pub events: VecDeque<Event>,

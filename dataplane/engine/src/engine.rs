@@ -10,6 +10,7 @@ use crate::bearer::{Bearer, Tunnelled};
 use crate::classify::{Class, Span, classify};
 use crate::context::{INBOUND_CAPACITY, Inbound, Shared};
 use crate::fragments::{FragmentError, Reassembler};
+use crate::link::{FlowControl, Leases};
 use crate::outbox::{Envelope, Hop, Outbound, Outbox, Path, Wrap};
 use crate::path::{Responder, Verdict};
 use crate::relay::relay;
@@ -78,6 +79,8 @@ impl Engine {
                 held_per_bearer: settings.held_per_bearer,
                 ciphers: Ciphers::new(settings.kernel)?,
                 store: Store::new(settings.store_bytes),
+                flow: FlowControl::new(settings.bearers),
+                leases: Leases::new(settings.bearers),
                 outbox: Outbox::new(settings.paths, (settings.worker as u32) << 12),
                 inbound: Vec::with_capacity(INBOUND_CAPACITY),
                 events: VecDeque::with_capacity(EVENTS),
@@ -232,6 +235,7 @@ impl Engine {
                     *place = Some(Path { remote: remote.into(), route });
                 }
             }
+            Command::Cell { bvci, state } => shared.flow.set_cell(bvci, state),
             Command::Alias { teid, bearer } => table.alias(teid, bearer),
             Command::Bearer(id, Step::Install(spec, target)) => {
                 table.insert(Bearer::new(id, spec, target), shared, pool, now)

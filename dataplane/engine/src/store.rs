@@ -166,6 +166,11 @@ impl Store {
         self.cells.get(queue.head as usize).map(|cell| cell.label)
     }
 
+    /// The length of the first packet.
+    pub(crate) fn front_len(&self, queue: &Queue) -> Option<usize> {
+        self.cells.get(queue.head as usize).map(|cell| cell.len.into())
+    }
+
     pub(crate) fn labels(&self, queue: &Queue) -> impl Iterator<Item = Label> {
         let first = self.cells.get(queue.head as usize);
         std::iter::successors(first, |cell| self.cells.get(cell.next_packet as usize)).map(|cell| cell.label)

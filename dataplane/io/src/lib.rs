@@ -36,4 +36,4 @@ pub use neighbours::{Neighbours, NextHop, Unreachable};
 pub use open::{InterfaceFacts, Opened, open};
 pub use port::{Port, PortCounters};
 pub use settings::{Backend, InterfaceSettings, Route, Settings};
-pub use worker::{Handle, Totals, Worker, pipe, workers};
+pub use worker::{Handle, Mark, Tap, Totals, Worker, pipe, workers};

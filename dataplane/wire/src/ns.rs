@@ -17,7 +17,7 @@ const BLOCK: u8 = 4;
 const BLOCK_ACK: u8 = 5;
 const UNBLOCK: u8 = 6;
 const UNBLOCK_ACK: u8 = 7;
-const STATUS: u8 = 8;
+pub const STATUS: u8 = 8;
 const ALIVE: u8 = 10;
 const ALIVE_ACK: u8 = 11;
 

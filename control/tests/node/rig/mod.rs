@@ -11,6 +11,7 @@ use std::time::Duration;
 use baton::config::{CellNumber, Config};
 use baton::mobile::MobileSpec;
 use baton::request::{MobileView, Refusal, Reply, Request, Status, Ticket};
+use baton::state::{self, Keeper};
 use baton::{Boot, Node, Notice, Outcome, Secret, text};
 use baton_engine::Time;
 use baton_io::{Neighbours, Worker};
@@ -90,12 +91,7 @@ pub(crate) fn spec(number: u32, cell: u16) -> MobileSpec {
 pub(crate) struct Host {
     pub node: Node,
     workers: Vec<(Worker, Socket)>,
-}
-
-impl Host {
-    pub(crate) fn new((node, workers): (Node, Vec<Worker>)) -> Self {
-        Self { node, workers: workers.into_iter().map(|worker| (worker, Socket::new())).collect() }
-    }
+    keeper: Keeper,
 }
 
 pub(crate) fn neighbours(node: usize) -> Neighbours {
@@ -111,6 +107,8 @@ pub(crate) struct Rig {
     pub log: Vec<(Time, Frame)>,
     /// Frames for which this is true are lost.
     pub cut: Box<dyn FnMut(&Frame) -> bool>,
+    /// Nothing reaches the state directories.
+    pub disks_stalled: bool,
     pub notices: [Vec<Notice>; 3],
     replies: HashMap<Ticket, Result<Reply, Refusal>>,
     in_flight: Vec<Frame>,
@@ -131,6 +129,7 @@ impl Rig {
             radios: Radios::default(),
             log: Vec::new(),
             cut: Box::new(|_| false),
+            disks_stalled: false,
             notices: Default::default(),
             replies: HashMap::new(),
             in_flight: Vec::new(),
@@ -146,11 +145,18 @@ impl Rig {
     }
 
     /// Starts a node afresh. Whatever ran there is gone at once, as after `kill -9`.
+    pub(crate) fn try_start(&mut self, node: usize, config: Config) -> Result<(), String> {
+        (self.hosts[node], self.drawn) = (None, self.drawn + 1);
+        let entropy = Secret::new(&self.drawn.to_be_bytes().repeat(4))?;
+        let (started, workers, keeper) =
+            state::start(config, neighbours(node), Boot { entropy, recovery: self.drawn as u8 })?;
+        let workers = workers.into_iter().map(|worker| (worker, Socket::new())).collect();
+        self.hosts[node] = Some(Host { node: started, workers, keeper });
+        Ok(())
+    }
+
     pub(crate) fn start(&mut self, node: usize, config: Config) {
-        self.drawn += 1;
-        let boot =
-            Boot { entropy: Secret::new(&[self.drawn as u8; 32]).unwrap(), recovery: self.drawn as u8 };
-        self.hosts[node] = Some(Host::new(Node::new(config, neighbours(node), &boot).unwrap()));
+        self.try_start(node, config).unwrap();
     }
 
     pub(crate) fn send(&mut self, frame: Frame) {
@@ -175,9 +181,9 @@ impl Rig {
         self.gateway.tick(&mut sent);
         self.radios.tick(self.now, &mut sent);
         for (host, notices) in self.hosts.iter_mut().zip(&mut self.notices) {
-            let Some(Host { node, workers }) = host else { continue };
+            let Some(Host { node, workers, keeper }) = host else { continue };
             for _ in 0..64 {
-                let mut worked = node.turn(self.now);
+                let mut worked = node.turn(self.now) | (!self.disks_stalled && keeper.flush(node));
                 for (worker, socket) in workers.iter_mut() {
                     worked |= worker.turn(self.now, socket);
                     sent.append(&mut socket.outbox);
@@ -206,6 +212,10 @@ impl Rig {
         }
     }
 
+    pub(crate) fn is_answered(&self, ticket: Ticket) -> bool {
+        self.replies.contains_key(&ticket)
+    }
+
     pub(crate) fn post(&mut self, node: usize, request: Request) -> Ticket {
         self.drawn += 1;
         self.hosts[node].as_mut().unwrap().node.request(Ticket(self.drawn), request);
@@ -214,7 +224,7 @@ impl Rig {
 
     #[track_caller]
     pub(crate) fn reply(&mut self, ticket: Ticket) -> Result<Reply, Refusal> {
-        self.until(|rig| rig.replies.contains_key(&ticket));
+        self.until(|rig| rig.is_answered(ticket));
         self.replies.remove(&ticket).unwrap()
     }
 

@@ -31,7 +31,7 @@ pub(crate) struct Mobile {
     iov_ui: u32,
     /// The next counts that it expects and sends.
     down: Number,
-    up: Number,
+    pub up: Number,
     numbers: HashSet<u32>,
     /// The cell that waits for it, and its downlink TEID there.
     reserved: Option<(CellNumber, Teid)>,
@@ -177,8 +177,8 @@ impl Radios {
             inputs: Vec::new(),
             teid: spec.bearers[0].radio_teid.unwrap_or_default(),
             iov_ui: spec.iov_ui,
-            down: Number(0),
-            up: Number(0),
+            down: Number(spec.bearers[0].start.down_frame),
+            up: Number(spec.bearers[0].start.up_frame),
             numbers: HashSet::new(),
             reserved: None,
             commanded: None,

@@ -160,7 +160,7 @@ impl Leg {
         }
         self.down.next = self.down.next.later(number + 1);
         let label = Label { at: cx.now, number, gtp_sn, frames_end: None };
-        if self.down.pending.is_empty() && self.is_sending() {
+        if self.down.pending.is_empty() && self.is_sending() && self.link.permits(cx, packet.len()) {
             let kept = (self.down.retention != Retention::None).then(|| cx.store().keep(&packet, label));
             self.send(cx, packet, label, kept.flatten(), duplicate);
         } else if let Some(entry) = cx.hold(packet, label, 0) {
@@ -212,8 +212,9 @@ impl Leg {
     /// Sends what has been waiting for the link.
     pub(super) fn flush(&mut self, cx: &mut Context, duplicate: Duplicate) {
         while self.is_sending()
-            && !self.down.pending.is_empty()
+            && let Some(len) = cx.store().front_len(&self.down.pending)
             && cx.has_room()
+            && self.link.permits(cx, len)
             && let Some(entry) = cx.store().pop(&mut self.down.pending)
         {
             let (packet, label) = (cx.load(&entry), *cx.store().label(&entry));

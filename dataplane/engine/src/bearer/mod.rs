@@ -191,6 +191,13 @@ impl Bearer {
                 source.resume(leg, cx);
                 self.end_role(cx);
             }
+            (Step::Limit(bucket), _) => {
+                if let Some(llc) = leg.link.llc() {
+                    cx.shared.flow.set_mobile(cx.now, llc.address.bvci, cx.owner, bucket);
+                }
+            }
+            (Step::Lease(leasing), _) => leg.link.llc().into_iter().for_each(|llc| llc.lease(cx, leasing)),
+            (Step::Resynchronise, _) => leg.up.adrift = true,
             (Step::Arrived, Role::Target(target)) => target.arrive(leg, cx),
             (Step::Report(report), Role::Target(target)) => target.take_report(leg, cx, report),
             (Step::Status(status), Role::Target(target)) => target.take_status(leg, cx, status),

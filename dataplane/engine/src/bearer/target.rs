@@ -44,6 +44,8 @@ pub struct Target {
     drained: Option<Time>,
     unnumbered: Queue,
     fresh: Queue,
+    /// Copies of what the source sent that wait for flow control, each with its count in `frames_end`.
+    copies: Queue,
     up_next: Option<Number>,
 }
 
@@ -67,6 +69,7 @@ impl Target {
             drained: None,
             unnumbered: Queue::default(),
             fresh: Queue::default(),
+            copies: Queue::default(),
             up_next: None,
         })
     }
@@ -101,7 +104,7 @@ impl Target {
         let (arrived, told) = (self.arrived.is_some(), self.status.is_some() || self.given_up);
         let reported = self.report.is_some() || self.given_up || !self.plan.needs_report();
         match self.method().early() {
-            Early::Send => !self.continues_link() || arrived && told,
+            Early::Send => !self.continues_link() || arrived && told && self.copies.is_empty(),
             Early::Discard => arrived,
             Early::Hold => arrived && reported && (told || self.method().kind() == Kind::Lte),
         }
@@ -222,7 +225,7 @@ impl Target {
     }
 
     fn held(&self, leg: &Leg) -> usize {
-        leg.down.held() + self.unnumbered.len() + self.fresh.len()
+        leg.down.held() + self.unnumbered.len() + self.fresh.len() + self.copies.len()
     }
 
     /// Takes a packet or frame from the downlink forwarding tunnel.
@@ -255,7 +258,14 @@ impl Target {
         if let Tag::Forwarded(forwarded) = tag
             && let Some(cargo @ (Cargo::Frame | Cargo::Positioned)) = Cargo::of(&forwarded)
         {
-            return self.take_copy(leg, cx, packet, cargo, number, Number(forwarded.count));
+            if self.copies.is_empty() && leg.link.permits(cx, packet.len()) {
+                return self.take_copy(leg, cx, packet, cargo, number, Number(forwarded.count));
+            }
+            let label = Label { at: cx.now, number, gtp_sn: None, frames_end: Some(Number(forwarded.count)) };
+            if let Some(entry) = cx.hold(packet, label, self.held(leg)) {
+                cx.store().push(&mut self.copies, entry);
+            }
+            return;
         }
         match self.numbering.numbered(number) {
             Err(reason) => cx.discard(packet, reason),
@@ -410,7 +420,22 @@ impl Target {
         self.drained = Some(cx.now);
     }
 
+    fn send_copies(&mut self, leg: &mut Leg, cx: &mut Context) {
+        let cargo =
+            if self.method().carries() == Carries::Positions { Cargo::Positioned } else { Cargo::Frame };
+        while let Some(len) = cx.store().front_len(&self.copies)
+            && cx.has_room()
+            && leg.link.permits(cx, len)
+            && let Some(entry) = cx.store().pop(&mut self.copies)
+        {
+            if let Some((packet, label)) = cx.unload(entry) {
+                self.take_copy(leg, cx, packet, cargo, label.number, label.frames_end.unwrap_or_default());
+            }
+        }
+    }
+
     fn advance_downlink(&mut self, leg: &mut Leg, cx: &mut Context) {
+        self.send_copies(leg, cx);
         leg.down.open = self.may_send();
         if !self.numbering.is_anchored() {
             self.anchor_by_report(cx);
@@ -489,6 +514,7 @@ impl Target {
 
     pub(super) fn release(&mut self, cx: &mut Context) {
         let held = cx.store().clear(&mut self.unnumbered) + cx.store().clear(&mut self.fresh);
-        cx.count(Reason::Released, held);
+        let copies = cx.store().clear(&mut self.copies);
+        cx.count(Reason::Released, held + copies);
     }
 }

@@ -15,6 +15,8 @@ pub(crate) struct Uplink {
     pub gtp_sn: Option<GtpSn>,
     /// This node may deliver.
     pub open: bool,
+    /// `next` is not known, since the node has restarted.
+    pub adrift: bool,
     /// When the reordering timer last started afresh; `NEVER` while a move stops it.
     pub timed_from: Time,
     /// PDUs as they came, waiting for `open`.
@@ -29,6 +31,7 @@ impl Uplink {
             next,
             gtp_sn,
             open: true,
+            adrift: false,
             timed_from: Time(0),
             waiting: Queue::default(),
             ahead: Queue::default(),
@@ -114,7 +117,7 @@ impl Leg {
     #[inline]
     fn accept(&mut self, cx: &mut Context, packet: Packet, number: Number) {
         // Only PDCP's radio delivers out of order; elsewhere a gap is a loss, not worth a wait.
-        if number.precedes(self.up.next) {
+        if number.precedes(self.up.next) && !self.up.adrift {
             return cx.discard(packet, Reason::Repeat);
         } else if number == self.up.next || !matches!(self.link, Link::Pdcp(_)) {
             self.deliver(cx, packet, number);
@@ -128,7 +131,7 @@ impl Leg {
 
     #[inline]
     fn deliver(&mut self, cx: &mut Context, packet: Packet, number: Number) {
-        self.up.next = number + 1;
+        (self.up.next, self.up.adrift) = (number + 1, false);
         cx.shared.counters.uplink += 1;
         cx.shared.counters.uplink_bytes += packet.len() as u64;
         cx.send(packet, self.tunnel(self.core, self.up.gtp_sn, Tag::None));

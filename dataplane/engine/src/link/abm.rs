@@ -136,6 +136,9 @@ impl Abm {
     }
 
     fn acknowledge(&self, cx: &mut Context, hop: Hop) {
+        if cx.shared.flow.is_blocked(self.llc.address.bvci) {
+            return;
+        }
         let (nr, function) = self.arq.acknowledgement();
         let Some(mut frame) = cx.copy(&[]) else { return };
         match enclose(cx, &self.header(false, Control::S { nr, ack_request: false, function }), &mut frame) {
@@ -215,6 +218,7 @@ impl Abm {
             cx.store().insert(&mut self.ahead, entry);
             self.arq.receive(count);
             self.llc.count_received(count);
+            self.llc.follow_uplink(cx, count);
         }
         ack_request || count != self.arq.v_r
     }
@@ -272,7 +276,11 @@ impl Abm {
             self.release(cx);
             (self.base, self.established, self.arq) = (self.llc.state().base, false, Arq::default());
         }
-        if !open || self.llc.is_restarting() {
+        let is_blocked = cx.shared.flow.is_blocked(self.llc.address.bvci);
+        if is_blocked && !self.frames.is_empty() {
+            cx.wake_at(cx.now + cx.shared.timers.t200);
+        }
+        if !open || is_blocked || self.llc.is_restarting() {
             (self.deadline, self.tries) = (Time::NEVER, 0);
             return;
         } else if cx.is_due(self.deadline) {

@@ -18,7 +18,7 @@ use crate::{Cargo, News, Novelty, Number, Packet, Reason, Window};
 /// The values of N201-U on a user SAPI.
 pub const FRAME_SIZES: RangeInclusive<u16> = 140..=1520;
 
-const MAX_SEGMENTS: usize = 16;
+pub(super) const MAX_SEGMENTS: usize = 16;
 
 /// The size of the window of received frames.
 const REMEMBERED_FRAMES: i32 = 64;
@@ -143,6 +143,23 @@ impl Llc {
             self.warn(cx, Wear::Wearing, News::KeyWearing);
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn permits(&self, cx: &mut Context, len: usize) -> bool {
+        !(cx.shared.flow.governs(self.address.bvci) | Self::nears_stride(self.state.down))
+            || self.pass(cx, len)
+    }
+
+    #[inline(never)]
+    fn pass(&self, cx: &mut Context, len: usize) -> bool {
+        if Self::nears_stride(self.state.down) && !self.renew(cx) {
+            return false;
+        }
+        let each = llc::UI_HEADER_LEN + Unitdata::LATER_LEN + llc::FCS_LEN;
+        let octets = len + self.segments(len) * each + Unitdata::FIRST_LEN - Unitdata::LATER_LEN;
+        let taken = cx.shared.flow.take(cx.now, self.address.bvci, (cx.owner, cx.bearer), octets);
+        taken.map_err(|again| cx.wake_at(again)).is_ok()
     }
 
     #[cold]
@@ -306,6 +323,7 @@ impl Llc {
         } else if self.received.insert(count) == Novelty::Repeat {
             return Err(Reason::Repeat);
         }
+        self.follow_uplink(cx, count);
         frame.narrow(information.start, information.len());
         match sndcp::Header::parse(frame).map_err(|_| Reason::MalformedLink)? {
             (sndcp::Header::Unitdata(header), data)
@@ -325,6 +343,8 @@ impl Llc {
     }
 
     pub(crate) fn release(&mut self, cx: &mut Context) {
+        cx.shared.flow.forget(cx.owner, cx.bearer);
+        cx.shared.leases.forget(cx.bearer);
         self.reassembly.abandon(cx);
     }
 }

@@ -2,7 +2,9 @@
 
 mod abm;
 mod arq;
+mod flow;
 mod keystream;
+mod lease;
 mod llc;
 mod pdcp;
 mod reassembly;
@@ -13,7 +15,11 @@ use baton_wire::gtpu::PdcpNumber;
 
 pub use abm::Abm;
 pub use arq::Arq;
+pub(crate) use flow::FlowControl;
+pub use flow::{Bucket, Bvc};
 pub use keystream::LlcState;
+pub(crate) use lease::Leases;
+pub use lease::Leasing;
 pub(crate) use llc::FrameTwin;
 pub use llc::{FRAME_SIZES, Llc, LlcAddress};
 pub use pdcp::Pdcp;
@@ -68,6 +74,18 @@ impl Link {
             Self::Acknowledged(abm) => abm.is_ready(),
             _ => true,
         }
+    }
+
+    /// Whether flow control and the lease let `len` octets go now. If they do, the octets are counted as
+    /// sent; if not, the bearer runs again when they may.
+    #[inline]
+    pub(crate) fn permits(&self, cx: &mut Context, len: usize) -> bool {
+        self.as_llc().is_none_or(|llc| llc.permits(cx, len))
+    }
+
+    /// Makes a new LLC link begin with an XID exchange, for a mobile that knows nothing of it.
+    pub fn announce(&mut self) {
+        self.llc().into_iter().for_each(Llc::announce);
     }
 
     pub(crate) fn llc(&mut self) -> Option<&mut Llc> {

@@ -27,6 +27,9 @@ pub struct Pdcp {
 }
 
 impl Pdcp {
+    /// A COUNT at which a bearer neither sends nor receives.
+    pub const SPENT: Number = Number(HARD_LIMIT + (1 << 19));
+
     pub fn new(teid: Teid, bits: SnBits, identity: u8, algorithm: Algorithm, key: Key) -> Self {
         Self { teid, bits, identity, algorithm, key, unwarned: SOFT_LIMIT }
     }

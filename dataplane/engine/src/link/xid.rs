@@ -30,6 +30,14 @@ impl Llc {
         self.restart.is_some()
     }
 
+    pub(super) fn restart_base(&self) -> Option<u32> {
+        self.restart.map(|restart| restart.base)
+    }
+
+    pub(super) fn announce(&mut self) {
+        self.restart = Some(Restart { base: self.state().base, attempt: NonZeroU8::MIN, deadline: Time(0) });
+    }
+
     /// Brings both ends to initial parameters, with `base` as the first cipher input.
     pub(crate) fn restart(&mut self, cx: &mut Context, hop: Hop, base: u32) {
         self.restart = Some(Restart { base, attempt: NonZeroU8::MIN, deadline: cx.now });
@@ -40,7 +48,9 @@ impl Llc {
         let Some(restart) = self.restart.as_mut().filter(|restart| cx.is_due(restart.deadline)) else {
             return;
         };
-        if restart.attempt.get() > TRIES {
+        if cx.shared.flow.is_blocked(self.address.bvci) {
+            return cx.wake_at(cx.now + cx.shared.timers.t200);
+        } else if restart.attempt.get() > TRIES {
             restart.deadline = Time::NEVER;
             return cx.tell(News::LinkLost);
         }
@@ -132,6 +142,9 @@ impl Llc {
         command: bool,
         information: &[u8],
     ) {
+        if cx.shared.flow.is_blocked(self.address.bvci) {
+            return cx.count(Reason::Deferred, 1);
+        }
         let control = Control::U { poll_final: true, function };
         let header = llc::Header { sapi: self.address.sapi, cr: command, duplicate: false, control };
         let Some(mut frame) = cx.copy(information) else { return };

@@ -1,4 +1,3 @@
-
 use std::thread;
 
 use super::queue::queue;

@@ -6,6 +6,7 @@ use baton_engine::{Command, Counters, Event, Interface, PathId};
 use rtrb::{Consumer, Producer};
 
 use super::pipe::{Inlet, Outlet};
+use super::{Mark, Tap};
 use crate::PortCounters;
 
 /// A worker's totals.
@@ -24,6 +25,9 @@ pub(super) enum Order {
         port: u16,
     },
     Count,
+    Tap(Box<Tap>),
+    TapAlso(Mark),
+    EndTap,
 }
 
 /// Commands and signalling reach the worker in the order given. What its queues cannot take yet
@@ -34,6 +38,7 @@ pub struct Handle {
     pub(super) events: Consumer<Event>,
     pub(super) incoming: Outlet,
     pub(super) totals: Consumer<Totals>,
+    pub(super) taps: Consumer<Box<Tap>>,
     pub(super) waiting: VecDeque<(Order, Vec<u8>)>,
 }
 
@@ -50,6 +55,23 @@ impl Handle {
     /// Asks for `totals`. Only one request may be outstanding.
     pub fn request_totals(&mut self) {
         self.order(Order::Count, &[]);
+    }
+
+    /// Lends a tap, which comes back from `finished_tap` when it is full or ended. One at a time.
+    pub fn tap(&mut self, tap: Box<Tap>) {
+        self.order(Order::Tap(tap), &[]);
+    }
+
+    pub fn tap_also(&mut self, mark: Mark) {
+        self.order(Order::TapAlso(mark), &[]);
+    }
+
+    pub fn end_tap(&mut self) {
+        self.order(Order::EndTap, &[]);
+    }
+
+    pub fn finished_tap(&mut self) -> Option<Box<Tap>> {
+        self.taps.pop().ok()
     }
 
     fn order(&mut self, order: Order, payload: &[u8]) {

@@ -2,6 +2,7 @@
 
 mod handle;
 pub mod pipe;
+mod tap;
 
 use std::collections::VecDeque;
 
@@ -11,6 +12,7 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use handle::Order;
 pub use handle::{Handle, Totals};
 use pipe::{Inlet, Outlet, pipe};
+pub use tap::{Mark, Tap};
 
 use crate::{Port, mapping};
 
@@ -24,6 +26,8 @@ pub struct Worker {
     events: Producer<Event>,
     incoming: Inlet,
     totals: Producer<Totals>,
+    tap: Option<Box<Tap>>,
+    taps: Producer<Box<Tap>>,
     /// To and from each worker, for frames that RSS gave to the wrong one.
     to_workers: Vec<Option<Inlet>>,
     from_workers: Vec<Outlet>,
@@ -41,6 +45,7 @@ pub fn workers(engines: Vec<Engine>, depth: usize) -> (Vec<Worker>, Vec<Handle>)
         let (order_in, orders) = RingBuffer::new(depth);
         let (events, event_out) = RingBuffer::new(depth);
         let (totals, totals_out) = RingBuffer::new(1);
+        let (taps, taps_out) = RingBuffer::new(1);
         let (outgoing_in, outgoing) = pipe(signalling_bytes);
         let (incoming, incoming_out) = pipe(signalling_bytes);
         let worker = Worker {
@@ -50,6 +55,8 @@ pub fn workers(engines: Vec<Engine>, depth: usize) -> (Vec<Worker>, Vec<Handle>)
             events,
             incoming,
             totals,
+            tap: None,
+            taps,
             to_workers: (0..count).map(|_| None).collect(),
             from_workers: Vec::new(),
             received: Vec::with_capacity(BURST),
@@ -62,6 +69,7 @@ pub fn workers(engines: Vec<Engine>, depth: usize) -> (Vec<Worker>, Vec<Handle>)
             events: event_out,
             incoming: incoming_out,
             totals: totals_out,
+            taps: taps_out,
             waiting: VecDeque::new(),
         };
         (worker, handle)
@@ -98,7 +106,7 @@ impl Worker {
 
         self.backlogged_turns = if backlogged && !starved { self.backlogged_turns + 1 } else { 0 };
         self.engine.tick(now, backlogged && !starved, port.pool());
-        frames += self.send(port);
+        frames += self.send(now, port);
         // After sending, so that whatever an event sets off leaves after the frames before it.
         while !self.events.is_full()
             && let Some(event) = self.engine.event()
@@ -116,7 +124,10 @@ impl Worker {
         }
         *backlogged |= frames >= BURST;
         if !self.engine.is_ready() {
-            self.send(port);
+            self.send(now, port);
+        }
+        if self.tap.as_mut().is_some_and(|tap| !tap.look(now, &self.received, true)) {
+            self.end_tap();
         }
         self.engine.receive(now, &mut self.received, port.pool());
         let (mut signalling_full, mut handoff_full) = (0, 0);
@@ -162,13 +173,26 @@ impl Worker {
                     let _asked_once =
                         self.totals.push(Totals { engine: self.engine.counters(), port: port.counters() });
                 }
+                Ok(Order::Tap(tap)) => self.tap = Some(tap),
+                Ok(Order::TapAlso(mark)) => self.tap.iter_mut().for_each(|tap| tap.add(mark)),
+                Ok(Order::EndTap) => self.end_tap(),
                 Err(_) => break,
             }
         }
     }
 
-    fn send(&mut self, port: &mut dyn Port) -> usize {
+    #[cold]
+    fn end_tap(&mut self) {
+        if let Some(tap) = self.tap.take() {
+            let _lent_one_at_a_time = self.taps.push(tap);
+        }
+    }
+
+    fn send(&mut self, now: Time, port: &mut dyn Port) -> usize {
         self.engine.transmit(port.pool(), &mut self.sending);
+        if self.tap.as_mut().is_some_and(|tap| !tap.look(now, &self.sending, false)) {
+            self.end_tap();
+        }
         let frames = self.sending.len();
         port.send(&mut self.sending);
         frames

@@ -18,7 +18,7 @@ pub(super) mod kind {
     pub(crate) const FLUSH_LL: u8 = 0x2A;
     pub(crate) const FLUSH_LL_ACK: u8 = 0x2B;
     pub(crate) const LLC_DISCARDED: u8 = 0x2C;
-    pub(crate) const STATUS: u8 = 0x41;
+    pub const STATUS: u8 = 0x41;
     pub(crate) const HANDOVER_REQUIRED: u8 = 0x59;
     pub(crate) const HANDOVER_REQUIRED_ACK: u8 = 0x5A;
     pub(crate) const HANDOVER_REQUIRED_NACK: u8 = 0x5B;

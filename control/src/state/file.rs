@@ -1,0 +1,155 @@
+//! A file of entries, which is replaced atomically or appended to.
+//!
+//! | octets | field |
+//! |---|---|
+//! | 8 | `baton`, then the version in three octets |
+//! | 8 | the length that is committed |
+//! | 8 | a checksum of those |
+//! | 4, 8, any | for each entry: its length, its checksum and its contents |
+//!
+//! An append commits by rewriting the header once its entries are durable. So a crash leaves only
+//! octets beyond the committed length, and any other fault is damage: it is never taken for a crash.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::Path;
+
+use ring::digest;
+use zeroize::Zeroizing;
+
+use crate::text::VERSION;
+
+const MAGIC: &[u8; 5] = b"baton";
+const HEADER_LEN: usize = 24;
+pub(super) const ENTRY_OVERHEAD: usize = 12;
+
+/// It may hold a key.
+pub(super) type Entry = Zeroizing<Vec<u8>>;
+
+#[derive(Debug)]
+pub(super) enum Unreadable {
+    Damaged(String),
+    /// The file may be sound, so it must be left alone.
+    Refused(String),
+}
+
+pub(super) struct EntryFile {
+    pub(super) file: File,
+    len: u64,
+}
+
+fn checksum(octets: &[u8]) -> [u8; 8] {
+    digest::digest(&digest::SHA256, octets).as_ref().first_chunk().copied().unwrap_or_default()
+}
+
+fn header(len: u64) -> Vec<u8> {
+    let fields = [&MAGIC[..], &VERSION.to_be_bytes()[1..], &len.to_be_bytes()].concat();
+    [&fields[..], &checksum(&fields)].concat()
+}
+
+/// Makes a rename or a removal in the file's directory durable.
+fn sync_directory(path: &Path) -> io::Result<()> {
+    File::open(path.parent().unwrap_or(Path::new(".")))?.sync_all()
+}
+
+pub(super) fn remove(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+        _ => sync_directory(path),
+    }
+}
+
+impl EntryFile {
+    /// Replaces the file with one that has these entries, or leaves it as it was.
+    pub(super) fn create<'a>(
+        path: &Path,
+        entries: impl Iterator<Item = &'a Entry> + Clone,
+    ) -> io::Result<Self> {
+        let draft = path.with_extension("new");
+        let _there_is_seldom_one = fs::remove_file(&draft);
+        let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
+        let mut created = Self { file, len: HEADER_LEN as u64 };
+        let written = created.append(entries).and_then(|()| fs::rename(&draft, path));
+        written.inspect_err(|_| drop(fs::remove_file(&draft)))?;
+        sync_directory(path).map(|()| created)
+    }
+
+    pub(super) fn append<'a>(&mut self, entries: impl Iterator<Item = &'a Entry> + Clone) -> io::Result<()> {
+        // Sized first, so that growing leaves no copy of a key behind.
+        let len = entries.clone().map(|entry| ENTRY_OVERHEAD + entry.len()).sum();
+        let mut octets = Zeroizing::new(Vec::with_capacity(len));
+        for entry in entries {
+            octets.extend((entry.len() as u32).to_be_bytes());
+            octets.extend(checksum(entry));
+            octets.extend(entry.iter());
+        }
+        self.file.write_all_at(&octets, self.len)?;
+        self.file.sync_data()?;
+        self.len += len as u64;
+        self.file.write_all_at(&header(self.len), 0)?;
+        self.file.sync_data()
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        self.len
+    }
+}
+
+/// A file that is not there has no entries.
+pub(super) fn read(path: &Path) -> Result<Vec<Entry>, Unreadable> {
+    let octets = match fs::read(path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+        read => Zeroizing::new(read.map_err(|error| Unreadable::Refused(error.to_string()))?),
+    };
+    let damaged = |cause: &str| Unreadable::Damaged(cause.into());
+    let (fields, sum) = octets.get(..HEADER_LEN).ok_or_else(|| damaged("it is cut short"))?.split_at(16);
+    if !fields.starts_with(MAGIC) || checksum(fields) != sum {
+        return Err(damaged("its header is wrong"));
+    }
+    let number = |octets: &[u8]| octets.iter().fold(0, |number, &octet| number << 8 | usize::from(octet));
+    let version = number(&fields[MAGIC.len()..8]);
+    if version != VERSION as usize {
+        return Err(Unreadable::Refused(format!(
+            "it is of version {version}, and baton reads version {VERSION}"
+        )));
+    }
+    let mut rest = octets.get(HEADER_LEN..number(&fields[8..])).ok_or_else(|| damaged("it is cut short"))?;
+    let mut entries = Vec::new();
+    while !rest.is_empty() {
+        let split = rest.split_at_checked(ENTRY_OVERHEAD).and_then(|(front, back)| {
+            back.split_at_checked(number(&front[..4])).filter(|(entry, _)| checksum(entry) == front[4..])
+        });
+        let (entry, after) =
+            split.ok_or_else(|| damaged(&format!("entry {} is wrong", entries.len() + 1)))?;
+        entries.push(entry.to_vec().into());
+        rest = after;
+    }
+    Ok(entries)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_torn_append_is_ignored_and_every_other_change_is_damage() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, entries) =
+            (folder.path().join("file"), [b"first".to_vec().into(), b"second".to_vec().into()]);
+        EntryFile::create(&path, entries[..1].iter()).unwrap().append(entries[1..].iter()).unwrap();
+        let whole = fs::read(&path).unwrap();
+        let reading = |octets: &[u8]| fs::write(&path, octets).map(|()| read(&path)).unwrap();
+        assert_eq!(reading(&[&whole[..], b"torn"].concat()).unwrap(), entries);
+        for place in 0..whole.len() {
+            let mut changed = whole.clone();
+            changed[place] ^= 1;
+            assert!(matches!(reading(&changed), Err(Unreadable::Damaged(_))), "octet {place}");
+            assert!(matches!(reading(&whole[..place]), Err(Unreadable::Damaged(_))), "cut at {place}");
+        }
+
+        let fields = [&b"baton\0\0\x02"[..], &whole[8..16]].concat();
+        let later = reading(&[&fields[..], &checksum(&fields)].concat());
+        assert!(matches!(later, Err(Unreadable::Refused(cause)) if cause.contains("version 2")));
+    }
+}
