@@ -1,18 +1,22 @@
 //! Starts the load and decides when a run is over. While load is offered it sleeps, unless it has
 //! progress to show.
 
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use baton::request::Status;
+use baton_wire::Imsi;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::emulator::{Running, Standing};
 use super::interrupt;
 use super::nodes::Nodes;
+use super::operator::{Operator, dropped_calls};
 use super::threads::Crew;
+use crate::report::Roaming;
 use crate::world::Setup;
 
 /// Between looks at a run that is starting or ending, and at one under load.
@@ -30,6 +34,7 @@ pub(super) struct Conductor<'a> {
     pub shards: &'a [Running],
     /// Ends the load early.
     pub cut: &'a AtomicBool,
+    pub operator: Option<Operator<'a>>,
 }
 
 /// How the nodes stood at the end.
@@ -37,6 +42,8 @@ pub(super) struct Ending {
     pub statuses: [Status; 2],
     /// What they still held that they should not.
     pub leak: Option<String>,
+    /// What policy did, and the mobiles that it has left if it dropped any.
+    pub roaming: Option<(Roaming, Option<HashSet<Imsi>>)>,
 }
 
 impl Conductor<'_> {
@@ -87,13 +94,17 @@ impl Conductor<'_> {
         ));
     }
 
-    fn offer(&self, bar: &ProgressBar) -> Result<()> {
+    fn offer(&mut self, bar: &ProgressBar) -> Result<()> {
         let (clock, duration) = (&self.crew.clock, self.setup.duration);
         let start = clock.now() + GLANCE;
         clock.schedule_load(start, duration);
+        let nap = if self.operator.is_some() { GLANCE } else { NAP };
         loop {
-            self.pause((start + duration).since(clock.now()).saturating_add(GLANCE).min(NAP))?;
+            self.pause((start + duration).since(clock.now()).saturating_add(GLANCE).min(nap))?;
             let elapsed = clock.now().since(start);
+            if let Some(operator) = &mut self.operator {
+                operator.attend(self.nodes, elapsed)?;
+            }
             self.cut.store(elapsed > 2 * duration + OVERTIME, Relaxed);
             if elapsed >= duration || !bar.is_hidden() {
                 let standing = self.standing()?;
@@ -119,12 +130,17 @@ impl Conductor<'_> {
             let advanced =
                 (standing.delivered, standing.moves_ended) != (before.delivered, before.moves_ended);
             (before, quiet) = (standing, if advanced { Duration::ZERO } else { quiet + GLANCE });
-            let leak = leak(&statuses, bearers);
+            let leak = leak(&statuses, bearers.saturating_sub(dropped_calls(&statuses)));
             let is_lost = quiet > short
                 && standing.moves_ended >= self.setup.handovers
                 && !(standing.waiting && self.lossless);
             if leak.is_none() && (!standing.unsettled || is_lost) || quiet > long {
-                return Ok(Ending { statuses, leak });
+                let roaming = self
+                    .operator
+                    .take()
+                    .map(|operator| operator.finish(self.nodes, &statuses))
+                    .transpose()?;
+                return Ok(Ending { statuses, leak, roaming });
             }
             self.pause(GLANCE)?;
         }

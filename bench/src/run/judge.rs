@@ -1,12 +1,14 @@
 //! From what the receivers and the nodes counted to the report.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use baton::request::Status;
 use baton::text::Span;
+use baton_wire::Imsi;
 
 use super::emulator::Findings;
-use crate::report::{Histograms, Promise, Report, Sample, Validity};
+use crate::report::{Histograms, Promise, Report, Roaming, Sample, Validity};
 use crate::scenario::Scenario;
 
 /// A side is the limit when it makes a tenth of the packets wait longer than this.
@@ -57,6 +59,21 @@ pub(super) fn count_receivers(report: &mut Report, histograms: &mut Histograms, 
     bytes
 }
 
+/// Adds what policy did. What was offered to a call that it dropped is no loss of the method's.
+pub(super) fn count_roaming(
+    report: &mut Report,
+    roaming: Roaming,
+    kept: Option<HashSet<Imsi>>,
+    shards: &[Findings],
+) {
+    report.policy = Some(roaming);
+    let Some(kept) = kept else { return };
+    let losses = shards.iter().flat_map(|shard| &shard.tally.unexcused);
+    let to_dropped: u64 = losses.filter(|(imsi, _)| !kept.contains(imsi)).map(|(_, lost)| lost).sum();
+    report.excused += to_dropped;
+    report.notes.push(format!("{to_dropped} of the excused packets belong to calls that policy dropped"));
+}
+
 /// Counts what the nodes did between two statuses.
 pub(super) fn count_nodes(report: &mut Report, before: &[Status; 2], after: &[Status; 2], delivered: u64) {
     let mut sent = 0;
@@ -77,7 +94,7 @@ pub(super) fn judge(report: &mut Report, histograms: &Histograms, scenario: &Sce
     histograms.fill(report);
     let unexcused = if scenario.max_loss.is_some() { 0 } else { report.lost - report.excused };
     let harm = unexcused + report.duplicates_delivered + report.reordered + report.corrupt;
-    let all_moved = scenario.handovers == Some(report.handovers.attempted) && report.handovers.failed == 0;
+    let all_moved = scenario.handovers <= Some(report.handovers.attempted) && report.handovers.failed == 0;
     report.promise = Promise { lossless: scenario.is_lossless(), kept: harm == 0 && all_moved && is_whole };
     report.missed_thresholds = scenario.missed_thresholds(report);
     report.validity = validity(report, histograms, scenario);

@@ -7,6 +7,7 @@ pub mod interrupt;
 mod judge;
 mod network;
 mod nodes;
+mod operator;
 mod payload;
 mod shards;
 mod sizing;
@@ -27,6 +28,7 @@ use threads::Layout;
 
 use crate::lab::{Addresses, Io};
 use crate::report::{Histograms, Machine, Report};
+use crate::scenario::roaming::Plan;
 use crate::scenario::{List, Radio, Scenario, Value};
 use crate::world::Setup;
 
@@ -48,7 +50,8 @@ pub fn execute(scenario: &Scenario) -> Result<Outcome> {
     let (network, contents, traffic) = Network::open(scenario, cores.len())?;
     let amounts = scenario.amounts(&contents, network.io, cores.len());
     let scenario = scenario.pinned_to(&amounts, network.io);
-    let setup = Setup { nodes: network.nodes, ..scenario.setup(&amounts, network.addresses) };
+    let mut setup = Setup { nodes: network.nodes, ..scenario.setup(&amounts, network.addresses) };
+    let plan = scenario.roaming.as_deref().map(|path| Plan::read(path, &mut setup)).transpose()?;
     let workers = if scenario.nodes.is_some() { 0 } else { scenario.workers() };
     let layout = Layout::new(&cores, workers, network.emulator.ports.len());
 
@@ -56,11 +59,20 @@ pub fn execute(scenario: &Scenario) -> Result<Outcome> {
     report.notes.extend(network.fallback.iter().map(|why| format!("ran on UDP in place of AF_XDP: {why}")));
     report.notes.extend(scenario.outrun_window(&amounts, &contents));
 
-    let stage =
-        Stage { scenario: &scenario, setup: &setup, amounts: &amounts, contents: &contents, layout: &layout };
+    let stage = Stage {
+        scenario: &scenario,
+        setup: &setup,
+        amounts: &amounts,
+        contents: &contents,
+        layout: &layout,
+        plan: plan.as_ref(),
+    };
     let played = stage.play(network)?;
     let mut histograms = Histograms { stalls: played.stalls, ..Histograms::default() };
     let delivered = judge::count_receivers(&mut report, &mut histograms, &played.findings);
+    if let Some((roaming, kept)) = played.ending.roaming {
+        judge::count_roaming(&mut report, roaming, kept, &played.findings);
+    }
     judge::count_nodes(&mut report, &played.before, &played.ending.statuses, delivered);
     judge::judge(&mut report, &histograms, &scenario, played.ending.leak.is_none());
     report.notes.extend(played.ending.leak.into_iter().chain(played.notes));

@@ -24,6 +24,7 @@ const PASSING_BYTES: usize = 64 << 20;
 /// `free` is the number of cores that the nodes do not need.
 pub(super) fn count(scenario: &Scenario, amounts: &Amounts, free: usize) -> usize {
     let wanted = ((amounts.packet_rate / SHARD_RATE).ceil() as usize).min(free);
+    let wanted = if scenario.roaming.is_some() { 1 } else { wanted };
     let mobiles = amounts.bearers.div_ceil(scenario.bearers_per_mobile.unwrap_or(1));
     scenario.shards.unwrap_or(wanted).min(mobiles).clamp(1, Addresses::MOST_SHARDS)
 }

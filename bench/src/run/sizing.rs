@@ -55,7 +55,9 @@ pub(super) fn plan(
 /// The most moves that begin within a span.
 fn moving(setup: &Setup, span: Duration) -> f64 {
     let paced = setup.handovers as f64 * 2.0 * span.as_secs_f64() / setup.duration.as_secs_f64().max(1e-9);
-    (paced + setup.storm as f64).min(setup.handovers as f64)
+    // Policy may move every call at once, and more than once.
+    let by_policy = if setup.calls.is_empty() { 0 } else { 3 * setup.mobiles() };
+    (paced + setup.storm as f64).min(setup.handovers as f64) + by_policy as f64
 }
 
 /// `parts` are the shards of `setup`.

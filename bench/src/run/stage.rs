@@ -15,14 +15,17 @@ use super::conductor::{Conductor, Ending};
 use super::emulator::{Findings, Running, Shard};
 use super::network::{FarEnd, Network};
 use super::nodes::{Local, Nodes, Place};
+use super::operator::Operator;
 use super::threads::{Crew, Layout};
 use super::{interrupt, shards, sizing};
 use crate::lab::Host;
 use crate::report::Histogram;
+use crate::scenario::roaming::Plan;
 use crate::scenario::{Amounts, Scenario, is_on};
 use crate::tap::{Sighting, Wiring};
 use crate::traffic::{Arrivals, Contents};
 use crate::world::{Keys, Load, Setup, World};
+use baton::config::Config;
 
 /// Mobiles in one request to a node.
 const BATCH: usize = 1000;
@@ -34,6 +37,7 @@ pub(super) struct Stage<'a> {
     pub amounts: &'a Amounts,
     pub contents: &'a Contents,
     pub layout: &'a Layout,
+    pub plan: Option<&'a Plan>,
 }
 
 pub(super) struct Played {
@@ -48,7 +52,7 @@ pub(super) struct Played {
 impl Stage<'_> {
     pub(super) fn play(&self, mut network: Network) -> Result<Played> {
         network.find_nodes()?;
-        let Self { scenario, setup, amounts, contents, layout } = *self;
+        let Self { scenario, setup, amounts, contents, layout, plan } = *self;
         let (parts, (wiring, sightings)) = (shards::split(setup, layout.shards.len()), self.wiring());
         let (mut crew, cut) = (Crew::new(layout), Arc::new(AtomicBool::new(false)));
         let mut nodes = Nodes::new(match network.far_end {
@@ -56,6 +60,12 @@ impl Stage<'_> {
             FarEnd::Ports(ports) => {
                 let ([a, b], [a_ports, b_ports]) =
                     (sizing::node_configs(scenario, setup, &parts, amounts, contents), *ports);
+                let [a, b] = [a, b].map(|config| match plan {
+                    Some(plan) => {
+                        Config { policy: Some(plan.policy.clone()), domains: plan.domains.clone(), ..config }
+                    }
+                    None => config,
+                });
                 Place::Local(Local::start(
                     [(a, a_ports), (b, b_ports)],
                     &wiring,
@@ -70,7 +80,9 @@ impl Stage<'_> {
             let worlds = self.worlds(parts, &network.emulator, &mut nodes, &cut)?;
             let shards = self.spawn(worlds, network.emulator, &wiring, sightings, &mut crew)?;
             let (lossless, nodes) = (scenario.is_lossless(), &mut nodes);
-            let conductor = Conductor { setup, lossless, crew: &crew, nodes, shards: &shards, cut: &cut };
+            let operator = plan.map(|plan| Operator::new(plan, setup.duration));
+            let conductor =
+                Conductor { operator, setup, lossless, crew: &crew, nodes, shards: &shards, cut: &cut };
             let ending = conductor.conduct(before[0].bearers + before[1].bearers + setup.bearers as u64)?;
             anyhow::Ok((before, ending, shards))
         })();

@@ -47,6 +47,14 @@ impl Scenario {
         self.check_ranges()?;
         self.check_kinds()?;
         self.check_nodes()?;
+        let is_simple = self.nodes.is_none()
+            && self.shards.unwrap_or(1) == 1
+            && self.bearers_per_mobile.unwrap_or(1) == 1;
+        require(
+            self.roaming.is_none() || is_simple,
+            "roaming",
+            "needs the bench's own nodes, one shard and one bearer a mobile",
+        )?;
         let has_capture = self.traffic.is_some();
         require(self.size.is_none() || !has_capture, "size", "cannot change the packets of --traffic")?;
         require(

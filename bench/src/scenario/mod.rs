@@ -3,6 +3,7 @@
 mod amounts;
 mod check;
 mod network;
+pub(crate) mod roaming;
 mod thresholds;
 mod value;
 mod windows;
@@ -183,6 +184,8 @@ keys! {
         handovers: u64 [value_name = "N"],
         /// This many mobiles move at the same moment [default: 1]
         storm: u64 [value_name = "N"],
+        /// A plan of domains, calls and events, by which the nodes' policy moves the mobiles
+        roaming: PathBuf [value_name = "FILE"],
         /// between-nodes, within-node, within-bss or any [default: between-nodes]
         scope: Scope [],
         /// All cells are in one routing area, so the TLLI never changes
@@ -195,7 +198,8 @@ impl Scenario {
     pub fn over_file(self, path: &Path) -> Result<Self> {
         let document = Document::read_toml(path)?;
         let mut written: Self = document.parse()?;
-        written.traffic = written.traffic.map(|capture| path.with_file_name("").join(capture));
+        let beside = |file| path.with_file_name("").join(file);
+        (written.traffic, written.roaming) = (written.traffic.map(beside), written.roaming.map(beside));
         let flags = self.settings();
         let merged = self.or(written);
         match merged.check() {

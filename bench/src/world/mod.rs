@@ -288,7 +288,9 @@ impl World {
         for mobile in &mut self.mobiles {
             mobile.give_up(&mut self.env);
             mobile.record_interruption(&mut self.env);
+            let imsi = || self.env.setup.mobile_spec(mobile.index).imsi;
             for (lost, excused) in mobile.flows.iter_mut().map(|flow| flow.losses()) {
+                self.env.tally.unexcused.extend((lost > excused).then(|| (imsi(), lost - excused)));
                 self.env.tally.lost += lost;
                 self.env.tally.excused += excused;
             }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use baton::Secret;
 use baton::config::{Cell, CellNumber, Config, Peer, Timers, kind_of};
 use baton::mobile::{BearerSpec, MobileSpec, Profile, Start};
-use baton::policy::Technology;
+use baton::policy::{Call, Technology};
 use baton::text::Span;
 use baton_cipher::Algorithm;
 use baton_engine::Kind;
@@ -97,6 +97,10 @@ pub struct Setup {
     pub profiles: Vec<Profile>,
     /// Mobiles start in these in turn, and move among them.
     pub technologies: Vec<Technology>,
+    /// If there are any, mobiles start in these in turn instead, all on the first node.
+    pub homes: Vec<Site>,
+    /// If there are any, mobiles make these calls in turn, and the nodes' policy may move them.
+    pub calls: Vec<Call>,
     pub handovers: u64,
     /// This many mobiles move at the same moment.
     pub storm: u64,
@@ -150,6 +154,8 @@ impl Setup {
             bearers_per_mobile: 1,
             profiles: vec![Profile::default()],
             technologies: vec![Technology::Gsm],
+            homes: Vec::new(),
+            calls: Vec::new(),
             handovers: 0,
             storm: 1,
             duration: Duration::from_secs(1),
@@ -280,7 +286,8 @@ impl Setup {
     /// A mobile as it is attached to the first node.
     pub fn mobile_spec(&self, mobile: usize) -> MobileSpec {
         let technology = mobile % self.technologies.len();
-        let kind = kind_of(self.technologies[technology]);
+        let home = self.homes.get(mobile % self.homes.len().max(1));
+        let kind = home.map_or(kind_of(self.technologies[technology]), Site::kind);
         let mut random = self.random(!(mobile as u64) - 1);
         let first = mobile * self.bearers_per_mobile;
         let mut bearer = |index: usize| {
@@ -314,13 +321,14 @@ impl Setup {
         let name = usize::from(self.addresses.shard) * SHARD_NAMES + mobile;
         MobileSpec {
             imsi: Self::imsi(name),
-            cell: CellNumber(self.first_cell() + (technology * 2 * CELLS) as u16),
+            cell: home
+                .map_or(CellNumber(self.first_cell() + (technology * 2 * CELLS) as u16), |home| home.number),
             tlli: Some(Tlli(0xC000_0000 + name as u32)),
             key: self.secret(mobile as u64, key_len),
             iov_ui: random.u32(..),
             gateway: self.gateway(0),
             apn: None,
-            call: None,
+            call: self.calls.get(mobile / self.homes.len().max(1) % self.calls.len().max(1)).cloned(),
             bearers,
         }
     }

@@ -24,6 +24,8 @@ pub struct Tally {
     /// Known once the run is finished.
     pub lost: u64,
     pub excused: u64,
+    /// The mobiles that have losses beyond those, and how many.
+    pub unexcused: Vec<(baton_wire::Imsi, u64)>,
     pub reordered: u64,
     pub corrupt: u64,
     pub duplicates_delivered: u64,

@@ -63,7 +63,20 @@ fn every_sample_scenario_is_sound_and_runs_at_a_small_size() {
         assert!(report.promise.kept, "{path:?}: {report}");
         assert_eq!(output.status.success(), report.missed_thresholds.is_empty());
     };
-    assert!(samples.map(Result::unwrap).map(run).count() >= 6);
+    assert!(samples.map(Result::unwrap).filter(|sample| sample.path().is_file()).map(run).count() >= 7);
+}
+
+#[test]
+fn a_change_of_policy_moves_calls_and_loses_nothing() {
+    let sample = Path::new(env!("CARGO_MANIFEST_DIR")).join("scenarios/policy.toml");
+    let report =
+        Bench::new().lossless(&format!("{} --io memory --bearers 160 --rate 4kpps", sample.display()));
+    let roaming = report.policy.unwrap();
+    let (wlan, changed) =
+        (roaming.domains.iter().position(|id| id == "wlan").unwrap(), roaming.marks[2].t_ms);
+    let on_wlan_before = |t_ms| roaming.calls.iter().rfind(|census| census.t_ms < t_ms).unwrap().calls[wlan];
+    assert_eq!((on_wlan_before(changed), on_wlan_before(u64::MAX)), (40, 0));
+    assert!(roaming.decisions.iter().any(|decided| decided.action == "handover" && decided.count >= 40));
 }
 
 #[test]
