@@ -7,7 +7,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use baton_engine::{Bucket, Bvc, Command, Kind, Step, Time};
+use baton_engine::{Bucket, Bvc, Command, Kind, MobileBuckets, Step, Time};
 use baton_wire::bssgp::{self, Cause};
 use baton_wire::{Bvci, Error, Nsvci, Tlli, ns};
 
@@ -50,6 +50,8 @@ struct Cell {
 
 #[derive(Default)]
 pub(super) struct Gb {
+    /// The workers have their room for flow control.
+    is_governed: bool,
     links: BTreeMap<IpAddr, Link>,
     cells: BTreeMap<CellNumber, Cell>,
     /// Earlier states, until no worker has them.
@@ -220,7 +222,11 @@ impl Node {
     fn announce_cell(&mut self, cell: CellNumber) {
         let Cell { limited, state, .. } = self.gb.cells.entry(cell).or_default();
         let state = (*limited || state.blocked).then_some(&*state);
+        let is_first = state.is_some() && !std::mem::replace(&mut self.gb.is_governed, true);
         for worker in &mut self.cx.workers {
+            if is_first {
+                worker.command(Command::Buckets(MobileBuckets::new(self.cx.slots.per_worker())));
+            }
             worker.command(Command::Cell { bvci: cell.bvci(), state: state.cloned() });
         }
     }

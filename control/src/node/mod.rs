@@ -25,7 +25,7 @@ use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 use std::time::Duration;
 
 use baton_cipher::Kernel;
-use baton_engine::{BearerId, Engine, Owner, Settings, Time};
+use baton_engine::{BearerId, Command, Engine, Leases, Owner, Settings, Time};
 use baton_io::{Neighbours, Worker};
 use baton_wire::Imsi;
 use foldhash::HashMap;
@@ -153,7 +153,10 @@ impl Node {
         };
         let engines =
             (0..workers).map(engine).collect::<Result<_, _>>().map_err(|error| error.to_string())?;
-        let (running, handles) = baton_io::workers(engines, limits.queue);
+        let (running, mut handles) = baton_io::workers(engines, limits.queue);
+        if saved.is_some() {
+            handles.iter_mut().for_each(|worker| worker.command(Command::Leases(Leases::new(bearers))));
+        }
         let seed =
             boot.entropy.derive(0xF2, &[]).expose().first_chunk().map_or(0, |&seed| u64::from_be_bytes(seed));
         let (mut random, mobiles) = (fastrand::Rng::with_seed(seed), std::mem::take(&mut config.mobiles));

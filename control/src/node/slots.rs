@@ -24,6 +24,10 @@ impl Slots {
         Self { workers: (0..workers).map(|_| Free::default()).collect(), per_worker, first_generation }
     }
 
+    pub(super) fn per_worker(&self) -> usize {
+        self.per_worker
+    }
+
     pub(crate) fn take(&mut self, worker: usize, count: usize) -> Result<Vec<BearerId>, String> {
         let workers = self.workers.len();
         let free = &mut self.workers[worker];

@@ -9,8 +9,8 @@ use baton_wire::{Bvci, GtpSn, Nu, Teid, Tlli};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Abm, BearerId, Bucket, Bvc, Interface, Leasing, Link, LlcState, Method, Number, Owner, PathId, Source,
-    Target, Tunnel,
+    Abm, BearerId, Bucket, Bvc, Interface, Leases, Leasing, Link, LlcState, Method, MobileBuckets, Number,
+    Owner, PathId, Source, Target, Tunnel,
 };
 
 /// Commands for a bearer that is gone, or in the wrong role, do nothing.
@@ -27,6 +27,10 @@ pub enum Command {
         teid: Teid,
         bearer: Option<BearerId>,
     },
+    /// Room for flow control, once, before the first `Cell`.
+    Buckets(MobileBuckets),
+    /// Room for leases, once, before the first is taken.
+    Leases(Leases),
     /// Blocks a cell, or limits its downlink. For every worker. The sender keeps its `Arc` for as long
     /// as a worker has one, so that no worker frees it.
     Cell {

@@ -79,8 +79,8 @@ impl Engine {
                 held_per_bearer: settings.held_per_bearer,
                 ciphers: Ciphers::new(settings.kernel)?,
                 store: Store::new(settings.store_bytes),
-                flow: FlowControl::new(settings.bearers),
-                leases: Leases::new(settings.bearers),
+                flow: FlowControl::new(),
+                leases: Leases::default(),
                 outbox: Outbox::new(settings.paths, (settings.worker as u32) << 12),
                 inbound: Vec::with_capacity(INBOUND_CAPACITY),
                 events: VecDeque::with_capacity(EVENTS),
@@ -235,6 +235,8 @@ impl Engine {
                     *place = Some(Path { remote: remote.into(), route });
                 }
             }
+            Command::Buckets(buckets) => shared.flow.equip(buckets),
+            Command::Leases(leases) => shared.leases = leases,
             Command::Cell { bvci, state } => shared.flow.set_cell(bvci, state),
             Command::Alias { teid, bearer } => table.alias(teid, bearer),
             Command::Bearer(id, Step::Install(spec, target)) => {

@@ -34,7 +34,9 @@ pub use counters::{Counters, Drops, Reason};
 pub use engine::{Engine, Referral, Settings};
 pub use fragments::{FragmentError, Reassembler, split};
 pub use id::{BearerId, Inlet, Owner, PathId, Tunnel};
-pub use link::{Abm, Arq, Bucket, Bvc, FRAME_SIZES, Leasing, Link, Llc, LlcAddress, LlcState, Pdcp};
+pub use link::{
+    Abm, Arq, Bucket, Bvc, FRAME_SIZES, Leases, Leasing, Link, Llc, LlcAddress, LlcState, MobileBuckets, Pdcp,
+};
 pub use method::{Carries, DownlinkStatus, Early, Kind, Method, Plan, Start, UplinkMethod, UplinkStatus};
 pub use number::Number;
 pub use outbox::MAX_TRANSMIT;

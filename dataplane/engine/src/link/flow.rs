@@ -101,7 +101,7 @@ impl Bvc {
     }
 }
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 struct Mobile {
     own: Option<Leak>,
     fill: Fill,
@@ -111,17 +111,34 @@ struct Mobile {
 pub(crate) struct FlowControl {
     /// By BVCI.
     cells: Box<[Option<Arc<Bvc>>]>,
+    buckets: MobileBuckets,
+}
+
+/// Each mobile's share of flow control. A worker is given these when a BSS first asks for it, so a node
+/// whose BSSs never do has no memory set aside.
+#[derive(Debug, Default)]
+pub struct MobileBuckets {
     mobiles: HashMap<Owner, Mobile>,
     /// What must have leaked from the mobile's bucket and the cell's before a bearer's next packet.
     places: HashMap<BearerId, [u64; 2]>,
 }
 
-impl FlowControl {
-    pub(crate) fn new(bearers: usize) -> Self {
+impl MobileBuckets {
+    pub fn new(bearers: usize) -> Self {
         // A table at most half full clears its tombstones in place, so it never allocates.
         let (mobiles, places) =
             (HashMap::with_capacity(2 * bearers + 2), HashMap::with_capacity(2 * bearers + 2));
-        Self { cells: vec![None; 1 << 16].into(), mobiles, places }
+        Self { mobiles, places }
+    }
+}
+
+impl FlowControl {
+    pub(crate) fn new() -> Self {
+        Self { cells: vec![None; 1 << 16].into(), buckets: MobileBuckets::default() }
+    }
+
+    pub(crate) fn equip(&mut self, buckets: MobileBuckets) {
+        self.buckets = buckets;
     }
 
     #[inline]
@@ -144,13 +161,13 @@ impl FlowControl {
 
     pub(crate) fn set_mobile(&mut self, now: Time, bvci: Bvci, owner: Owner, bucket: Bucket) {
         let default = self.cell(bvci).and_then(|cell| cell.mobile);
-        let mobile = self.mobiles.entry(owner).or_default();
+        let mobile = self.buckets.mobiles.entry(owner).or_default();
         mobile.own = Some(Leak::following(mobile.own.or(default), bucket, now));
     }
 
     pub(crate) fn forget(&mut self, owner: Owner, bearer: BearerId) {
-        self.mobiles.remove(&owner);
-        self.places.remove(&bearer);
+        self.buckets.mobiles.remove(&owner);
+        self.buckets.places.remove(&bearer);
     }
 
     /// Puts LLC frames of so many octets in the buckets, or says when to ask again.
@@ -165,10 +182,10 @@ impl FlowControl {
         if cell.blocked {
             return Err(now + RECHECK);
         }
-        let (mobile, bits) = (self.mobiles.entry(owner).or_default(), 8 * octets as u64);
+        let (mobile, bits) = (self.buckets.mobiles.entry(owner).or_default(), 8 * octets as u64);
         let buckets = [(mobile.own.or(cell.mobile), &mobile.fill), (cell.cell, &*cell.fill)];
         let book = || buckets.map(|(leak, fill)| leak.map_or(0, |leak| fill.book(&leak, now, bits)));
-        let places = *self.places.entry(bearer).or_insert_with(book);
+        let places = *self.buckets.places.entry(bearer).or_insert_with(book);
         let waits = buckets.iter().zip(places).filter_map(|((leak, fill), place)| {
             Some(leak.as_ref()?.wait(place, now).max(fill.wait(leak.as_ref()?, now, bits)))
         });
@@ -179,7 +196,7 @@ impl FlowControl {
         {
             return Err(now + wait.min(RECHECK));
         }
-        self.places.remove(&bearer);
+        self.buckets.places.remove(&bearer);
         Ok(())
     }
 }

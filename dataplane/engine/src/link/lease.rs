@@ -33,17 +33,19 @@ pub enum Leasing {
     End(u64),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 struct Lease {
     serial: u64,
     until: u32,
     asked: u32,
 }
 
-pub(crate) struct Leases(HashMap<BearerId, Lease>);
+/// A worker is given these only by a node that saves its state.
+#[derive(Debug, Default)]
+pub struct Leases(HashMap<BearerId, Lease>);
 
 impl Leases {
-    pub(crate) fn new(bearers: usize) -> Self {
+    pub fn new(bearers: usize) -> Self {
         Self(HashMap::with_capacity(2 * bearers + 2))
     }
 
