@@ -62,9 +62,9 @@ impl Handset {
 
     pub(crate) fn turn(&mut self) {
         let mut room = [0; 2048];
-        for side in 0..2 {
+        for (side, cell) in CELLS.into_iter().enumerate() {
             while let Ok(len) = self.radios[side].recv(&mut room) {
-                self.take(CellNumber(CELLS[side]), &room[..len]);
+                self.take(CellNumber(cell), &room[..len]);
             }
         }
         if self.arrives.take_if(|arrives| *arrives <= Instant::now()).is_some() {
