@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use baton::text::{Rate, Span};
 
 use super::{Args, Folder, repeated};
-use crate::report::{LoadPoint, Report, Search, SearchStep, Verdict};
+use crate::report::{LoadPoint, Report, Search, SearchStep, Validity, Verdict};
 use crate::run::Outcome;
 use crate::scenario::{Scenario, is_on};
 
@@ -44,7 +44,7 @@ pub fn highest_rate(scenario: &Scenario, mut show: impl FnMut(&SearchStep)) -> R
     let (mut bracket, mut steps, mut best) = (Bracket::default(), Vec::new(), None);
     let (mut first, mut factor) = (None, 1.0);
     loop {
-        let outcome = repeated(&scenario)?;
+        let outcome = trial(&scenario)?;
         let (rate, gbps) = *first.get_or_insert((outcome.scenario.rate, outcome.offered_gbps));
         let (report, reason) = (&outcome.report, shortfall(&outcome.report, &scenario));
         let p99_9_ns = report.latency_ns.steady.p99_9.max(report.latency_ns.duplicating.p99_9);
@@ -65,6 +65,13 @@ pub fn highest_rate(scenario: &Scenario, mut show: impl FnMut(&SearchStep)) -> R
         };
         (best, factor) = (Some(kept), next);
     }
+}
+
+/// A run that the machine stalled says nothing of its rate, so it gets a second try.
+fn trial(scenario: &Scenario) -> Result<Outcome> {
+    let outcome = repeated(scenario)?;
+    let was_stalled = outcome.report.validity.limit.as_deref() == Some(Validity::MACHINE);
+    if was_stalled { repeated(scenario) } else { Ok(outcome) }
 }
 
 /// Why a trial does not pass. A baseline too must keep to the loss that is allowed.

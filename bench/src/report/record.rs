@@ -133,6 +133,11 @@ pub struct Validity {
     pub limit: Option<String>,
 }
 
+impl Validity {
+    /// The `limit` of a run whose threads were kept off their cores.
+    pub const MACHINE: &str = "the machine";
+}
+
 impl Default for Validity {
     fn default() -> Self {
         Self { valid: true, invalid_reason: None, limit: None }

@@ -114,7 +114,7 @@ fn validity(report: &Report, histograms: &Histograms, scenario: &Scenario) -> Va
     };
     let in_nodes = Duration::from_nanos(histograms.node_latency.steady.quantile(BEHIND_SHARE));
     let limit = match () {
-        () if stalled => Some("the machine"),
+        () if stalled => Some(Validity::MACHINE),
         () if invalid_reason.is_some() => Some("the emulator"),
         () if dropped("receive_overrun") || in_nodes > 2 * BEHIND + scenario.round_trip() => {
             Some("the nodes")

@@ -12,7 +12,8 @@ use crate::speed::Setup;
 use crate::speed::reading::{Reading, Subject, Unit};
 use crate::speed::timing::Schedule;
 
-const MOBILES: usize = 500;
+/// A mobile's moves are over 20 ms apart, so with few mobiles the row would measure that wait.
+const MOBILES: usize = 2000;
 const HANDOVERS: u64 = 30_000;
 
 pub(super) fn measure(setup: &Setup) -> Result<Vec<Reading>> {
