@@ -5,6 +5,7 @@ use baton_wire::gtpu::DeliveryStatus;
 
 use super::Cargo;
 use super::leg::Leg;
+use super::numbering::REMEMBERED;
 use crate::context::Context;
 use crate::link::FrameTwin;
 use crate::outbox::{Envelope, Tag, Wrap};
@@ -124,7 +125,8 @@ impl Leg {
         if self.down.retention == Retention::None && self.down.pending.is_empty() && self.is_sending() {
             return Ok(());
         }
-        let mut limit = self.link.window().min(cx.shared.held_per_bearer);
+        // A target must be able to place all that is forwarded.
+        let mut limit = self.link.window().min(cx.shared.held_per_bearer).min(REMEMBERED - 1);
         if matches!(self.down.retention, Retention::Budget(_)) && !self.down.frozen {
             // The oldest gives way, and half of the room is left for a move.
             let half = limit / 2;

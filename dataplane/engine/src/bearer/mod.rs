@@ -106,9 +106,12 @@ impl Bearer {
                 (Inlet::ForwardedDownlink | Inlet::ForwardedUplink, _) if packet.is_empty() => {
                     cx.discard(packet, Reason::MalformedGtp);
                 }
-                (Inlet::ForwardedDownlink, Role::Target(target)) => {
-                    target.take_forwarded(leg, cx, packet, sn, tag(header))
-                }
+                (Inlet::ForwardedDownlink, Role::Target(target)) => match tag(header) {
+                    Tag::None if target.only_numbers(leg) => {
+                        return target.take_unnumbered(leg, cx, packet, sn);
+                    }
+                    tag => target.take_forwarded(leg, cx, packet, sn, tag),
+                },
                 (Inlet::ForwardedUplink, Role::Target(target)) => {
                     target.take_forwarded_uplink(leg, cx, packet, tag(header))
                 }
@@ -135,7 +138,7 @@ impl Bearer {
         match &self.role {
             Role::Serving => {}
             Role::Source(source) => prefetch(&**source),
-            Role::Target(target) => prefetch(&**target),
+            Role::Target(target) => target.prefetch(),
         }
         store.prefetch_ends(&self.leg.down.retained);
     }

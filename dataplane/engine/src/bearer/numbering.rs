@@ -1,5 +1,7 @@
 //! How a target makes one unbroken sequence of numbered, unnumbered and fresh packets.
 
+use std::ops::Range;
+
 use baton_wire::GtpSn;
 
 use crate::{Novelty, Number, Reason, Window};
@@ -11,10 +13,12 @@ struct Pair {
     sn: GtpSn,
 }
 
+/// How many recent numbers are known to be used or free.
+pub(super) const REMEMBERED: usize = 4096;
+
 #[derive(Debug)]
+#[repr(C)]
 pub(super) struct Numbering {
-    /// No number is given twice, whatever comes: each names one keystream.
-    used: Window<64>,
     /// The number after all that the source gave or that was given here.
     next: Number,
     /// The number of the first unnumbered packet.
@@ -22,11 +26,21 @@ pub(super) struct Numbering {
     pair: Option<Pair>,
     /// The number of the first fresh packet, once there is one.
     fresh_from: Option<Number>,
+    /// The latest numbers given in a row. They enter `used` only when a lower one is claimed, so
+    /// packets that come in order never touch it.
+    run: Range<Number>,
+    /// No number is given twice, whatever comes: each names one keystream.
+    used: Window<{ REMEMBERED / 64 }>,
 }
 
 impl Numbering {
     pub(super) fn new(next: Number) -> Self {
-        Self { used: Window::new(next), next, first: None, pair: None, fresh_from: None }
+        Self { used: Window::new(next), next, first: None, pair: None, fresh_from: None, run: next..next }
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        baton_cipher::prefetch(&self.run);
     }
 
     pub(super) fn next(&self) -> Number {
@@ -93,13 +107,38 @@ impl Numbering {
     }
 
     fn claim(&mut self, number: Number) -> Result<Number, Reason> {
+        let is_highest = !number.precedes(self.next);
+        if !is_highest || number != self.run.end {
+            let Range { start, end } = self.run;
+            let recent = end.since(start).min(REMEMBERED as i32);
+            (-recent..0).for_each(|back| _ = self.used.insert(end.offset(back)));
+            self.run = if is_highest { number..number } else { end..end };
+        }
+        if is_highest {
+            (self.next, self.run.end) = (number + 1, number + 1);
+            return Ok(number);
+        }
         match self.used.insert(number) {
-            Novelty::New => {
-                self.skip_to(number + 1);
-                Ok(number)
-            }
+            Novelty::New => Ok(number),
             Novelty::Repeat => Err(Reason::Repeat),
             Novelty::Stale => Err(Reason::TooLate),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_number_is_given_twice_and_no_free_one_is_refused() {
+        let (mut random, mut given) = (fastrand::Rng::with_seed(3), std::collections::HashSet::new());
+        let mut numbering = Numbering::new(Number(u32::MAX - 900));
+        for _ in 0..5000 {
+            let step = if random.u8(..4) == 0 { random.i32(-60..5) } else { 0 };
+            let number = numbering.next().offset(step);
+            assert_eq!(numbering.numbered(number).is_ok(), given.insert(number));
+            numbering.skip_to(numbering.next() + u32::from(random.u8(..50) == 0));
         }
     }
 }

@@ -35,6 +35,26 @@ impl Target {
         leg.down.held() + self.unnumbered.len() + self.fresh.len() + self.copies.len()
     }
 
+    /// Whether an unnumbered packet can be sent at once, and cannot be what ends forwarding.
+    #[inline]
+    pub(crate) fn only_numbers(&self, leg: &Leg) -> bool {
+        let is_flowing = leg.down.open && leg.link.is_numbered() && self.numbering.is_anchored();
+        is_flowing && self.unnumbered.is_empty() && self.fresh.is_empty() && self.last_sn.is_none()
+    }
+
+    /// Takes an unnumbered packet while `only_numbers`. No `advance` need follow.
+    #[inline]
+    pub(crate) fn take_unnumbered(
+        &mut self,
+        leg: &mut Leg,
+        cx: &mut Context,
+        packet: Packet,
+        sn: Option<GtpSn>,
+    ) {
+        self.expect(sn.map(GtpSn::next));
+        self.number_forwarded(leg, cx, packet, sn);
+    }
+
     /// Takes a packet or frame from the downlink forwarding tunnel.
     pub(crate) fn take_forwarded(
         &mut self,
@@ -46,13 +66,6 @@ impl Target {
     ) {
         self.expect(sn.map(GtpSn::next));
         let Some(number) = tag.number(&leg.link, self.numbering.next()) else {
-            if leg.down.open
-                && leg.link.is_numbered()
-                && self.numbering.is_anchored()
-                && self.unnumbered.is_empty()
-            {
-                return self.number_forwarded(leg, cx, packet, sn);
-            }
             // Held in order of SN, or of arrival if they have none.
             let first = cx.store().front(&self.unnumbered).map_or(0, |first| first.number.0);
             let number = Number(sn.map_or(first, |sn| sn.count_near(first)));

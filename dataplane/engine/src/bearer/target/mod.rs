@@ -22,16 +22,23 @@ use crate::{
 /// With no word from a source that kept sending, fresh packets start this far beyond all that is known.
 const UNKNOWN_LEAD: u32 = 1024;
 
-/// The target's side of one move of one bearer.
+/// The target's side of one move of one bearer. What a forwarded packet needs comes first, in two cache lines.
 #[derive(Debug)]
+#[repr(C, align(64))]
 pub struct Target {
     plan: Plan,
     /// The only host that may forward.
     pub(super) forwarder: PathId,
-    prepared: Snapshot,
     /// The gateway's last GTP-U SN towards the source, under `last-sequence`.
     last_sn: Option<GtpSn>,
+    /// The gateway's SN after the last that the source is known to have had.
+    expected_sn: Option<GtpSn>,
+    unnumbered: Queue,
+    fresh: Queue,
+    numbering: Numbering,
 
+    marker: Option<(Time, Option<GtpSn>, Tag)>,
+    prepared: Snapshot,
     heard: bool,
     arrived: Option<Time>,
     report: Option<Report>,
@@ -39,14 +46,7 @@ pub struct Target {
     switched: Option<Time>,
     asked: bool,
     given_up: bool,
-
-    numbering: Numbering,
-    /// The gateway's SN after the last that the source is known to have had.
-    expected_sn: Option<GtpSn>,
-    marker: Option<(Time, Option<GtpSn>, Tag)>,
     drained: Option<Time>,
-    unnumbered: Queue,
-    fresh: Queue,
     /// Copies of what the source sent that wait for flow control, each with its count in `frames_end`.
     copies: Queue,
     up_next: Option<Number>,
@@ -75,6 +75,12 @@ impl Target {
             copies: Queue::default(),
             up_next: None,
         })
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        baton_cipher::prefetch(&self.plan);
+        self.numbering.prefetch();
     }
 
     fn method(&self) -> Method {
