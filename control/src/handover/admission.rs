@@ -58,7 +58,7 @@ pub(crate) fn admit(
         key,
         attempt,
         flows: flows.collect(),
-        subscription: offer.subscription.clone(),
+        subscription: offer.subscription.clone().into(),
     })
 }
 

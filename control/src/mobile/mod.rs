@@ -12,7 +12,7 @@ use baton_wire::{GtpSn, Imsi, Teid, Tlli};
 
 pub use spec::{BearerSpec, MAX_BEARERS, MobileSpec, Profile, Start};
 pub(crate) use spec::{check_key, require};
-pub(crate) use subscription::{Subscription, any_address};
+pub(crate) use subscription::{Subscribed, Subscription, any_address};
 
 use crate::config::{CellNumber, kind_of};
 use crate::policy::Technology;
@@ -31,7 +31,7 @@ pub(crate) struct Mobile {
     /// The latest move that was tried.
     pub attempt: Attempt,
     pub flows: Box<[Flow]>,
-    pub subscription: Subscription,
+    pub subscription: Subscribed,
 }
 
 #[derive(Clone, Copy)]

@@ -56,3 +56,29 @@ fn unpack<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Box<Call>
         Box::new(Call { class, quality: None, technologies, minimum, desired, preferences })
     }))
 }
+
+/// A subscription that takes no memory while it is empty, as most are.
+#[derive(Default)]
+pub(crate) struct Subscribed(Option<Box<Subscription>>);
+
+impl From<Subscription> for Subscribed {
+    fn from(subscription: Subscription) -> Self {
+        let Subscription { call, apn, addresses } = &subscription;
+        Self((call.is_some() || apn.is_some() || !addresses.is_empty()).then(|| Box::new(subscription)))
+    }
+}
+
+impl std::ops::Deref for Subscribed {
+    type Target = Subscription;
+
+    fn deref(&self) -> &Subscription {
+        static EMPTY: Subscription = Subscription { call: None, apn: None, addresses: Vec::new() };
+        self.0.as_deref().unwrap_or(&EMPTY)
+    }
+}
+
+impl std::ops::DerefMut for Subscribed {
+    fn deref_mut(&mut self) -> &mut Subscription {
+        self.0.get_or_insert_default()
+    }
+}

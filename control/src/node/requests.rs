@@ -165,7 +165,7 @@ impl Node {
             key: spec.key.clone(),
             attempt: Default::default(),
             flows: flows.collect(),
-            subscription: Subscription::new(spec),
+            subscription: Subscription::new(spec).into(),
         };
         for (flow, bearer) in mobile.flows.iter().zip(&spec.bearers) {
             let (profile, start) = (bearer.profile, bearer.start);

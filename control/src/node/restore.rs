@@ -74,6 +74,7 @@ impl Node {
             Keying::Spent(_) => Secret::new(&[0; 32])?,
         };
         let owner = Owner(control_teid.0);
+        let subscription = subscription.into();
         Ok((Mobile { owner, imsi, cell, technology, radio, tlli, key, attempt, flows, subscription }, keying))
     }
 

@@ -129,7 +129,7 @@ impl Node {
                 .map(|tunnel| (self.cx.routes.remote(tunnel.path), tunnel.teid)),
         });
         let (control_teid, flows, subscription) =
-            (context.mobile.teid(), flows.collect(), subscription.clone());
+            (context.mobile.teid(), flows.collect(), (**subscription).clone());
         let saved =
             SavedMobile { imsi, control_teid, cell, technology, tlli, attempt, keying, flows, subscription };
         saving.write(Record::Serving(Box::new(saved)));

@@ -8,6 +8,7 @@ mod classify;
 mod command;
 mod context;
 mod counters;
+mod directory;
 mod engine;
 mod fragments;
 mod id;

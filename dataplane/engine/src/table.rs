@@ -8,6 +8,7 @@ use foldhash::{HashMap, HashMapExt};
 
 use crate::bearer::Bearer;
 use crate::context::{Context, Shared};
+use crate::directory::Directory;
 use crate::store::region;
 use crate::wheel::Wheel;
 use crate::{BearerId, Inlet, LlcAddress, Pool, Time};
@@ -17,7 +18,7 @@ pub(crate) struct Table {
     workers: usize,
     slots: Vec<Option<Bearer>>,
     len: usize,
-    by_llc: HashMap<LlcAddress, BearerId>,
+    by_tlli: Directory,
     aliases: HashMap<Teid, BearerId>,
     wheel: Wheel,
     runnable: VecDeque<u32>,
@@ -30,8 +31,8 @@ impl Table {
             workers,
             slots: std::iter::repeat_with(|| None).take(slots).collect(),
             len: 0,
+            by_tlli: Directory::new(slots),
             // A table at most half full clears its tombstones in place, so it never allocates.
-            by_llc: HashMap::with_capacity(2 * slots + 2),
             aliases: HashMap::with_capacity(2 * aliases + 2),
             wheel: Wheel::new(slots),
             runnable: VecDeque::with_capacity(slots),
@@ -60,7 +61,8 @@ impl Table {
 
     #[inline]
     pub(crate) fn by_llc(&self, address: LlcAddress) -> Option<BearerId> {
-        self.by_llc.get(&address).copied()
+        let mut bearers = self.by_tlli.find(address.tlli).filter_map(|slot| self.slots[slot].as_ref());
+        Some(bearers.find(|bearer| bearer.leg.link.as_llc().is_some_and(|llc| llc.address == address))?.id)
     }
 
     pub(crate) fn alias(&mut self, teid: Teid, bearer: Option<BearerId>) {
@@ -94,8 +96,8 @@ impl Table {
         }
         let Some(place) = self.slots.get_mut(slot) else { return };
         if let Some(llc) = bearer.leg.link.as_llc() {
-            // A mobile may return to a cell while its old bearer there still forwards.
-            self.by_llc.insert(llc.address, bearer.id);
+            // A mobile may return to a cell while its old bearer there still forwards. The newer is found.
+            self.by_tlli.insert(llc.address.tlli, slot);
         }
         *place = Some(bearer);
         self.len += 1;
@@ -103,16 +105,10 @@ impl Table {
 
     pub(crate) fn remove(&mut self, id: BearerId, shared: &mut Shared, pool: &mut Pool, now: Time) {
         let slot = self.slot(id);
-        let mut address = None;
-        self.run(id, shared, pool, now, |bearer, cx| {
-            address = bearer.leg.link.as_llc().map(|llc| llc.address);
-            bearer.release(cx);
-        });
+        self.run(id, shared, pool, now, |bearer, cx| bearer.release(cx));
         let Some(place) = self.slots.get_mut(slot) else { return };
         let Some(bearer) = place.as_ref().filter(|bearer| bearer.id == id) else { return };
-        if let Some(address) = address.filter(|address| self.by_llc.get(address) == Some(&id)) {
-            self.by_llc.remove(&address);
-        }
+        self.by_tlli.remove(slot);
         if bearer.runnable {
             self.runnable.retain(|&other| other as usize != slot);
         }

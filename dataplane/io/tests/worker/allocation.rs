@@ -42,17 +42,17 @@ unsafe impl GlobalAlloc for Counting {
 }
 
 #[test]
-fn an_idle_bearer_takes_at_most_330_octets_of_the_engine() {
+fn an_idle_bearer_takes_at_most_285_octets_of_the_engine() {
     let octets = |bearers| {
         let before = OCTETS.get();
         drop(Engine::new(Settings { bearers, ..settings(0, 1) }));
         OCTETS.get() - before
     };
-    // The table of TLLIs is a power of two in size: nearly full at the first count, and just grown at the second.
-    for bearers in [57_000, 57_400, 100_000] {
+    // The table of TLLIs is a power of two in size: full at the first count, and just grown at the second.
+    for bearers in [65_536, 65_537, 100_000] {
         let each = (octets(bearers) - octets(0)) / bearers;
         println!("{each} octets for each of {bearers} bearers");
-        assert!((200..=330).contains(&each));
+        assert!((200..=285).contains(&each));
     }
 }
 
