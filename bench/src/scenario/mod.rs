@@ -122,6 +122,8 @@ keys! {
         synchronised: bool [num_args = 0..=1, require_equals = true, default_missing_value = "true"],
         /// The mobile's uplink grant timer, or off [default: 200ms, or more if the gap needs it]
         grant_timer: Timer [value_name = "SPAN"],
+        /// Mobiles discard their uplink while it is paused, as for real-time flows, and so promise nothing
+        discard_uplink: bool [num_args = 0..=1, require_equals = true, default_missing_value = "true"],
         /// A grant timer that the nodes signal, in place of the mobile's own
         signalled_grant: Span [value_name = "SPAN"],
     }

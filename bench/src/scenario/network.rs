@@ -48,7 +48,7 @@ impl Scenario {
     }
 
     pub(crate) fn is_lossless(&self) -> bool {
-        self.methods().into_iter().all(Method::is_lossless)
+        self.methods().into_iter().all(Method::is_lossless) && !is_on(self.discard_uplink)
     }
 
     pub(crate) fn kernel(&self) -> Kernel {
@@ -125,7 +125,7 @@ impl Scenario {
                 Some(Timer::Off) => None,
             },
             resources_stand: default.resources_stand + longer,
-            ..default
+            discards_uplink: is_on(self.discard_uplink),
         }
     }
 

@@ -93,11 +93,6 @@ impl World {
         }
     }
 
-    /// Whether the next hops to both nodes are known.
-    pub fn reaches_nodes(&mut self) -> bool {
-        self.env.setup.nodes.map(|node| self.env.net.reaches(node)) == [true; 2]
-    }
-
     /// Starts the load and the moves. Every mobile must be attached.
     pub fn start(&mut self, now: Time) {
         self.start = Some(now);

@@ -91,12 +91,6 @@ impl Net {
         self.queue.len()
     }
 
-    /// Whether the next hop to `host` is known. Asking starts to resolve it.
-    pub(super) fn reaches(&mut self, host: IpAddr) -> bool {
-        self.neighbours.changes();
-        self.neighbours.next_hop(host).is_ok()
-    }
-
     /// Sends as much as the port has buffers for.
     pub(super) fn flush(&mut self, port: &mut dyn Port) {
         let mut queue = std::mem::take(&mut self.queue);

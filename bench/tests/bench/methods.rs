@@ -85,3 +85,12 @@ fn an_outrun_window_is_named_with_the_bearers_it_needs_and_its_loss_exits_1() {
         report.notes
     );
 }
+
+#[test]
+fn uplink_that_a_mobile_discards_during_a_move_is_counted() {
+    let bench = Bench::new();
+    bench.expect(0, &format!("run --io memory {SMALL} --direction up --discard-uplink"));
+    let report = bench.report();
+    assert!(report.lost > 0 && !report.promise.lossless);
+    assert_eq!(report.drops["mobile_uplink_paused"], report.lost);
+}
