@@ -39,6 +39,8 @@ fn ue_report_resends_only_the_gaps() {
         let status = it.command();
         it.send(Source, None, "fg");
         assert_eq!(it.forward(), "2b 3c 5e _f _g");
+        // The UE is on its way.
+        it.target.wait(25);
         let (down_next, down_end) = (shift.number(2), shift.number(6));
         let report = Report { down_next, down_beyond: 0b111, down_end, up_end: shift.number(1) };
         it.target.step(it.id, Step::Report(report));

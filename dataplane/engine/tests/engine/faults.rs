@@ -163,7 +163,25 @@ fn a_ue_report_that_overtakes_forwarding_loses_nothing() {
     it.target.step(it.id, Step::Report(report));
     it.arrive();
     it.forward();
+    it.target.wait(25);
     assert_eq!(it.heard(), "2b 3c 4d");
+}
+
+#[test]
+fn under_ue_report_a_numbered_packet_that_is_overtaken_keeps_its_number() {
+    let mut it = Move::new(Shift::default(), Method::UeReport);
+    it.prepare(Source, None);
+    it.send(Source, None, "ab");
+    it.command();
+    it.send(Source, None, "c");
+    let report = Report { down_next: Number(1), down_beyond: 0, down_end: Number(1), up_end: Number(1) };
+    it.target.step(it.id, Step::Report(report));
+    it.arrive();
+    for frame in it.source.take(Target).into_iter().rev() {
+        it.target.feed([frame]);
+    }
+    it.target.wait(25);
+    assert_eq!(it.heard(), "2b 1a 3c");
 }
 
 #[test]

@@ -142,7 +142,13 @@ impl Target {
     fn anchor_by_report(&mut self, cx: &mut Context) {
         let Some(report) = self.report.filter(|_| self.method() == Method::UeReport) else { return };
         let told = self.status.map(|(_, status)| status.down_next);
-        if told.is_some() || !self.unnumbered.is_empty() || self.marker.is_some() || self.is_overdue(cx) {
+        // What follows the numbered packets may overtake them too, but not by long.
+        let sign =
+            cx.store().front(&self.unnumbered).map(|first| first.at).or(self.marker.map(|(at, ..)| at));
+        if told.is_some()
+            || sign.is_some_and(|at| cx.is_due(at + cx.shared.timers.straggle()))
+            || self.is_overdue(cx)
+        {
             let first = report.down_end.later(self.numbering.next());
             self.numbering.anchor(told.map_or(first, |told| told.later(first)), Some(GtpSn::ZERO));
         }
