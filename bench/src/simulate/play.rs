@@ -151,7 +151,10 @@ impl<'a> Play<'a> {
                 bearers: 48,
                 chosen_teids: 0,
                 hosts: 32,
-                held: Bytes(if case.sizes == Sizes::Imix { 4 << 20 } else { 1 << 20 }),
+                held: Bytes(
+                    ((setup.bearers * case.workers + 1) as u64)
+                        << if case.sizes == Sizes::Imix { 20 } else { 19 },
+                ),
                 fragments: 1,
                 queue: 128,
                 ..config.limits

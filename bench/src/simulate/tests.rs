@@ -22,6 +22,13 @@ fn no_invariant_breaks_under_faults() {
 }
 
 #[test]
+fn seeds_that_have_found_a_fault_find_none() {
+    for seed in [767, 2138, 4235, 13945, 25475, 29268, 36946, 38848, 42617, 57099, 58600] {
+        assert_eq!(simulate(seed..seed + 1, None, Plant::NONE).unwrap().failures, []);
+    }
+}
+
+#[test]
 fn the_same_seeds_give_the_same_digest() {
     let digest = |seeds| simulate(seeds, None, Plant::NONE).unwrap().digest;
     assert_eq!(digest(0..20), digest(0..20));

@@ -68,7 +68,7 @@ pub(super) struct Channel {
     /// The number after the last uplink packet that the radio acknowledged.
     pub up_acked: Option<Number>,
     highest_delivered: Option<u32>,
-    /// PDCP SNs that a fade held up, oldest first.
+    /// PDCP SNs that a fade held up or a command deleted, until they cross the air.
     undelivered: Vec<u32>,
     unreported: u32,
     reported: Time,
@@ -129,13 +129,6 @@ impl Leg {
         }
     }
 
-    pub(super) fn start_fading(&mut self) {
-        self.fading = true;
-        if self.faded.is_empty() {
-            self.channels.iter_mut().for_each(|channel| channel.undelivered.clear());
-        }
-    }
-
     fn fade(&mut self, env: &mut Env, what: Airborne) {
         if self.faded.is_empty() {
             env.alarm(self.mobile, RETRANSMISSION, Alarm::Retransmit(self.id));
@@ -183,7 +176,11 @@ impl Leg {
         let (Some(sn), channel) = (pdcp_sn(&frame.bytes, bits), &mut self.channels[frame.flow]) else {
             return;
         };
-        channel.undelivered.retain(|&other| other != sn);
+        // One that is far behind has been given up by the node.
+        let is_recent = |other: u32| {
+            !(bits.window() / 2..bits.window()).contains(&(sn.wrapping_sub(other) & bits.mask()))
+        };
+        channel.undelivered.retain(|&other| other != sn && is_recent(other));
         if channel
             .highest_delivered
             .is_none_or(|highest| sn.wrapping_sub(highest) & bits.mask() < bits.window())
@@ -212,12 +209,14 @@ impl Leg {
         let before =
             |sn: u32, other: u32| (1..bits.window()).contains(&(other.wrapping_sub(sn) & bits.mask()));
         let highest = channel.highest_delivered;
-        let gaps: Vec<_> = channel
+        let mut gaps: Vec<_> = channel
             .undelivered
             .iter()
             .copied()
             .filter(|&sn| highest.is_some_and(|highest| before(sn, highest)))
             .collect();
+        gaps.sort_by_key(|&sn| std::cmp::Reverse(highest.unwrap_or(sn).wrapping_sub(sn) & bits.mask()));
+        gaps.dedup();
         let mut status = DeliveryStatus::new(1 << 20, gaps.first().map(|&first| step(first, -1)).or(highest));
         for (place, &gap) in gaps.iter().enumerate() {
             let end = gaps.get(place + 1).map(|&next| step(next, -1)).or(highest).unwrap_or(gap);

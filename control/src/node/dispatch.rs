@@ -178,7 +178,8 @@ impl Node {
             {
                 let _told_to_the_radio = self.start_move(owner, attempt, target, false);
             }
-            (radio::Message::Required { .. }, Part::Serving) if current => {
+            // A radio that missed a refusal is behind, and catches up on this one.
+            (radio::Message::Required { .. }, Part::Serving) => {
                 self.cx.tell_radio(mobile, mobile.attempt, radio::Message::Refused);
             }
             (message, _) if current => self.drive(owner, Input::Radio(message)),

@@ -99,7 +99,7 @@ impl Mobile {
         self.begin(env, attempt, target.number);
         if !env.setup.radio.dual && self.serving_leg().site.kind() == Kind::Lte && target.kind() == Kind::Lte
         {
-            self.serving_leg().start_fading();
+            self.serving_leg().fading = true;
             env.alarm(self.index, FADE, Alarm::Require(attempt));
         } else {
             self.require(env, attempt);
@@ -258,7 +258,9 @@ impl Mobile {
         let target = self.motion.as_ref().map_or(CellNumber(0), |motion| motion.target);
         if leg != self.serving {
             self.leg(leg).into_iter().for_each(|leg| leg.signal(env, attempt, Message::Gone));
-        } else if self.at(attempt, Stage::Asking).is_some() || attempt > self.attempt && self.motion.is_none()
+        } else if self.at(attempt, Stage::Asking).is_some()
+            || attempt > self.attempt
+                && self.motion.as_ref().is_none_or(|motion| motion.stage == Stage::Asking)
         {
             self.attempt = attempt;
             self.serving_leg().fading = false;
