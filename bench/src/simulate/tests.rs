@@ -28,11 +28,12 @@ fn seeds_that_have_found_a_fault_find_none() {
     }
 }
 
+/// A change that means to send something else, or at another time, writes the new digest in that file.
 #[test]
-fn the_same_seeds_give_the_same_digest() {
+fn the_digest_of_every_frame_is_the_pinned_one() {
     let digest = |seeds| simulate(seeds, None, Plant::NONE).unwrap().digest;
-    assert_eq!(digest(0..20), digest(0..20));
-    assert_ne!(digest(0..20), digest(1..21));
+    assert_eq!(digest(0..48), include_str!("digest.txt").trim(), "see bench/src/simulate/digest.txt");
+    assert_ne!(digest(0..2), digest(1..3));
 }
 
 #[test]
