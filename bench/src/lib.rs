@@ -5,13 +5,13 @@
 mod cli;
 mod command;
 mod lab;
+mod load;
 pub mod report;
 pub mod run;
 pub mod scenario;
 mod simulate;
 mod speed;
 mod tap;
-mod traffic;
 mod world;
 
 #[doc(hidden)]
@@ -20,7 +20,7 @@ pub use cli::main;
 /// For the fuzz targets alone.
 #[doc(hidden)]
 pub mod fuzzing {
+    pub use crate::load::traffic::capture::read as read_capture;
     pub use crate::run::sizing::needs;
     pub use crate::simulate::{Meddler, leaks};
-    pub use crate::traffic::capture::read as read_capture;
 }

@@ -1,89 +1,13 @@
-//! The run's HDR histograms, and the summaries, curves and interval log drawn from them.
+//! The run's histograms, and what the report and the interval log take from them.
 
 use std::io;
 use std::time::{Duration, SystemTime};
 
 use hdrhistogram::serialization::V2DeflateSerializer;
 use hdrhistogram::serialization::interval_log::{IntervalLogWriterBuilder, Tag};
-use serde::{Deserialize, Serialize};
 
-use super::{Paths, Phases, Report};
-
-const LONGEST_NS: u64 = 1000 * 1_000_000_000;
-
-/// Nanoseconds to three significant figures. Recording never allocates or fails.
-#[derive(Debug, Clone)]
-pub struct Histogram(hdrhistogram::Histogram<u64>);
-
-impl Default for Histogram {
-    fn default() -> Self {
-        Self(hdrhistogram::Histogram::new_with_max(LONGEST_NS, 3).expect("the bounds are constants"))
-    }
-}
-
-impl Histogram {
-    #[inline]
-    pub fn record(&mut self, nanos: u64) {
-        self.0.saturating_record(nanos);
-    }
-
-    #[inline]
-    pub fn record_n(&mut self, nanos: u64, count: u64) {
-        self.0.saturating_record_n(nanos, count);
-    }
-
-    pub fn add(&mut self, other: &Self) {
-        self.0.add(&other.0).expect("all have the same bounds");
-    }
-
-    pub fn reset(&mut self) {
-        self.0.reset();
-    }
-
-    /// The value that a `share` of the samples, from 0 to 1, do not exceed.
-    pub fn quantile(&self, share: f64) -> u64 {
-        self.0.value_at_quantile(share)
-    }
-
-    /// The sum of the samples.
-    pub fn total(&self) -> f64 {
-        self.0.mean() * self.0.len() as f64
-    }
-
-    pub fn summary(&self) -> Summary {
-        let [p50, p99, p99_9, p99_99] = [0.5, 0.99, 0.999, 0.9999].map(|share| self.quantile(share));
-        Summary { count: self.0.len(), p50, p99, p99_9, p99_99, max: self.0.max() }
-    }
-
-    /// Ends where the samples do, so no point claims a percentile that was not measured.
-    fn curve(&self) -> Curve {
-        let last = ((self.0.len() as f64).log10() * Curve::STEPS_PER_NINE) as usize + 1;
-        Curve((0..=last).map(|step| self.quantile(1.0 - 0.1_f64.powf(Curve::nines(step)))).collect())
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Summary {
-    pub count: u64,
-    pub p50: u64,
-    pub p99: u64,
-    pub p99_9: u64,
-    pub p99_99: u64,
-    pub max: u64,
-}
-
-/// Values from the least to the greatest: the tenth step is p90, the twentieth p99, and so on.
-#[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
-pub struct Curve(pub Vec<u64>);
-
-impl Curve {
-    const STEPS_PER_NINE: f64 = 10.0;
-
-    pub(super) fn nines(step: usize) -> f64 {
-        step as f64 / Self::STEPS_PER_NINE
-    }
-}
+use super::{Paths, Report};
+use crate::load::{Histogram, Phases};
 
 /// Everything that a run times. The fields mean what the report's do.
 #[derive(Debug, Clone, Default)]
@@ -108,7 +32,7 @@ macro_rules! histograms {
             }
 
             fn recorded(&self) -> impl Iterator<Item = (&'static str, &Histogram)> {
-                [$(($tag, &self.$($field).+)),*].into_iter().filter(|(_, histogram)| !histogram.0.is_empty())
+                [$(($tag, &self.$($field).+)),*].into_iter().filter(|(_, histogram)| !histogram.samples().is_empty())
             }
 
             fn fill_summaries(&self, report: &mut Report) {
@@ -162,7 +86,9 @@ impl Histograms {
             .begin_log_with(&mut log, &mut serializer)?;
         let tagged = self.recorded().map(|(tag, histogram)| (Tag::new(tag), histogram));
         for (tag, histogram) in [(None, &all)].into_iter().chain(tagged) {
-            writer.write_histogram(&histogram.0, Duration::ZERO, length, tag).map_err(io::Error::other)?;
+            writer
+                .write_histogram(histogram.samples(), Duration::ZERO, length, tag)
+                .map_err(io::Error::other)?;
         }
         Ok(log)
     }

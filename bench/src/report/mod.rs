@@ -16,12 +16,14 @@ mod tests;
 use std::path::Path;
 use std::{fs, io};
 
-pub use histograms::{Curve, Histogram, Histograms, Summary};
+pub use histograms::Histograms;
 pub use machine::Machine;
 pub use record::*;
 pub use terminal::comparison_summary;
 pub use timeline::{Sample, Timeline};
 pub use verdict::Verdict;
+
+pub use crate::load::{Curve, Histogram, Phase, Phases, Summary};
 
 impl Report {
     /// Writes `report.json`, `report.html` and `latency.hlog` into `dir`, which is made if need be.

@@ -1,11 +1,11 @@
 //! The fields of `report.json`. Each has a default, so files from before it was added still open.
 
 use std::collections::BTreeMap;
-use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Curve, Machine, Summary, Timeline};
+use super::{Machine, Timeline};
+use crate::load::{Curve, Phase, Phases, Summary};
 
 /// One run. Counts are user IP packets, over both directions.
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
@@ -153,44 +153,6 @@ pub struct Handovers {
     pub completed: u64,
     pub cancelled: u64,
     pub failed: u64,
-}
-
-/// Where a bearer stood in its handover when a packet was due.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Phase {
-    Steady,
-    Duplicating,
-    After,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Phases<T> {
-    pub steady: T,
-    pub duplicating: T,
-    pub after: T,
-}
-
-impl<T> Index<Phase> for Phases<T> {
-    type Output = T;
-
-    fn index(&self, phase: Phase) -> &T {
-        match phase {
-            Phase::Steady => &self.steady,
-            Phase::Duplicating => &self.duplicating,
-            Phase::After => &self.after,
-        }
-    }
-}
-
-impl<T> IndexMut<Phase> for Phases<T> {
-    fn index_mut(&mut self, phase: Phase) -> &mut T {
-        match phase {
-            Phase::Steady => &mut self.steady,
-            Phase::Duplicating => &mut self.duplicating,
-            Phase::After => &mut self.after,
-        }
-    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]

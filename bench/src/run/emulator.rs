@@ -12,6 +12,7 @@ use baton_io::{Port, PortCounters};
 
 use super::capture::Recorder;
 use super::threads::Crew;
+use crate::load::Score;
 use crate::report::Sample;
 use crate::tap::{Sighting, Tap};
 use crate::world::{Tally, World};
@@ -183,7 +184,7 @@ impl State {
 
     fn standing(&mut self) -> Standing {
         let (moves_ended, world) = (self.moves_ended(), &mut self.shard.world);
-        let Tally { offered, delivered, .. } = *world.tally();
+        let Score { offered, delivered, .. } = world.tally().score;
         Standing {
             offered,
             delivered,

@@ -10,9 +10,9 @@ use baton_io::{Backend, InterfaceSettings, Opened, Settings};
 use super::nodes::Remote;
 use super::{interrupt, payload, shards, sizing};
 use crate::lab::{Addresses, Host, Io, Lab};
+use crate::load::traffic::Contents;
 use crate::report::Traffic;
 use crate::scenario::Scenario;
-use crate::traffic::Contents;
 
 /// The depth of each queue on a real interface.
 const RING: u32 = 16_384;

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
+use crate::load::traffic::{Contents, Pattern, Sizes, capture};
 use crate::report::Traffic;
 use crate::scenario::Scenario;
-use crate::traffic::{Contents, Pattern, Sizes, capture};
 
 /// The most that the outer headers add to a packet, on any link.
 pub(super) const OVERHEAD: usize = 100;

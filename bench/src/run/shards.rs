@@ -11,8 +11,8 @@ use baton_io::{Port, PortCounters};
 use baton_wire::datagram::Datagram;
 
 use crate::lab::Addresses;
+use crate::load::traffic::Due;
 use crate::scenario::{Amounts, Scenario};
-use crate::traffic::Due;
 use crate::world::Setup;
 
 /// A shard is added for each so many packets a second, while there are cores to spare.
@@ -159,7 +159,7 @@ mod tests {
     use baton_cipher::Direction;
 
     use super::*;
-    use crate::traffic::PacketId;
+    use crate::load::traffic::PacketId;
 
     #[test]
     fn every_bearer_move_and_host_is_in_exactly_one_shard() {

@@ -15,8 +15,8 @@ use super::threads::Layout;
 use super::{payload, shards};
 use crate::lab::Addresses;
 use crate::lab::{Io, Plan};
+use crate::load::traffic::Contents;
 use crate::scenario::{Amounts, Scenario};
-use crate::traffic::Contents;
 use crate::world::Setup;
 
 /// A full LLC frame passes whole, and so does a packet of 1500 bytes.

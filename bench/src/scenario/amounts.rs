@@ -8,7 +8,7 @@ use baton_engine::Kind;
 
 use super::{List, Scenario, is_on};
 use crate::lab::Io;
-use crate::traffic::{Arrivals, Contents, Pattern};
+use crate::load::traffic::{Arrivals, Contents, Pattern};
 
 const BEARERS: usize = 10_000;
 const DURATION: Duration = Duration::from_secs(3);

@@ -10,8 +10,8 @@ use baton_engine::{FRAME_SIZES, Kind, Method};
 use super::network::kind_of_cipher;
 use super::{Amounts, List, Scenario, Timer, Value, is_on};
 use crate::lab::{Addresses, Io};
+use crate::load::traffic::{Pattern, Sizes};
 use crate::tap::Impairments;
-use crate::traffic::{Pattern, Sizes};
 
 /// Half of what a node can name, so that every bearer has room to move.
 const MOST_BEARERS: usize = baton_engine::BearerId::LIMIT / 2;

@@ -23,8 +23,8 @@ pub(crate) use value::Value;
 pub use value::{Fault, FaultKind, List, Radio, Timer};
 
 pub use crate::lab::Io;
+pub use crate::load::traffic::{Directions, Pattern, Sizes};
 use crate::report::Setting;
-pub use crate::traffic::{Directions, Pattern, Sizes};
 pub use crate::world::Scope;
 
 /// Lists the keys under their headings in `--help`. A key without a value name is a switch.

@@ -12,7 +12,7 @@ use baton_wire::pdcp::SnBits;
 use serde::de::{self, Deserializer};
 
 use crate::lab::Io;
-use crate::traffic::{Directions, Pattern, Sizes};
+use crate::load::traffic::{Directions, Pattern, Sizes};
 use crate::world::Scope;
 
 /// As many as the cores that a process can be pinned to.

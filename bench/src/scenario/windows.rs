@@ -9,7 +9,7 @@ use baton_wire::llc::INITIAL_FRAME_SIZE;
 use baton_wire::sndcp::Unitdata;
 
 use super::{Amounts, Scenario};
-use crate::traffic::{Contents, Directions};
+use crate::load::traffic::{Contents, Directions};
 
 const MOST_SEGMENTS: usize = 16;
 

@@ -11,8 +11,8 @@ use baton_wire::pdcp::SnBits;
 use fastrand::Rng;
 
 use crate::lab::Addresses;
+use crate::load::traffic::{Directions, Sizes};
 use crate::tap::{Impairment, Impairments};
-use crate::traffic::{Directions, Sizes};
 use crate::world::{RadioFaults, RadioModel, Scope, Setup};
 
 #[derive(Clone, Debug)]

@@ -7,6 +7,7 @@ use baton::request::{MobileView, State, Status};
 use baton_engine::{Method, Time};
 
 use super::draw::Case;
+use crate::load::Score;
 use crate::world::{Setup, Tally};
 
 /// How everything stood once all was quiet.
@@ -95,7 +96,8 @@ impl Aftermath {
     fn check_totals(&self, case: &Case, found: &mut Violations) {
         let (tally, node_drops, silent) =
             (&self.tally, self.node_drops(), case.impairments.silence.is_some());
-        let Tally { duplicates_delivered, reordered, corrupt, keystreams_reused, lost, .. } = *tally;
+        let Score { duplicates_delivered, reordered, corrupt, lost, .. } = tally.score;
+        let keystreams_reused = tally.keystreams_reused;
         for (count, harm) in
             [(duplicates_delivered, "repeated"), (reordered, "reordered"), (corrupt, "corrupt")]
         {

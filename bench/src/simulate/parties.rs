@@ -13,8 +13,8 @@ use fastrand::Rng;
 
 use super::draw::Case;
 use super::meddler::Meddler;
+use crate::load::traffic::{Arrivals, Contents, Sizes};
 use crate::tap::{Sighting, Tap, Wiring};
-use crate::traffic::{Arrivals, Contents, Sizes};
 use crate::world::World;
 
 const MTU: u16 = 1700;

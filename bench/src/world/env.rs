@@ -14,7 +14,7 @@ use super::alarms::{Alarm, Alarms};
 use super::net::{Ciphering, Net};
 use super::setup::{Setup, Site};
 use super::tally::Tally;
-use crate::traffic::{Contents, PacketId};
+use crate::load::traffic::{Contents, PacketId};
 
 /// One stay of a mobile in a cell, counted from its first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

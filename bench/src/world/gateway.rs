@@ -15,7 +15,7 @@ use super::alarms::Alarm;
 use super::env::Env;
 use super::mobile::Mobile;
 use super::net::put;
-use crate::traffic::PacketId;
+use crate::load::traffic::PacketId;
 
 /// A suspended gateway buffers this many packets a bearer, for this long.
 const BUFFER: usize = 2047;

@@ -8,7 +8,6 @@ mod dispatch;
 mod env;
 mod gateway;
 mod itinerary;
-mod ledger;
 mod mobile;
 mod net;
 mod radio;
@@ -24,14 +23,14 @@ use baton_engine::{BURST, Kind, Packet, Time};
 use baton_io::{Neighbours, Port};
 use env::{Airborne, Env};
 use itinerary::Itinerary;
-use ledger::Offered;
 use mobile::{Fate, Mobile, Pending};
 use net::Net;
 pub use setup::Scope;
 pub(crate) use setup::{RadioFaults, RadioModel, Setup, Site};
 pub(crate) use tally::{Keys, Tally};
+use tally::{Note, Offered};
 
-use crate::traffic::{Contents, Due};
+use crate::load::traffic::{Contents, Due};
 
 /// The load, in order of time.
 pub(crate) type Load = Box<dyn Iterator<Item = Due> + Send>;
@@ -158,15 +157,20 @@ impl World {
             let flow = &mut mobile.flows[place];
             let fresh = direction == Direction::Down
                 && flow.anchor.switched.is_some_and(|at| now < at + self.fresh_for);
-            let packet = Offered { id, due, left_radio: due, phase: mobile.phase, fresh, struck: false };
+            let packet = Offered {
+                id,
+                due,
+                phase: mobile.phase,
+                struck: false,
+                note: Note { left_radio: due, fresh },
+            };
             env.tally.time(|times| times.generator_lag.record(tally::nanos(now.since(due))));
-            (env.tally.offered, env.tally.owed, offered) =
-                (env.tally.offered + 1, env.tally.owed + 1, offered + 1);
+            offered += 1;
             if direction == Direction::Down {
-                flow.down.offer(packet);
+                env.tally.score.offer(&mut flow.down, packet);
                 mobile.offer_downlink(env, place, id);
             } else {
-                flow.up.offer(packet);
+                env.tally.score.offer(&mut flow.up, packet);
                 mobile.offer_uplink(env, place, id);
             }
         }
@@ -279,10 +283,10 @@ impl World {
             mobile.give_up(&mut self.env);
             mobile.record_interruption(&mut self.env);
             let imsi = || self.env.setup.mobile_spec(mobile.index).imsi;
-            for (lost, excused) in mobile.flows.iter_mut().map(|flow| flow.losses()) {
-                self.env.tally.unexcused.extend((lost > excused).then(|| (imsi(), lost - excused)));
-                self.env.tally.lost += lost;
-                self.env.tally.excused += excused;
+            for flow in &mut mobile.flows {
+                flow.losses();
+                let lost = self.env.tally.score.close(&flow.down) + self.env.tally.score.close(&flow.up);
+                self.env.tally.unexcused.extend((lost > 0).then(|| (imsi(), lost)));
             }
         }
         self.env.tally.dropped("bench_unsent", self.env.net.unsent as usize);

@@ -2,33 +2,23 @@
 
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
-use std::time::Duration;
 
 use baton_cipher::Direction;
 use baton_engine::Time;
 use foldhash::HashMap;
 use serde::Serialize;
 
-use super::ledger::{Judgement, Ledger, Offered};
 use super::net::Ciphering;
+pub(super) use crate::load::nanos;
+use crate::load::traffic::Contents;
+use crate::load::{Delivery, Score};
 use crate::report::{Event, Handovers, Histogram, Histograms, Paths};
-use crate::traffic::Contents;
 
 #[derive(Default)]
 pub(crate) struct Tally {
-    pub offered: u64,
-    pub delivered: u64,
-    pub delivered_bytes: u64,
-    /// Offered, and neither delivered nor passed over.
-    pub owed: u64,
-    /// Known once the run is finished.
-    pub lost: u64,
-    pub excused: u64,
+    pub score: Score,
     /// The mobiles that have losses beyond those, and how many.
     pub unexcused: Vec<(baton_wire::Imsi, u64)>,
-    pub reordered: u64,
-    pub corrupt: u64,
-    pub duplicates_delivered: u64,
     pub duplicates_discarded: u64,
     pub late_copies: u64,
     pub handovers: Handovers,
@@ -42,8 +32,6 @@ pub(crate) struct Tally {
     pub keystreams_reused: u64,
     keystreams: HashMap<([u8; 16], u32, u8, bool), u64>,
     pub keys: Keys,
-    /// When a receiver last got a packet.
-    pub last_delivery: Time,
 }
 
 #[derive(Default)]
@@ -77,8 +65,23 @@ impl Keys {
     }
 }
 
-pub(super) fn nanos(span: Duration) -> u64 {
-    span.as_nanos() as u64
+#[derive(Clone, Copy)]
+pub(super) struct Note {
+    /// When an uplink packet left the modelled radio.
+    pub left_radio: Time,
+    /// The gateway sent it to a target just after the path switch.
+    pub fresh: bool,
+}
+
+pub(super) type Ledger = crate::load::Ledger<Note>;
+pub(super) type Offered = crate::load::Offered<Note>;
+
+impl std::ops::Deref for Tally {
+    type Target = Score;
+
+    fn deref(&self) -> &Score {
+        &self.score
+    }
 }
 
 impl Tally {
@@ -102,28 +105,10 @@ impl Tally {
         contents: &Contents,
         bytes: &[u8],
     ) -> Option<(Offered, Offered)> {
-        let (judgement, settled) = ledger.judge(contents, bytes);
-        self.owed -= settled;
-        let (packet, awaited) = match judgement {
-            Judgement::InOrder { packet, awaited } => (packet, awaited),
-            Judgement::Reordered(packet) => {
-                self.reordered += 1;
-                (packet, packet)
-            }
-            Judgement::Repeated | Judgement::Corrupt => {
-                *if matches!(judgement, Judgement::Repeated) {
-                    &mut self.duplicates_delivered
-                } else {
-                    &mut self.corrupt
-                } += 1;
-                return None;
-            }
-        };
-        self.delivered += 1;
-        self.delivered_bytes += bytes.len() as u64;
-        self.last_delivery = now;
+        let delivery = self.score.deliver(ledger, contents, bytes)?;
+        let Delivery { packet, awaited } = delivery;
         if let Some(timings) = &mut self.timings {
-            let latency = nanos(now.since(packet.due));
+            let latency = delivery.latency(now);
             timings.histograms.latency[packet.phase].record(latency);
             timings.recent.record(latency);
         }

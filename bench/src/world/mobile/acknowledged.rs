@@ -12,7 +12,7 @@ use super::Mobile;
 use super::downlink::Fate;
 use super::link::{append_fcs, is_intact, unnumbered};
 use super::order::Received;
-use crate::traffic::PacketId;
+use crate::load::traffic::PacketId;
 use crate::world::alarms::Alarm;
 use crate::world::env::{Env, Frame, LegId, Uplink};
 use crate::world::net::put;

@@ -220,7 +220,7 @@ impl Mobile {
         env.net.recycle(bytes);
         let Some((packet, awaited)) = delivered else { return };
         env.tally.time(|times| times.node_latency[packet.phase].record(nanos(at_radio.since(packet.due))));
-        if let Some(switched) = flow.anchor.switched.filter(|_| packet.fresh) {
+        if let Some(switched) = flow.anchor.switched.filter(|_| packet.note.fresh) {
             let waited = at_radio.since(packet.due.max(switched) + env.setup.backhaul_delay);
             env.tally.time(|times| times.fresh_wait.record(nanos(waited)));
         }

@@ -10,7 +10,7 @@ use baton_wire::sndcp::{self, Unitdata};
 use baton_wire::{NpduNumber, Nu};
 
 use super::acknowledged::Abm;
-use crate::traffic::PacketId;
+use crate::load::traffic::PacketId;
 use crate::world::env::{Env, Uplink};
 use crate::world::net::{Ciphering, put};
 

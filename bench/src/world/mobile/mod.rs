@@ -32,10 +32,10 @@ use uplink::Sender;
 use super::alarms::Alarm;
 use super::env::{Env, LegId};
 use super::gateway::{Anchor, Suspension};
-use super::ledger::{Ledger, Offered};
 use super::radio::{Leg, radio_teid};
 use super::setup::Site;
 use super::tally::nanos;
+use super::tally::{Ledger, Offered};
 use crate::report::Phase;
 
 pub(super) struct Mobile {
@@ -254,7 +254,7 @@ impl Mobile {
 
     /// A packet has come that was `awaited` through a silence.
     fn note_silence(&mut self, env: &Env, direction: Direction, awaited: Offered, silent_since: Time) {
-        if awaited.phase == Phase::Duplicating || awaited.fresh {
+        if awaited.phase == Phase::Duplicating || awaited.note.fresh {
             let expected = silent_since.max(awaited.due + env.setup.round_trip() / 2);
             let longest = &mut self.silence[usize::from(direction == Direction::Up)];
             *longest = (*longest).max(Some(env.now.since(expected)));

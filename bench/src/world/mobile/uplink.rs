@@ -8,7 +8,7 @@ use baton_engine::{Kind, Number, Time};
 use baton_wire::pdcp::StatusReport;
 
 use super::Mobile;
-use crate::traffic::PacketId;
+use crate::load::traffic::PacketId;
 use crate::world::env::{Env, LegId, Uplink};
 use crate::world::tally::nanos;
 
@@ -95,7 +95,7 @@ impl Mobile {
     fn send(&mut self, env: &mut Env, place: usize, Sent { number, id, .. }: Sent) {
         let profile = self.flows[place].profile;
         if let Some(offered) = self.flows[place].up.find(id) {
-            offered.left_radio = env.now + env.setup.radio.delay;
+            offered.note.left_radio = env.now + env.setup.radio.delay;
         }
         if self.serving_link(place).is_some_and(|link| link.abm.is_some()) {
             return self.send_acknowledged(env, place, number, id);
@@ -171,8 +171,9 @@ impl Mobile {
     pub(crate) fn reach_gateway(&mut self, env: &mut Env, place: usize, bytes: &[u8]) {
         let (now, flow) = (env.now, &mut self.flows[place]);
         if let Some((packet, awaited)) = env.tally.deliver(now, &mut flow.up, &env.contents, bytes) {
-            env.tally
-                .time(|times| times.node_latency[packet.phase].record(nanos(now.since(packet.left_radio))));
+            env.tally.time(|times| {
+                times.node_latency[packet.phase].record(nanos(now.since(packet.note.left_radio)))
+            });
             let silent_since = std::mem::replace(&mut flow.last_up, now);
             self.note_silence(env, Direction::Up, awaited, silent_since);
         }

@@ -4,59 +4,62 @@ use std::collections::VecDeque;
 
 use baton_engine::Time;
 
-use crate::report::Phase;
-use crate::traffic::{Contents, PacketId};
+use super::phase::Phase;
+use super::traffic::{Contents, PacketId};
 
 /// How many passed-over packets are remembered, to tell a late one from a repeat.
 const MISSED: usize = 4096;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Offered {
+pub(crate) struct Offered<N> {
     pub id: PacketId,
     pub due: Time,
-    /// When an uplink packet left the modelled radio.
-    pub left_radio: Time,
     pub phase: Phase,
-    /// The gateway sent it to a target just after the path switch.
-    pub fresh: bool,
     /// An injected fault destroyed a copy that it may have needed.
     pub struck: bool,
+    /// Whatever its sender wants back when it arrives.
+    pub note: N,
 }
 
-pub(super) enum Judgement {
+pub(super) enum Judgement<N> {
     /// With the first packet that was owed before it came, which may be itself.
     InOrder {
-        packet: Offered,
-        awaited: Offered,
+        packet: Offered<N>,
+        awaited: Offered<N>,
     },
-    Reordered(Offered),
+    Reordered(Offered<N>),
     Repeated,
     Corrupt,
 }
 
-#[derive(Default)]
-pub(super) struct Ledger {
-    owed: VecDeque<Offered>,
+pub(crate) struct Ledger<N> {
+    owed: VecDeque<Offered<N>>,
     /// Passed over by a later packet.
-    missed: VecDeque<Offered>,
+    missed: VecDeque<Offered<N>>,
     /// Missed so long ago that they are only counted, and how many of those were struck.
     forgotten: (u64, u64),
     /// Packets that a fault destroyed and that are known only by their number on the link.
     pub excuses: u64,
 }
 
-impl Ledger {
-    pub(super) fn offer(&mut self, packet: Offered) {
+impl<N> Default for Ledger<N> {
+    fn default() -> Self {
+        Self { owed: VecDeque::new(), missed: VecDeque::new(), forgotten: (0, 0), excuses: 0 }
+    }
+}
+
+impl<N: Copy> Ledger<N> {
+    pub(super) fn offer(&mut self, packet: Offered<N>) {
         self.owed.push_back(packet);
     }
 
-    pub(super) fn find(&mut self, id: PacketId) -> Option<&mut Offered> {
+    pub(crate) fn find(&mut self, id: PacketId) -> Option<&mut Offered<N>> {
         let place = self.owed.binary_search_by_key(&id, |packet| packet.id).ok()?;
         self.owed.get_mut(place)
     }
 
     /// Notes that a fault destroyed a copy with these contents.
-    pub(super) fn strike(&mut self, contents: &Contents, bytes: &[u8]) {
+    pub(crate) fn strike(&mut self, contents: &Contents, bytes: &[u8]) {
         let mut undelivered = self.missed.iter_mut().chain(&mut self.owed);
         if let Some(packet) = undelivered.find(|packet| !packet.struck && contents.matches(packet.id, bytes))
         {
@@ -65,8 +68,8 @@ impl Ledger {
     }
 
     /// Returns the judgement, and how many packets are no longer owed.
-    pub(super) fn judge(&mut self, contents: &Contents, bytes: &[u8]) -> (Judgement, u64) {
-        let is_it = |packet: &Offered| contents.matches(packet.id, bytes);
+    pub(super) fn judge(&mut self, contents: &Contents, bytes: &[u8]) -> (Judgement<N>, u64) {
+        let is_it = |packet: &Offered<N>| contents.matches(packet.id, bytes);
         if let Some(place) = self.owed.iter().position(is_it) {
             let (awaited, packet) = (self.owed[0], self.owed[place]);
             self.missed.extend(self.owed.drain(..place));
@@ -86,13 +89,13 @@ impl Ledger {
     }
 
     /// How many packets never came, and how many of those a fault excuses.
-    pub(super) fn losses(&self) -> (u64, u64) {
+    pub(crate) fn losses(&self) -> (u64, u64) {
         let lost = (self.missed.len() + self.owed.len()) as u64 + self.forgotten.0;
         let struck = self.missed.iter().chain(&self.owed).filter(|packet| packet.struck).count() as u64;
         (lost, lost.min(struck + self.forgotten.1 + self.excuses))
     }
 
-    pub(super) fn unexcused(&self) -> impl Iterator<Item = &Offered> {
+    pub(crate) fn unexcused(&self) -> impl Iterator<Item = &Offered<N>> {
         self.missed.iter().chain(&self.owed).filter(|packet| !packet.struck)
     }
 }
@@ -100,7 +103,7 @@ impl Ledger {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::traffic::Sizes;
+    use crate::load::traffic::Sizes;
 
     #[test]
     fn every_kind_of_harm_is_told_apart() {
@@ -111,14 +114,7 @@ mod tests {
             packet
         };
         for id in (0..5).map(PacketId) {
-            ledger.offer(Offered {
-                id,
-                due: Time(0),
-                left_radio: Time(0),
-                phase: Phase::Steady,
-                fresh: false,
-                struck: false,
-            });
+            ledger.offer(Offered { id, due: Time(0), phase: Phase::Steady, struck: false, note: () });
         }
         ledger.strike(&contents, &bytes(3));
         assert!(matches!(ledger.judge(&contents, &bytes(2)), (Judgement::InOrder { .. }, 3)));

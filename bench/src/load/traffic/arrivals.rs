@@ -5,8 +5,8 @@ use std::time::Duration;
 use baton::text::Rate;
 use baton_cipher::Direction;
 
+use super::contents::{Contents, PacketId};
 use super::pattern::{self, Pattern, Schedule};
-use super::{Contents, PacketId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Directions {

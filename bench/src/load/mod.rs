@@ -1,0 +1,16 @@
+//! The load: user packets, when each is due, and the oracle that judges what arrives.
+//!
+//! It knows nothing of what carries the packets. A sender puts each in its flow's [`Ledger`] through the
+//! run's [`Score`], and a receiver brings back the octets that it got.
+
+mod histogram;
+mod ledger;
+mod phase;
+mod score;
+pub(crate) mod traffic;
+
+pub(crate) use histogram::nanos;
+pub use histogram::{Curve, Histogram, Summary};
+pub(crate) use ledger::{Ledger, Offered};
+pub use phase::{Phase, Phases};
+pub(crate) use score::{Delivery, Score};
