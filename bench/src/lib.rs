@@ -4,6 +4,7 @@
 
 mod cli;
 mod command;
+mod emulated;
 mod lab;
 mod load;
 pub mod report;
@@ -12,7 +13,6 @@ pub mod scenario;
 mod simulate;
 mod speed;
 mod tap;
-mod world;
 
 #[doc(hidden)]
 pub use cli::main;

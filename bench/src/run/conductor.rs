@@ -17,8 +17,8 @@ use super::interrupt;
 use super::nodes::Nodes;
 use super::operator::{Operator, dropped_calls};
 use super::threads::Crew;
+use crate::emulated::Setup;
 use crate::report::Roaming;
-use crate::world::Setup;
 
 /// Between looks at a run that is starting or ending, and at one under load.
 const GLANCE: Duration = Duration::from_millis(10);

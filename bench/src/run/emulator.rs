@@ -12,10 +12,10 @@ use baton_io::{Port, PortCounters};
 
 use super::capture::Recorder;
 use super::threads::Crew;
+use crate::emulated::{Tally, World};
 use crate::load::Score;
 use crate::report::Sample;
 use crate::tap::{Sighting, Tap};
-use crate::world::{Tally, World};
 
 /// The timeline has about this many intervals, each within these bounds unless the run is long.
 const INTERVALS: std::ops::Range<u32> = 20..400;

@@ -23,11 +23,11 @@ use network::Network;
 use stage::Stage;
 use threads::Layout;
 
+use crate::emulated::Setup;
 use crate::lab::Io;
 use crate::report::{Histograms, Machine, Report};
 use crate::scenario::roaming::Plan;
 use crate::scenario::{List, Radio, Scenario, Value};
-use crate::world::Setup;
 
 pub struct Outcome {
     pub report: Report,

@@ -10,10 +10,10 @@ use baton_io::pipe::{Inlet, Outlet, pipe};
 use baton_io::{Port, PortCounters};
 use baton_wire::datagram::Datagram;
 
+use crate::emulated::Setup;
 use crate::lab::Addresses;
 use crate::load::traffic::Due;
 use crate::scenario::{Amounts, Scenario};
-use crate::world::Setup;
 
 /// A shard is added for each so many packets a second, while there are cores to spare.
 const SHARD_RATE: f64 = 200e3;

@@ -13,11 +13,11 @@ use baton_engine::{BearerId, Kind, Method};
 use super::payload::OVERHEAD;
 use super::threads::Layout;
 use super::{payload, shards};
+use crate::emulated::Setup;
 use crate::lab::Addresses;
 use crate::lab::{Io, Plan};
 use crate::load::traffic::Contents;
 use crate::scenario::{Amounts, Scenario};
-use crate::world::Setup;
 
 /// A full LLC frame passes whole, and so does a packet of 1500 bytes.
 const LEAST_MTU: usize = 1526 + OVERHEAD;

@@ -19,13 +19,13 @@ use super::nodes::{Local, Nodes, Place};
 use super::operator::Operator;
 use super::threads::{Crew, Layout};
 use super::{interrupt, shards, sizing};
+use crate::emulated::{Keys, Load, Setup, World};
 use crate::lab::Host;
 use crate::load::traffic::{Arrivals, Contents};
 use crate::report::Histogram;
 use crate::scenario::roaming::Plan;
 use crate::scenario::{Amounts, Scenario, is_on};
 use crate::tap::{Sighting, Wiring};
-use crate::world::{Keys, Load, Setup, World};
 
 /// Mobiles in one request to a node.
 const BATCH: usize = 1000;

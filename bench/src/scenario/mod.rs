@@ -22,10 +22,10 @@ use serde::Deserialize;
 pub(crate) use value::Value;
 pub use value::{Fault, FaultKind, List, Radio, Timer};
 
+pub use crate::emulated::Scope;
 pub use crate::lab::Io;
 pub use crate::load::traffic::{Directions, Pattern, Sizes};
 use crate::report::Setting;
-pub use crate::world::Scope;
 
 /// Lists the keys under their headings in `--help`. A key without a value name is a switch.
 macro_rules! keys {

@@ -9,9 +9,9 @@ use baton_cipher::{Algorithm, Kernel};
 use baton_engine::{Kind, Method};
 
 use super::{Amounts, FaultKind, Radio, Scenario, Timer, is_on};
+use crate::emulated::{RadioFaults, RadioModel, Setup};
 use crate::lab::Addresses;
 use crate::tap::{Impairment, Impairments};
-use crate::world::{RadioFaults, RadioModel, Setup};
 
 /// The longest that `forwarding-reorder` holds a packet back.
 const REORDER_LAG: Duration = Duration::from_millis(5);

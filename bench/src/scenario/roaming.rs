@@ -10,7 +10,7 @@ use baton::policy::{Call, Policy};
 use baton::text::{Document, Share, Span, find_word, quoted, suggest};
 use serde::Deserialize;
 
-use crate::world::Setup;
+use crate::emulated::Setup;
 
 /// Each may hold a policy, and is marked on the report's plot.
 const MOST_EVENTS: usize = 1000;
@@ -72,7 +72,7 @@ impl Plan {
             let cause = format!("a plan has at most {MOST_EVENTS} events");
             bail!(document.error_at(&format!("event.{MOST_EVENTS}"), cause));
         }
-        let is_home = |site: &&crate::world::Site| {
+        let is_home = |site: &&crate::emulated::Site| {
             site.node == 0
                 && domains.iter().any(|domain| domain.open && domain.cell == u32::from(site.number.0))
         };

@@ -11,9 +11,9 @@ use baton_engine::{DownlinkStatus, Method, UplinkMethod, UplinkStatus};
 use baton_wire::pdcp::SnBits;
 use serde::de::{self, Deserializer};
 
+use crate::emulated::Scope;
 use crate::lab::Io;
 use crate::load::traffic::{Directions, Pattern, Sizes};
-use crate::world::Scope;
 
 /// As many as the cores that a process can be pinned to.
 const LONGEST_LIST: usize = 1024;

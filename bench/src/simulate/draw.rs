@@ -10,10 +10,10 @@ use baton_engine::{DownlinkStatus, Kind, Method, Time, UplinkMethod, UplinkStatu
 use baton_wire::pdcp::SnBits;
 use fastrand::Rng;
 
+use crate::emulated::{RadioFaults, RadioModel, Scope, Setup};
 use crate::lab::Addresses;
 use crate::load::traffic::{Directions, Sizes};
 use crate::tap::{Impairment, Impairments};
-use crate::world::{RadioFaults, RadioModel, Scope, Setup};
 
 #[derive(Clone, Debug)]
 pub(super) struct Case {

@@ -7,8 +7,8 @@ use baton::request::{MobileView, State, Status};
 use baton_engine::{Method, Time};
 
 use super::draw::Case;
+use crate::emulated::{Setup, Tally};
 use crate::load::Score;
-use crate::world::{Setup, Tally};
 
 /// How everything stood once all was quiet.
 pub(super) struct Aftermath {

@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use super::START;
 use super::draw::Case;
-use crate::world::Setup;
+use crate::emulated::Setup;
 
 pub(super) struct Operator {
     random: Rng,

@@ -13,9 +13,9 @@ use fastrand::Rng;
 
 use super::draw::Case;
 use super::meddler::Meddler;
+use crate::emulated::World;
 use crate::load::traffic::{Arrivals, Contents, Sizes};
 use crate::tap::{Sighting, Tap, Wiring};
-use crate::world::World;
 
 const MTU: u16 = 1700;
 

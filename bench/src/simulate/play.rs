@@ -17,8 +17,8 @@ use super::meddler::{Intercepted, Meddler};
 use super::operator::Operator;
 use super::parties::{BUFFERS, Parties};
 use super::timeline::{describe, is_keepalive};
+use crate::emulated::Setup;
 use crate::tap::Sighting;
-use crate::world::Setup;
 
 /// How far the clock moves in a round that did something, and at most in one that did not.
 const BUSY_STEP: Duration = Duration::from_micros(5);

@@ -8,8 +8,8 @@ use baton_wire::bssgp::{DL_UNITDATA, DlUnitdata, UL_UNITDATA, UlUnitdata};
 use baton_wire::datagram::Datagram;
 use baton_wire::{gtpc, gtpu, llc, ns};
 
+use crate::emulated::Setup;
 use crate::lab::Host;
-use crate::world::Setup;
 
 /// Whether the frame only asks or tells that a host is there.
 pub(super) fn is_keepalive(frame: &[u8]) -> bool {

@@ -9,9 +9,9 @@ use super::Mobile;
 use super::link::Link;
 use super::motion::{MOBILE, Motion, SOURCE, SOURCE_RADIO, Stage, TARGET, TARGET_RADIO};
 use super::order::Order;
-use crate::world::alarms::Alarm;
-use crate::world::env::{Airborne, Env, LegId};
-use crate::world::setup::RadioModel;
+use crate::emulated::alarms::Alarm;
+use crate::emulated::env::{Airborne, Env, LegId};
+use crate::emulated::setup::RadioModel;
 
 impl Mobile {
     /// The command has reached the mobile.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use baton_engine::{Number, Report, Time};
 
-use crate::world::env::LegId;
+use crate::emulated::env::LegId;
 
 /// A whole downlink packet, as it reached the mobile.
 pub(super) struct Received {

@@ -10,9 +10,9 @@ use baton_wire::sndcp::{self, Unitdata};
 use baton_wire::{NpduNumber, Nu};
 
 use super::acknowledged::Abm;
+use crate::emulated::env::{Env, Uplink};
+use crate::emulated::net::{Ciphering, put};
 use crate::load::traffic::PacketId;
-use crate::world::env::{Env, Uplink};
-use crate::world::net::{Ciphering, put};
 
 /// The standard's window for repeats (TS 44.064 8.4.2).
 const REPEAT_WINDOW: i32 = 32;

@@ -10,11 +10,11 @@ use baton_wire::pdcp;
 use super::Mobile;
 use super::link::{LinkId, Unwrapped, is_intact, segment_of};
 use super::order::Received;
+use crate::emulated::alarms::Alarm;
+use crate::emulated::env::{Env, Frame, LegId};
+use crate::emulated::net::Ciphering;
+use crate::emulated::tally::nanos;
 use crate::report::Phase;
-use crate::world::alarms::Alarm;
-use crate::world::env::{Env, Frame, LegId};
-use crate::world::net::Ciphering;
-use crate::world::tally::nanos;
 
 /// How long a hole is waited for, beyond the modelled delays.
 const HOLE: Duration = Duration::from_millis(100);

@@ -12,10 +12,10 @@ use super::Mobile;
 use super::downlink::Fate;
 use super::link::{append_fcs, is_intact, unnumbered};
 use super::order::Received;
+use crate::emulated::alarms::Alarm;
+use crate::emulated::env::{Env, Frame, LegId, Uplink};
+use crate::emulated::net::put;
 use crate::load::traffic::PacketId;
-use crate::world::alarms::Alarm;
-use crate::world::env::{Env, Frame, LegId, Uplink};
-use crate::world::net::put;
 
 /// N200: after this many timeouts in a row the mobile waits to hear from the node.
 const TRIES: u8 = 100;

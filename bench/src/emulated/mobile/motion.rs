@@ -6,9 +6,9 @@ use baton::radio::Command;
 use baton_engine::{Attempt, Number, Time};
 
 use super::Mobile;
+use crate::emulated::env::Env;
+use crate::emulated::tally::nanos;
 use crate::report::{Event, Phase};
-use crate::world::env::Env;
-use crate::world::tally::nanos;
 
 pub(super) const SOURCE: &str = "source node";
 pub(super) const TARGET: &str = "target node";

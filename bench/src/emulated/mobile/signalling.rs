@@ -8,11 +8,11 @@ use baton_engine::{Attempt, Kind, Method, UplinkStatus};
 
 use super::motion::{SOURCE, SOURCE_RADIO, Stage, TARGET, TARGET_RADIO};
 use super::{Mobile, Pending};
+use crate::emulated::alarms::Alarm;
+use crate::emulated::env::{Airborne, Env, LegId};
+use crate::emulated::radio::{Leg, describe, radio_teid, send_signal};
+use crate::emulated::setup::Site;
 use crate::report::Phase;
-use crate::world::alarms::Alarm;
-use crate::world::env::{Airborne, Env, LegId};
-use crate::world::radio::{Leg, describe, radio_teid, send_signal};
-use crate::world::setup::Site;
 
 /// How long an LTE link fades before its radio asks for the move.
 const FADE: Duration = Duration::from_millis(20);

@@ -8,9 +8,9 @@ use baton_engine::{Kind, Number, Time};
 use baton_wire::pdcp::StatusReport;
 
 use super::Mobile;
+use crate::emulated::env::{Env, LegId, Uplink};
+use crate::emulated::tally::nanos;
 use crate::load::traffic::PacketId;
-use crate::world::env::{Env, LegId, Uplink};
-use crate::world::tally::nanos;
 
 /// A packet is retained this long after it was sent, which is well past its acknowledgement.
 const RETENTION: Duration = Duration::from_secs(1);

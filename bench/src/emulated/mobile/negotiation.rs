@@ -6,8 +6,8 @@ use baton_wire::sndcp;
 
 use super::Mobile;
 use super::link::{is_intact, unnumbered};
-use crate::world::alarms::Alarm;
-use crate::world::env::{Env, Frame, LegId};
+use crate::emulated::alarms::Alarm;
+use crate::emulated::env::{Env, Frame, LegId};
 
 const TRIES: u8 = 30;
 
