@@ -2,17 +2,18 @@
 
 use baton_wire::Error;
 
-use crate::Inlet;
+use crate::id::Inlet;
 
 macro_rules! reasons {
     ($($variant:ident $name:literal $meaning:literal)*) => {
         /// Why a packet went no further.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub enum Reason {
+        #[non_exhaustive]
+        pub enum DropReason {
             $(#[doc = $meaning] $variant,)*
         }
 
-        impl Reason {
+        impl DropReason {
             pub const ALL: &[Self] = &[$(Self::$variant),*];
 
             pub fn name(self) -> &'static str {
@@ -67,7 +68,7 @@ reasons! {
     EventsFull "events_full" "Not a packet: an event for the control thread found no room."
 }
 
-impl Reason {
+impl DropReason {
     /// `malformed`, unless the packet is sound and only of a kind that the node does not use.
     pub(crate) fn of(error: Error, malformed: Self) -> Self {
         match error {
@@ -120,25 +121,51 @@ impl Counters {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Drops([u64; Reason::ALL.len()]);
+pub struct Drops([u64; DropReason::ALL.len()]);
 
 impl Default for Drops {
     fn default() -> Self {
-        Self([0; Reason::ALL.len()])
+        Self([0; DropReason::ALL.len()])
     }
 }
 
 impl Drops {
     #[inline]
-    pub fn add(&mut self, reason: Reason, packets: usize) {
-        self.0[reason as usize] += packets as u64;
+    pub fn add(&mut self, reason: impl Into<DropReason>, packets: usize) {
+        self.0[reason.into() as usize] += packets as u64;
     }
 
-    pub fn get(&self, reason: Reason) -> u64 {
-        self.0[reason as usize]
+    pub fn get(&self, reason: impl Into<DropReason>) -> u64 {
+        self.0[reason.into() as usize]
     }
 
     pub fn total(&self) -> u64 {
         self.0.iter().sum()
+    }
+}
+
+/// An engine's account of its packets, in buffers or in its store. Each way of ending one is counted
+/// where it happens, so a packet that goes uncounted shows in the `balance`.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Ledger {
+    pub received: u64,
+    /// Copies, segments, fragments and the node's own messages, and drops counted around the engine.
+    pub made: u64,
+    pub sent: u64,
+    /// To the control thread, another worker or the node itself.
+    pub passed_on: u64,
+    pub consumed: u64,
+    /// No longer needed, since a copy or a larger packet went on.
+    pub retired: u64,
+    pub dropped: u64,
+    pub held: u64,
+}
+
+impl Ledger {
+    /// Packets in less packets out, which is zero at any moment.
+    pub fn balance(&self) -> i64 {
+        let out = self.sent + self.passed_on + self.consumed + self.retired + self.dropped + self.held;
+        (self.received + self.made).wrapping_sub(out) as i64
     }
 }

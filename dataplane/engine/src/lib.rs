@@ -2,45 +2,38 @@
 //!
 //! The engine does no I/O and reads no clock: it takes packets, commands and the time, and returns
 //! packets and events. It may depend on `wire` and `cipher` only.
+//!
+//! Each folder imports only from the files beside this one and from the folders before it: `buffer`,
+//! `transport`, `shared`, `link`, `leg`, `handover`, `access`.
 
-mod bearer;
-mod classify;
-mod command;
-mod context;
+mod access;
+mod buffer;
+mod compat;
 mod counters;
-mod directory;
-mod engine;
-mod fragments;
+mod handover;
 mod id;
+mod leg;
 mod link;
 mod method;
 mod number;
-mod outbox;
-mod packet;
-mod path;
-mod relay;
-mod store;
-mod table;
+mod shared;
+mod strategy;
 mod time;
-mod wheel;
+mod transport;
 mod window;
 
-pub use bearer::{Cargo, Source, Target};
-pub use classify::TUNNEL_STATUS;
-pub use command::{
-    Attempt, BearerSpec, Command, Event, Forwarding, News, Report, Retention, Route, Snapshot, Step,
-    Undelivered,
-};
-pub use counters::{Counters, Drops, Reason};
-pub use engine::{Engine, Referral, Settings};
-pub use fragments::{FragmentError, Reassembler, split};
+pub use access::{Command, Engine, Event, Referral, Settings, Step, TUNNEL_STATUS};
+pub use buffer::{BURST, HEADROOM, Interface, Packet, Pool};
+pub use compat::Reason;
+pub use counters::{Counters, DropReason, Drops, Ledger};
+pub use handover::{Source, Target, Undelivered};
 pub use id::{BearerId, Inlet, Owner, PathId, Tunnel};
-pub use link::{
-    Abm, Arq, Bucket, Bvc, FRAME_SIZES, Leases, Leasing, Link, Llc, LlcAddress, LlcState, MobileBuckets, Pdcp,
-};
-pub use method::{Carries, DownlinkStatus, Kind, Method, Plan, Start, UplinkMethod, UplinkStatus};
+pub use leg::{BearerSpec, Forwarding, Retention};
+pub use link::{Abm, Arq, Cargo, FRAME_SIZES, Link, Llc, LlcAddress, Pdcp};
+pub use method::{DownlinkStatus, Kind, Method, Plan, UplinkMethod, UplinkStatus};
 pub use number::Number;
-pub use outbox::MAX_TRANSMIT;
-pub use packet::{BURST, HEADROOM, Interface, Packet, Pool};
+pub use shared::{Attempt, Bucket, Bvc, Leases, Leasing, LlcState, MobileBuckets, News, Report, Snapshot};
+pub use strategy::{Anchor, Announce, Carries, Early, Start, Strategy};
 pub use time::{Time, Timers};
+pub use transport::{FragmentError, MAX_TRANSMIT, Reassembler, Route, split};
 pub use window::{Novelty, Window};

@@ -1,4 +1,4 @@
-//! Handover methods. Each is a row of choices over one shared mechanism.
+//! The names of handover methods and their options. `strategy` says what each does.
 
 use std::fmt;
 use std::str::FromStr;
@@ -110,111 +110,6 @@ named! {
     }
 }
 
-/// What the source puts on the forwarding tunnel.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Carries {
-    Nothing,
-    /// Finished LLC frames.
-    Frames,
-    /// Finished LLC frames, straight to the target BSS.
-    FramesDirect,
-    /// N-PDUs, each with its number and the count of its first LLC frame.
-    Positions,
-    /// Packets with their numbers.
-    Numbers,
-    /// Packets with no number, unless the source's radio had them. The gateway's GTP-U SN orders them.
-    GatewaySequence,
-    /// The same, ordered by a GTP-U SN that the source counts from zero.
-    OwnSequence,
-}
-
-/// How the target's link begins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Start {
-    /// It is the source's link.
-    Continued,
-    /// The source first resets its link by XID, and the target continues that.
-    Reset,
-    /// A new IOV under the same key, and at most this frame size.
-    Fresh(u16),
-    /// A new key.
-    Rekeyed,
-}
-
-/// What the target does with forwarded packets before the mobile arrives.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Early {
-    Send,
-    Hold,
-    Discard,
-}
-
-impl Method {
-    /// The kind of bearer that it is made for. `Bridge` serves any kind.
-    pub fn kind(self) -> Kind {
-        use Method::*;
-        match self {
-            OffsetAtPrepare | UeReport | OffsetAtStatus | EndMarker | LastSequence | SourceNumbered
-            | NoForwarding => Kind::Lte,
-            Bridge => Kind::Tunnel,
-            _ => Kind::Gprs,
-        }
-    }
-
-    /// Whether it promises every packet once, in order and intact.
-    pub fn is_lossless(self) -> bool {
-        !matches!(self, Self::ForwardOnly | Self::LossyBicast | Self::NaiveDuplication | Self::NoForwarding)
-    }
-
-    fn row(self) -> (Carries, Start, Early) {
-        use {Carries::*, Early::*, Start::*};
-        match self {
-            Self::FrameForwarding => (Frames, Continued, Send),
-            Self::FrameForwardingDirect => (FramesDirect, Continued, Send),
-            Self::StateTransfer => (Positions, Continued, Send),
-            Self::XidReset => (Positions, Reset, Send),
-            Self::DualEntity => (Numbers, Fresh(1000), Send),
-            Self::DuplicateFlag | Self::NaiveDuplication => (Numbers, Fresh(500), Send),
-            Self::LossyBicast => (Numbers, Fresh(1520), Discard),
-            Self::SequenceTracking | Self::Acknowledged | Self::ForwardOnly => (Numbers, Fresh(1520), Hold),
-            Self::OffsetAtPrepare | Self::OffsetAtStatus | Self::LastSequence => {
-                (GatewaySequence, Rekeyed, Hold)
-            }
-            Self::UeReport | Self::EndMarker | Self::Bridge => (OwnSequence, Rekeyed, Hold),
-            Self::SourceNumbered => (Numbers, Rekeyed, Hold),
-            Self::NoForwarding => (Nothing, Rekeyed, Hold),
-        }
-    }
-
-    pub fn carries(self) -> Carries {
-        self.row().0
-    }
-
-    pub fn start(self) -> Start {
-        self.row().1
-    }
-
-    pub(crate) fn early(self) -> Early {
-        self.row().2
-    }
-
-    /// Whether the source keeps sending to its radio until the mobile has arrived.
-    pub fn duplicates(self) -> bool {
-        self.early() != Early::Hold
-    }
-
-    /// Whether both ends send again what may not have got through. If so, the source's radio stops
-    /// at the command; if not, it first sends what it has.
-    pub fn resends(self) -> bool {
-        matches!(self, Self::SequenceTracking | Self::Acknowledged) || self.kind() == Kind::Lte
-    }
-
-    /// Whether fresh packets get their numbers from the gateway's GTP-U SN, and so do not wait.
-    pub(crate) fn numbers_by_offset(self) -> bool {
-        matches!(self, Self::OffsetAtPrepare | Self::OffsetAtStatus)
-    }
-}
-
 /// A method with its options: all that the two ends of one move must agree on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Plan {
@@ -222,22 +117,4 @@ pub struct Plan {
     pub uplink_method: UplinkMethod,
     pub downlink_status: DownlinkStatus,
     pub uplink_status: UplinkStatus,
-}
-
-impl Plan {
-    /// Whether the target sends nothing until the mobile has said what it received.
-    pub(crate) fn needs_report(self) -> bool {
-        match self.method {
-            Method::SequenceTracking => self.downlink_status == DownlinkStatus::Mobile,
-            method => matches!(method, Method::UeReport | Method::Acknowledged),
-        }
-    }
-
-    /// The uplink method, for the methods that have one.
-    pub(crate) fn uplink(self) -> Option<UplinkMethod> {
-        match self.method {
-            Method::NoForwarding => Some(UplinkMethod::ResumeMessage),
-            method => (method.kind() == Kind::Lte).then_some(self.uplink_method),
-        }
-    }
 }

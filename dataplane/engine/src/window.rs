@@ -1,6 +1,6 @@
 //! Which recent numbers have been seen.
 
-use crate::Number;
+use crate::number::Number;
 
 /// Remembers the `64 * WORDS` numbers before `end`.
 #[derive(Clone, Copy, Debug)]

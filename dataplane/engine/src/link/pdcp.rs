@@ -4,10 +4,11 @@ use baton_cipher::{Algorithm, Key};
 use baton_wire::Teid;
 use baton_wire::pdcp::{self, Count, Pdu, SnBits, StatusReport};
 
-use crate::context::Context;
-use crate::outbox::{Ciphering, Envelope, Hop, Outbound, Tag, Wrap};
-use crate::store::Queue;
-use crate::{News, Number, Packet, Reason};
+use crate::buffer::{Packet, Queue};
+use crate::counters::DropReason;
+use crate::number::Number;
+use crate::shared::{Context, News};
+use crate::transport::{Ciphering, Envelope, Hop, Outbound, Tag, Wrap};
 
 /// The bearer warns at the soft limit. It stops at the hard one, far enough from 2^32 that no
 /// number within a window of it wraps.
@@ -35,13 +36,13 @@ impl Pdcp {
     }
 
     #[inline]
-    pub(super) fn accepts(&mut self, cx: &mut Context, count: Number) -> Result<(), Reason> {
+    pub(super) fn accepts(&mut self, cx: &mut Context, count: Number) -> Result<(), DropReason> {
         let spent = count.0 >= HARD_LIMIT;
         if count.0 >= self.unwarned && self.unwarned <= HARD_LIMIT {
             cx.tell(if spent { News::KeySpent } else { News::KeyWearing });
             self.unwarned = if spent { u32::MAX } else { HARD_LIMIT };
         }
-        if spent { Err(Reason::KeySpent) } else { Ok(()) }
+        if spent { Err(DropReason::KeySpent) } else { Ok(()) }
     }
 
     #[inline]
@@ -63,7 +64,7 @@ impl Pdcp {
     pub(super) fn send(&self, cx: &mut Context, hop: Hop, mut packet: Packet, count: Number) {
         let header = packet.prepend(self.bits.header_len());
         if header.and_then(|room| pdcp::emit_data(room, Count(count.0), self.bits).ok()).is_none() {
-            return cx.discard(packet, Reason::TooLong);
+            return cx.discard(packet, DropReason::TooLong);
         }
         cx.push(Outbound { packet, ciphering: self.ciphering(count), to: self.envelope(hop), twin: None });
     }
@@ -81,7 +82,7 @@ impl Pdcp {
             Ok(Pdu::Data { sn }) => {
                 let count = up_next.nearest(sn, self.bits.bits());
                 match count.precedes(up_next) {
-                    true => cx.discard(pdu, Reason::Repeat),
+                    true => cx.discard(pdu, DropReason::Repeat),
                     false => match self.accepts(cx, count) {
                         Ok(()) => cx.decipher(pdu, self.ciphering(count), count),
                         Err(reason) => cx.discard(pdu, reason),
@@ -92,7 +93,7 @@ impl Pdcp {
                 confirm(cx, down_next.nearest(report.first_missing, self.bits.bits()), report);
                 cx.consume(pdu);
             }
-            Err(error) => cx.discard(pdu, Reason::of(error, Reason::MalformedLink)),
+            Err(error) => cx.discard(pdu, DropReason::of(error, DropReason::MalformedLink)),
         }
     }
 

@@ -2,10 +2,11 @@
 
 use baton_wire::llc::{self, Control, Unnumbered, Xid};
 
-use super::{Llc, enclose};
-use crate::context::Context;
-use crate::outbox::Hop;
-use crate::{Packet, Reason};
+use super::entity::{Llc, enclose};
+use crate::buffer::Packet;
+use crate::counters::DropReason;
+use crate::shared::Context;
+use crate::transport::Hop;
 
 // Why FRMR rejects a frame (6.4.1.5): a wrong length, and an undefined control field.
 const W1: u8 = 0b001;
@@ -18,10 +19,10 @@ impl Llc {
     }
 
     /// Tells the mobile that its frame's header is undefined, or does not suit the frame's length.
-    pub(super) fn reject(&self, cx: &mut Context, hop: Hop, frame: Packet, reason: Reason) {
+    pub(super) fn reject(&self, cx: &mut Context, hop: Hop, frame: Packet, reason: DropReason) {
         let report = match *frame {
             [address, first @ 0xE0..=0xFF, ..] => frame_reject(address, [first, 0], W3),
-            [address, first @ 0x80..0xC0, second, ..] if reason == Reason::MalformedLink => {
+            [address, first @ 0x80..0xC0, second, ..] if reason == DropReason::MalformedLink => {
                 frame_reject(address, [first, second], W3 | W1)
             }
             [address, first, second, ..] => frame_reject(address, [first, second], W3),
@@ -44,7 +45,7 @@ impl Llc {
             Ok(len) => {
                 self.send_control(cx, hop, command, Control::U { poll_final: true, function }, &room[..len])
             }
-            Err(_) => cx.count(Reason::TooLong, 1),
+            Err(_) => cx.forgo(DropReason::TooLong),
         }
     }
 
@@ -57,13 +58,13 @@ impl Llc {
         information: &[u8],
     ) {
         if cx.shared.flow.is_blocked(self.address.bvci) {
-            return cx.count(Reason::Deferred, 1);
+            return cx.forgo(DropReason::Deferred);
         }
         let header = llc::Header { sapi: self.address.sapi, cr: command, duplicate: false, control };
         let Some(mut frame) = cx.copy(information) else { return };
         match enclose(cx, &header, &mut frame) {
             Some(()) => cx.send(frame, self.envelope(hop)),
-            None => cx.discard(frame, Reason::TooLong),
+            None => cx.discard(frame, DropReason::TooLong),
         }
     }
 }

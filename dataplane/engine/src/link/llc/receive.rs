@@ -4,11 +4,14 @@ use baton_wire::llc::{self, Control, Unnumbered};
 use baton_wire::sndcp::{self, Unitdata};
 use baton_wire::{Error, NpduNumber, Nu};
 
-use super::{Llc, has_fcs_of, is_intact};
-use crate::context::Context;
-use crate::link::UplinkNumbers;
-use crate::outbox::Hop;
-use crate::{Novelty, Number, Packet, Reason};
+use super::entity::{Llc, has_fcs_of, is_intact};
+use super::xid::UplinkNumbers;
+use crate::buffer::Packet;
+use crate::counters::DropReason;
+use crate::number::Number;
+use crate::shared::Context;
+use crate::transport::Hop;
+use crate::window::Novelty;
 
 /// The size of the window of received frames.
 const REMEMBERED_FRAMES: i32 = 64;
@@ -25,19 +28,19 @@ impl Llc {
         let (header, information) = match llc::Header::parse(&frame) {
             Ok(parsed) => parsed,
             Err(Error::LlcControl) if has_fcs_of(cx, &frame, frame.len() - llc::FCS_LEN) => {
-                self.reject(cx, hop, frame, Reason::MalformedLink);
+                self.reject(cx, hop, frame, DropReason::MalformedLink);
                 return UplinkNumbers::Continue;
             }
             Err(_) => {
-                cx.discard(frame, Reason::MalformedLink);
+                cx.discard(frame, DropReason::MalformedLink);
                 return UplinkNumbers::Continue;
             }
         };
         match header.control {
             // Only a target may set the flag.
-            _ if header.duplicate => self.reject(cx, hop, frame, Reason::StrayFlag),
+            _ if header.duplicate => self.reject(cx, hop, frame, DropReason::StrayFlag),
             Control::Ui { ciphered, .. } if ciphered == self.algorithm.is_null() => {
-                cx.discard(frame, if ciphered { Reason::BadFcs } else { Reason::SentClear });
+                cx.discard(frame, if ciphered { DropReason::BadFcs } else { DropReason::SentClear });
             }
             Control::Ui { nu, .. } => {
                 // Only a frame that the window still covers is behind. Any other is ahead (8.4.2).
@@ -45,7 +48,7 @@ impl Llc {
                 let count = oldest + Nu::of_count(oldest.0).distance(nu).into();
                 cx.decipher(frame, self.ciphering(count, llc::UI_HEADER_LEN as u8), count);
             }
-            Control::U { .. } if !is_intact(cx, &header, &frame) => cx.discard(frame, Reason::BadFcs),
+            Control::U { .. } if !is_intact(cx, &header, &frame) => cx.discard(frame, DropReason::BadFcs),
             Control::U { function: Unnumbered::Xid, .. } => {
                 match self.take_xid(cx, hop, header.cr, &frame[information], may_negotiate) {
                     Ok(numbers) => {
@@ -56,18 +59,18 @@ impl Llc {
                 }
             }
             Control::U { function: Unnumbered::Null, .. } => cx.consume(frame),
-            Control::U { function: Unnumbered::Frmr, .. } => cx.discard(frame, Reason::FrameRejected),
+            Control::U { function: Unnumbered::Frmr, .. } => cx.discard(frame, DropReason::FrameRejected),
             Control::U { function, poll_final } => {
                 if !header.cr && matches!(function, Unnumbered::Sabm | Unnumbered::Disc) {
                     self.refuse(cx, hop, poll_final);
                 }
-                cx.discard(frame, Reason::Unsupported);
+                cx.discard(frame, DropReason::Unsupported);
             }
             Control::I { .. } | Control::S { .. } => {
                 if !header.cr && is_intact(cx, &header, &frame) {
                     self.refuse(cx, hop, false);
                 }
-                cx.discard(frame, Reason::Unsupported);
+                cx.discard(frame, DropReason::Unsupported);
             }
         }
         UplinkNumbers::Continue
@@ -89,19 +92,24 @@ impl Llc {
         }
     }
 
-    fn unwrap(&mut self, cx: &mut Context, frame: &mut Packet, count: Number) -> Result<Unitdata, Reason> {
-        let (header, information) = llc::Header::parse(frame).map_err(|_| Reason::MalformedLink)?;
+    fn unwrap(
+        &mut self,
+        cx: &mut Context,
+        frame: &mut Packet,
+        count: Number,
+    ) -> Result<Unitdata, DropReason> {
+        let (header, information) = llc::Header::parse(frame).map_err(|_| DropReason::MalformedLink)?;
         if !is_intact(cx, &header, frame) {
-            return Err(Reason::BadFcs);
+            return Err(DropReason::BadFcs);
         } else if self.received.insert(count) == Novelty::Repeat {
-            return Err(Reason::Repeat);
+            return Err(DropReason::Repeat);
         }
         self.follow_uplink(cx, count);
         frame.narrow(information.start, information.len());
-        match sndcp::Header::parse(frame).map_err(|_| Reason::MalformedLink)? {
+        match sndcp::Header::parse(frame).map_err(|_| DropReason::MalformedLink)? {
             // Only a first segment has number 0, or the tail of an N-PDU could pass for the whole.
             (sndcp::Header::Unitdata(header), _) if header.first != (header.segment == 0) => {
-                Err(Reason::MalformedLink)
+                Err(DropReason::MalformedLink)
             }
             (sndcp::Header::Unitdata(header), data)
                 if header.nsapi == self.nsapi && header.compression == 0 =>
@@ -109,7 +117,7 @@ impl Llc {
                 frame.narrow(data, frame.len());
                 Ok(header)
             }
-            _ => Err(Reason::Unsupported),
+            _ => Err(DropReason::Unsupported),
         }
     }
 }

@@ -5,10 +5,13 @@ use baton_wire::llc::{self, Control};
 use baton_wire::sndcp::Unitdata;
 use baton_wire::{NpduNumber, Nu};
 
-use super::{Llc, MAX_SEGMENTS, Wear, enclose};
-use crate::context::Context;
-use crate::outbox::{Envelope, Hop, Outbound, Tag, Wrap};
-use crate::{Cargo, LlcState, News, Number, Packet, Reason};
+use super::entity::{Llc, MAX_SEGMENTS, Wear, enclose};
+use crate::buffer::Packet;
+use crate::counters::DropReason;
+use crate::link::cargo::Cargo;
+use crate::number::Number;
+use crate::shared::{Context, LlcState, News};
+use crate::transport::{Envelope, Hop, Outbound, Tag, Wrap};
 
 /// Where the second copy of each finished frame goes.
 #[derive(Clone, Copy, Debug)]
@@ -25,14 +28,14 @@ impl Llc {
     }
 
     #[inline]
-    pub(crate) fn accepts(&mut self, cx: &mut Context, len: usize) -> Result<(), Reason> {
+    pub(crate) fn accepts(&mut self, cx: &mut Context, len: usize) -> Result<(), DropReason> {
         let segments = self.segments(len);
         let end = self.state.down.0.saturating_add(segments as u32);
         if segments > MAX_SEGMENTS {
-            return Err(Reason::TooLong);
+            return Err(DropReason::TooLong);
         } else if end > self.limit {
             self.warn(cx, Wear::Spent, News::KeySpent);
-            return Err(Reason::KeySpent);
+            return Err(DropReason::KeySpent);
         } else if self.state.capacity().saturating_sub(end) < LlcState::RANGE / 16 && self.warned.is_none() {
             self.warn(cx, Wear::Wearing, News::KeyWearing);
         }
@@ -79,9 +82,9 @@ impl Llc {
     pub(crate) fn replicate(&self, cx: &mut Context, hop: Hop, packet: Packet, npdu: Number, count: Number) {
         let segments = self.segments(packet.len());
         if segments > MAX_SEGMENTS {
-            cx.discard(packet, Reason::TooLong);
+            cx.discard(packet, DropReason::TooLong);
         } else if count.0.saturating_add(segments as u32) > self.limit {
-            cx.discard(packet, Reason::KeySpent);
+            cx.discard(packet, DropReason::KeySpent);
         } else {
             self.segment(cx, hop, packet, npdu, count, None);
         }
@@ -133,7 +136,7 @@ impl Llc {
         let header = llc::Header { sapi: self.address.sapi, cr: true, duplicate: self.flagged, control };
         let framed = packet.prepend(sndcp.header_len()).and_then(|room| sndcp.emit(room).ok());
         if framed.and_then(|_| enclose(cx, &header, &mut packet)).is_none() {
-            return cx.discard(packet, Reason::TooLong);
+            return cx.discard(packet, DropReason::TooLong);
         }
         let twin = twin.map(|FrameTwin(mut twin)| {
             if let Wrap::Gtp { tag, .. } = &mut twin.wrap {

@@ -196,6 +196,7 @@ impl Node {
                     self.news.push(news);
                 }
             }
+            assert_eq!(self.engine.ledger().balance(), 0, "{:?}", self.engine.ledger());
             if !self.engine.is_busy() {
                 return;
             }

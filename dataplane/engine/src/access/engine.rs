@@ -1,0 +1,365 @@
+//! One worker's engine. A turn is `receive`, `command` and `tick` in any order, then `transmit`.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use baton_cipher::{Ciphers, Direction, Kernel, Unsupported};
+use baton_wire::{gtpu, llc};
+
+use super::bearer::{Bearer, Tunnelled};
+use super::classify::{Class, Span, classify};
+use super::command::{Command, Event, Step};
+use super::relay::relay;
+use super::table::Table;
+use crate::buffer::{BURST, Packet, Pool, Store};
+use crate::counters::{Counters, DropReason, Ledger};
+use crate::id::PathId;
+use crate::number::Number;
+use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Shared};
+use crate::time::{Time, Timers};
+use crate::transport::{
+    Envelope, FragmentError, Hop, Outbound, Outbox, Path, Reassembler, Responder, Verdict, Wrap,
+};
+
+const EVENTS: usize = 32 * BURST;
+const FINISHED: usize = 4 * BURST;
+
+/// What a bearer points to is fetched while this many earlier frames are worked on.
+const LOOKAHEAD: usize = 3;
+
+/// The DSCP of signalling: class selector 5.
+const SIGNALLING_DSCP: u8 = 40;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub worker: usize,
+    pub workers: usize,
+    /// Room for this many bearers on this worker.
+    pub bearers: usize,
+    /// Room for this many TEIDs of the operator's choice.
+    pub aliases: usize,
+    /// Room for this many remote hosts.
+    pub paths: usize,
+    /// The size of the pool for held and retained packets.
+    pub store_bytes: usize,
+    /// The most packets that one bearer holds in each direction.
+    pub held_per_bearer: usize,
+    /// How many datagrams may be partly reassembled at once.
+    pub fragments: usize,
+    pub kernel: Kernel,
+    pub timers: Timers,
+}
+
+/// A whole frame that is for another thread. Its buffer goes back to the pool once it is copied.
+#[derive(Debug)]
+pub enum Referral {
+    Signalling(Packet),
+    Worker(usize, Packet),
+}
+
+/// Allocates all that it will ever need when it is made.
+pub struct Engine {
+    table: Table,
+    shared: Shared,
+    classes: Vec<Class>,
+    /// Takes turns with `shared.inbound`.
+    deciphering: Vec<Inbound>,
+    referrals: Vec<Referral>,
+    /// Whole frames that need nothing of the outbox: answers, and those relayed in place.
+    finished: Vec<Packet>,
+    responder: Responder,
+    reassembler: Reassembler,
+    /// When to look next for fragments that have timed out.
+    fragment_sweep: Time,
+}
+
+impl Engine {
+    pub fn new(settings: Settings) -> Result<Self, Unsupported> {
+        Ok(Self {
+            table: Table::new(settings.worker, settings.workers, settings.bearers, settings.aliases),
+            shared: Shared {
+                timers: settings.timers,
+                held_per_bearer: settings.held_per_bearer,
+                ciphers: Ciphers::new(settings.kernel)?,
+                store: Store::new(settings.store_bytes),
+                flow: FlowControl::new(),
+                leases: Leases::default(),
+                outbox: Outbox::new(settings.paths, settings.worker, settings.workers),
+                inbound: Vec::with_capacity(INBOUND_CAPACITY),
+                events: VecDeque::with_capacity(EVENTS),
+                counters: Counters::default(),
+                ledger: Ledger::default(),
+            },
+            classes: Vec::with_capacity(BURST),
+            deciphering: Vec::with_capacity(INBOUND_CAPACITY),
+            referrals: Vec::with_capacity(BURST),
+            finished: Vec::with_capacity(FINISHED),
+            responder: Responder::default(),
+            reassembler: Reassembler::new(settings.fragments),
+            fragment_sweep: Time(0),
+        })
+    }
+
+    /// The addresses of its large tables. They are read at random, so they gain from huge pages.
+    pub fn regions(&self) -> impl Iterator<Item = Range<usize>> {
+        self.table.regions().into_iter().chain(self.shared.store.regions())
+    }
+
+    /// Takes a burst of frames. `referrals` must be emptied before the next.
+    pub fn receive(&mut self, now: Time, frames: &mut Vec<Packet>, pool: &mut Pool) {
+        // Each stage runs over the whole burst, so that its cache misses overlap.
+        let (mut classes, count) = (std::mem::take(&mut self.classes), frames.len().min(BURST));
+        self.shared.counters.received += count as u64;
+        classes.clear();
+        classes.extend(frames[..count].iter().map(|frame| classify(frame, &self.table)));
+        let relayed = self.relay(frames, &classes);
+        self.finished.extend(frames.drain(..relayed));
+        let rest = &classes[relayed..];
+        let mut ahead = rest.iter();
+        ahead.by_ref().take(LOOKAHEAD).for_each(|class| self.prefetch(class));
+        for (frame, class) in frames.drain(..rest.len()).zip(rest) {
+            ahead.next().inspect(|class| self.prefetch(class));
+            self.step(now, frame, class, pool);
+        }
+        self.classes = classes;
+        self.decipher(now, pool);
+    }
+
+    #[inline]
+    fn prefetch(&self, class: &Class) {
+        if let Class::Tunnelled { bearer, .. } | Class::Llc { bearer, .. } = class
+            && let Some(bearer) = self.table.get(*bearer)
+        {
+            bearer.prefetch(&self.shared.store);
+        }
+    }
+
+    /// Relays frames in place until one needs more than that, and returns how many.
+    #[inline]
+    fn relay(&mut self, frames: &mut [Packet], classes: &[Class]) -> usize {
+        let relayed = |(frame, class): (&mut Packet, &Class)| {
+            let Class::Tunnelled { bearer, inlet, sender, message } = class else { return None };
+            let bearer = self.table.get(*bearer)?;
+            relay(frame, *message, (bearer, *inlet, *sender), &mut self.shared).then_some(())
+        };
+        frames.iter_mut().zip(classes).take(FINISHED - self.finished.len()).map_while(relayed).count()
+    }
+
+    #[inline]
+    fn step(&mut self, now: Time, mut frame: Packet, class: &Class, pool: &mut Pool) {
+        match *class {
+            Class::Tunnelled { bearer, inlet, sender, message: Span(start, len) } => {
+                let (start, len) = (usize::from(start), usize::from(len));
+                match gtpu::Header::parse(&frame[start..start + len]) {
+                    Ok((header, payload)) if self.table.get(bearer).is_some() => {
+                        frame.narrow(start, payload.end);
+                        let message = Tunnelled { sender, inlet, header: &header, payload };
+                        self.table.run(bearer, &mut self.shared, pool, now, |bearer, cx| {
+                            bearer.take_tunnelled(cx, frame, message);
+                        });
+                    }
+                    _ => self.respond(now, frame, pool),
+                }
+            }
+            Class::Llc { bearer, sender, frame: Span(start, len) } => {
+                frame.narrow(start.into(), len.into());
+                // Any other frame may restart the link, so those before it are finished first.
+                if !llc::is_ui(&frame) {
+                    self.decipher(now, pool);
+                }
+                self.table.run(bearer, &mut self.shared, pool, now, |bearer, cx| {
+                    match cx.shared.outbox.leads_to(bearer.leg.radio.path, sender) {
+                        true => bearer.take_uplink(cx, frame, Number(0)),
+                        false => cx.discard(frame, DropReason::WrongSender),
+                    }
+                });
+            }
+            Class::Path => self.respond(now, frame, pool),
+            Class::Signalling => self.referrals.push(Referral::Signalling(frame)),
+            Class::Elsewhere { worker } => {
+                self.shared.counters.handed_off += 1;
+                self.referrals.push(Referral::Worker(worker, frame));
+            }
+            Class::Fragment => self.reassemble(now, frame, pool),
+            Class::Drop(reason) => self.discard(frame, reason, pool),
+        }
+    }
+
+    #[cold]
+    fn reassemble(&mut self, now: Time, fragment: Packet, pool: &mut Pool) {
+        // The reassembler counts its own drops.
+        if let Ok(Some(frame)) = self.reassembler.accept(now.0, fragment, pool) {
+            match classify(&frame, &self.table) {
+                Class::Fragment => self.discard(frame, DropReason::Fragment, pool),
+                class => self.step(now, frame, &class, pool),
+            }
+        }
+    }
+
+    #[cold]
+    fn respond(&mut self, now: Time, mut frame: Packet, pool: &mut Pool) {
+        match self.responder.respond(now, &mut frame) {
+            Verdict::Signalling => self.referrals.push(Referral::Signalling(frame)),
+            Verdict::Drop(reason) => self.discard(frame, reason, pool),
+            _ if self.finished.len() == FINISHED => self.discard(frame, DropReason::NoBuffer, pool),
+            verdict => {
+                if let Verdict::Complain(reason) = verdict {
+                    self.count(reason, 1);
+                }
+                self.finished.push(frame);
+            }
+        }
+    }
+
+    fn decipher(&mut self, now: Time, pool: &mut Pool) {
+        if self.shared.inbound.is_empty() {
+            return;
+        }
+        std::mem::swap(&mut self.deciphering, &mut self.shared.inbound);
+        self.shared.ciphers.apply(self.deciphering.iter_mut().filter_map(
+            |Inbound { packet, ciphering, .. }| Some(ciphering.as_ref()?.job(Direction::Up, packet)),
+        ));
+        for Inbound { bearer, packet, count, .. } in self.deciphering.drain(..) {
+            self.table.run(bearer, &mut self.shared, pool, now, |bearer, cx| {
+                bearer.leg.deciphered(cx, packet, count)
+            });
+        }
+    }
+
+    /// Whether a command may be given now. If not, `transmit` and take the events first.
+    pub fn is_ready(&self) -> bool {
+        self.shared.events.len() < EVENTS / 2 && self.shared.outbox.is_roomy()
+    }
+
+    pub fn command(&mut self, now: Time, command: Command, pool: &mut Pool) {
+        let (table, shared) = (&mut self.table, &mut self.shared);
+        match command {
+            Command::Route { path, remote, route } => {
+                if let Some(place) = shared.outbox.paths.get_mut(usize::from(path.0)) {
+                    *place = Some(Path { remote: remote.into(), route });
+                }
+            }
+            Command::Buckets(buckets) => shared.flow.equip(buckets),
+            Command::Leases(leases) => shared.leases = leases,
+            Command::Cell { bvci, state } => shared.flow.set_cell(bvci, state),
+            Command::Alias { teid, bearer } => table.alias(teid, bearer),
+            Command::Bearer(id, Step::Install(spec, target)) => {
+                table.insert(Bearer::new(id, spec, target), shared, pool, now)
+            }
+            Command::Bearer(id, Step::Release) => table.remove(id, shared, pool, now),
+            Command::Bearer(id, step) => table.run(id, shared, pool, now, |bearer, cx| bearer.step(cx, step)),
+        }
+        self.decipher(now, pool);
+    }
+
+    /// Sends a signalling datagram, in order with the bearers' packets.
+    pub fn signal(&mut self, path: PathId, source_port: u16, port: u16, payload: Packet, pool: &mut Pool) {
+        self.shared.ledger.made += 1;
+        let to = Envelope { hop: Hop { path, source_port, dscp: SIGNALLING_DSCP }, wrap: Wrap::Udp { port } };
+        if let Err(packet) =
+            self.shared.outbox.push(Outbound { packet: payload, ciphering: None, to, twin: None })
+        {
+            self.discard(packet, DropReason::NoBuffer, pool);
+        }
+    }
+
+    /// Lets bearers go on with stored packets, and runs timers unless packets are `backlogged`: one
+    /// of those may be what a timer waits for.
+    pub fn tick(&mut self, now: Time, backlogged: bool, pool: &mut Pool) {
+        if now >= self.fragment_sweep {
+            self.reassembler.expire(now.0);
+            self.fragment_sweep = Time(now.0 + Reassembler::TIMEOUT_NS);
+        }
+        let mut runnable = self.table.runnable();
+        for _ in 0..4 * BURST {
+            if !self.is_ready() || !self.shared.is_roomy(pool) {
+                break;
+            }
+            let next = match runnable.checked_sub(1) {
+                Some(rest) => {
+                    runnable = rest;
+                    self.table.next_runnable()
+                }
+                None if backlogged => None,
+                None => self.table.next_expired(now),
+            };
+            let Some(id) = next else { break };
+            self.table.run(id, &mut self.shared, pool, now, |bearer, cx| bearer.advance(cx));
+        }
+        self.decipher(now, pool);
+    }
+
+    /// Ciphers all that this turn produced, and appends it to `out` as whole frames.
+    pub fn transmit(&mut self, pool: &mut Pool, out: &mut Vec<Packet>) {
+        let (shared, before) = (&mut self.shared, out.len());
+        out.append(&mut self.finished);
+        shared.outbox.transmit(&mut shared.ciphers, pool, &mut shared.counters, out);
+        shared.counters.sent += (out.len() - before) as u64;
+        shared.counters.sent_bytes += out[before..].iter().map(|frame| frame.len() as u64).sum::<u64>();
+    }
+
+    /// Moves frames that this node sent to itself into `frames`, up to a burst in all.
+    pub fn take_looped(&mut self, frames: &mut Vec<Packet>) {
+        let looped = &mut self.shared.outbox.looped;
+        let count = looped.len().min(BURST.saturating_sub(frames.len()));
+        frames.extend(looped.drain(..count));
+        self.shared.ledger.passed_on += count as u64;
+    }
+
+    /// Whether there is work that needs no packet, command or timer to go on.
+    pub fn is_busy(&self) -> bool {
+        self.table.runnable() > 0 || !self.shared.outbox.looped.is_empty() || !self.shared.events.is_empty()
+    }
+
+    pub fn referrals(&mut self) -> impl Iterator<Item = Referral> {
+        self.shared.ledger.passed_on += self.referrals.len() as u64;
+        self.referrals.drain(..)
+    }
+
+    pub fn event(&mut self) -> Option<Event> {
+        self.shared.events.pop_front().map(Event::from)
+    }
+
+    /// Counts drops that happened around the engine.
+    pub fn count(&mut self, reason: impl Into<DropReason>, packets: usize) {
+        self.shared.ledger.made += packets as u64;
+        self.shared.counters.drops.add(reason, packets);
+    }
+
+    fn discard(&mut self, frame: Packet, reason: DropReason, pool: &mut Pool) {
+        pool.give(frame);
+        self.shared.counters.drops.add(reason, 1);
+    }
+
+    /// Where every packet has gone.
+    #[doc(hidden)]
+    pub fn ledger(&self) -> Ledger {
+        let (Counters { received, sent, consumed, drops, .. }, shared) = (self.counters(), &self.shared);
+        let queued = shared.outbox.held() + shared.inbound.len() + self.finished.len() + self.referrals.len();
+        Ledger {
+            received,
+            made: shared.ledger.made + shared.outbox.made,
+            sent,
+            passed_on: shared.ledger.passed_on,
+            consumed,
+            retired: shared.ledger.retired + self.reassembler.joined(),
+            dropped: drops.total() - drops.get(DropReason::EventsFull),
+            held: (shared.store.entries() + queued) as u64 + self.reassembler.held(),
+        }
+    }
+
+    pub fn counters(&self) -> Counters {
+        let mut drops = self.shared.counters.drops;
+        drops.add(
+            DropReason::Fragment,
+            FragmentError::ALL.map(|cause| self.reassembler.dropped(cause) as usize).iter().sum(),
+        );
+        Counters {
+            drops,
+            bearers: self.table.len() as u64,
+            held_bytes: self.shared.store.held_bytes() as u64,
+            peak_held_bytes: self.shared.store.peak_bytes() as u64,
+            ..self.shared.counters
+        }
+    }
+}

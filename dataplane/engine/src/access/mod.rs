@@ -1,0 +1,13 @@
+//! An access node's engine: it finds each frame's bearer, and runs the bearers.
+
+mod bearer;
+mod classify;
+mod command;
+mod directory;
+mod engine;
+mod relay;
+mod table;
+
+pub use classify::TUNNEL_STATUS;
+pub use command::{Command, Event, Step};
+pub use engine::{Engine, Referral, Settings};

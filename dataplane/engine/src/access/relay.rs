@@ -1,0 +1,51 @@
+//! The short way through for a `tunnel` bearer's plain G-PDU: new headers are written over the old ones.
+//!
+//! Whatever is unusual takes the bearer's own way, which gives the same frame.
+
+use baton_wire::gtpu::{self, Message};
+
+use super::bearer::Bearer;
+use super::classify::Span;
+use crate::buffer::Packet;
+use crate::id::{Address, Inlet};
+use crate::shared::Shared;
+
+/// Makes `frame` ready for the port, or returns false and leaves it as it was.
+#[inline]
+pub(crate) fn relay(
+    frame: &mut Packet,
+    Span(start, len): Span,
+    (bearer, inlet, sender): (&Bearer, Inlet, Address),
+    Shared { outbox, counters, .. }: &mut Shared,
+) -> bool {
+    let (start, len) = (usize::from(start), usize::from(len));
+    let Some((hop, teid)) = bearer.relays_to(inlet) else { return false };
+    let Some(route) = outbox.direct_route(hop.path) else { return false };
+    let Some(payload) = frame.get(start..start + len).and_then(plain_payload_len) else { return false };
+    let outer = route.template.len();
+    if outer != start
+        || outer - route.template.link_len() + len > route.mtu.into()
+        || inlet == Inlet::Radio && !outbox.leads_to(bearer.leg.radio.path, sender)
+    {
+        return false;
+    }
+    frame.narrow(0, start + len);
+    frame.interface = route.interface;
+    let octets = &mut frame[..];
+    let written = gtpu::set_teid(&mut octets[start..], teid)
+        .and_then(|()| route.template.emit(octets, hop.source_port, gtpu::PORT, hop.dscp));
+    debug_assert!(written.is_ok(), "the lengths were checked");
+    counters.count_relayed(inlet, payload);
+    true
+}
+
+/// The T-PDU's length, if this is a G-PDU that fills its datagram and has no extension header.
+#[inline]
+fn plain_payload_len(message: &[u8]) -> Option<usize> {
+    const G_PDU: u8 = Message::GPdu as u8;
+    let (&[flags @ 0x30..=0x33, G_PDU, high, low, ..], rest) = message.split_first_chunk::<8>()? else {
+        return None;
+    };
+    let optional = if flags == 0x30 { 0 } else { 4 };
+    rest.len().checked_sub(optional).filter(|_| rest.len() == u16::from_be_bytes([high, low]).into())
+}

@@ -1,0 +1,12 @@
+//! A bearer's way through this node, whatever its part in a handover.
+
+mod downlink;
+mod receive;
+mod send;
+mod spec;
+mod state;
+mod uplink;
+
+pub(crate) use send::{Duplicate, REMEMBERED};
+pub use spec::{BearerSpec, Forwarding, Retention};
+pub(crate) use state::Leg;
