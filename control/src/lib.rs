@@ -4,22 +4,27 @@
 //! behind the [`api`]. It may depend on `io` and all below it.
 
 pub mod api;
-pub mod config;
 pub mod daemon;
+mod format;
 mod handover;
 pub mod manual;
 pub mod memory;
-pub mod mobile;
-mod named;
+mod model;
 mod node;
 pub mod policy;
 pub mod radio;
-pub mod request;
-mod secret;
 mod signalling;
-pub mod state;
+mod store;
 pub mod text;
 
+pub use model::secret::Secret;
+pub use model::{config, mobile, request};
+use model::{named, secret};
 pub use node::{Boot, Node, Notice, Outcome, Plane, Role};
-pub use secret::Secret;
 pub use signalling::Suspended;
+
+/// Saved state: starts a node from its state directory, and keeps that directory up to date.
+pub mod state {
+    pub use crate::daemon::keeper::{Keeper, start, start_with};
+    pub(crate) use crate::store::{Keying, Record, SavedFlow, SavedMobile, SavedPolicy};
+}

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use baton::config::Config;
+use baton::config::{Config, NodeConfig};
 use baton_cipher::Kernel;
 use baton_io::Backend;
 use baton_io::doctor::{Finding, Verdict, examine};
@@ -22,7 +22,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(Args { config, json }: Args) -> super::Result {
-    let config = config.map(Config::read).transpose()?;
+    let config = config.map(NodeConfig::read).transpose()?.map(|config| config.base);
     let settings = config.as_ref().map(Config::ports);
     let mut findings = examine(settings.as_ref());
     if let Some(settings) = &settings {

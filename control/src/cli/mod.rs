@@ -15,7 +15,7 @@ mod status;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use baton::config::Config;
+use baton::config::{Config, NodeConfig};
 use clap::{CommandFactory, Parser, Subcommand};
 use forms::{count, print_json, print_table, read_input, word};
 
@@ -89,7 +89,7 @@ impl Cli {
 }
 
 fn check(path: &Path) -> Result {
-    let Config { name, io, peers, cells, mobiles, .. } = Config::read(path)?;
+    let Config { name, io, peers, cells, mobiles, .. } = NodeConfig::read(path)?.base;
     let counts = [(peers.len(), "peer"), (cells.len(), "cell"), (mobiles.len(), "mobile")];
     let counts = counts.map(|(number, noun)| count(number as u64, noun)).join(", ");
     Ok(writeln!(io::stdout(), "{} is valid: node {name} on {}, {counts}", path.display(), io.backend)?)

@@ -7,12 +7,12 @@ use baton_engine::Time;
 
 use super::drain::Drain;
 use super::journal::Journal;
+use super::keeper::Keeper;
 use super::vitals::{Vitals, nap};
 use crate::api::{Answer, Answerer, Call, DrainOrder};
 use crate::config::Config;
 use crate::node::Node;
 use crate::request::{Refusal, Request, Ticket};
-use crate::state::Keeper;
 
 pub(super) struct Control<'a> {
     node: Node,

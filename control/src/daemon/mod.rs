@@ -4,6 +4,7 @@ mod control;
 mod cores;
 mod drain;
 mod journal;
+pub(crate) mod keeper;
 mod line;
 mod log;
 mod reload;
@@ -23,7 +24,7 @@ use signals::Signals;
 use vitals::Vitals;
 
 use crate::api::{self, Listeners};
-use crate::config::Config;
+use crate::config::NodeConfig;
 use crate::node::Boot;
 
 type Error = Box<dyn std::error::Error>;
@@ -31,7 +32,7 @@ type Error = Box<dyn std::error::Error>;
 /// Runs the node that the file describes, until a signal stops it. It takes over the process's
 /// umask, signals and logging.
 pub fn run(path: &Path) -> Result<(), Error> {
-    let mut config = Config::read(path)?;
+    let mut config = NodeConfig::read(path)?;
     config.ensure_memory()?;
     rustix::process::umask(Mode::RWXG | Mode::RWXO);
 
@@ -45,8 +46,9 @@ pub fn run(path: &Path) -> Result<(), Error> {
     let listeners = Listeners::bind(&config.api)?;
     let opened = baton_io::open(&baton_io::Settings { cores: placement.workers.clone(), ..config.ports() })?;
     let mobiles = std::mem::take(&mut config.mobiles);
-    let (node, workers, keeper) =
-        crate::state::start(Config { mobiles, ..config.clone() }, opened.neighbours, Boot::random()?)?;
+    let mut whole = config.clone();
+    whole.mobiles = mobiles;
+    let (node, workers, keeper) = keeper::start_with(whole, opened.neighbours, Boot::random()?)?;
 
     let (vitals, (calls, inbox)) = (Arc::new(Vitals::new(workers.len())), mpsc::channel());
     let (line, config) = (Line { calls, vitals: vitals.clone() }, &config);

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::{Error, Line};
 use crate::api::Call;
-use crate::config::Config;
+use crate::config::{Config, NodeConfig};
 use crate::policy::Policy;
 use crate::policy::roster::{self, Domain};
 use crate::request::Request;
@@ -27,7 +27,7 @@ impl<'a> Loaded<'a> {
 
     /// A file that is wrong, or a change to these that needs a restart, changes nothing.
     pub(super) async fn reload(&mut self, line: &Line) -> Result<(), Error> {
-        let fresh = Config::read(self.path)?;
+        let fresh = NodeConfig::read(self.path)?.base;
         let (secrets, domains) = (self.secrets(&fresh)?, self.domains(&fresh)?);
         let of_policy = domains.into_iter().chain(self.policy(&fresh)).map(Request::Policy);
         for request in secrets.into_iter().chain(of_policy) {

@@ -3,7 +3,9 @@
 use std::io::{self, Read};
 use std::path::Path;
 
-use super::{Bytes, Error, Input};
+use super::error::Error;
+use super::input::Input;
+use super::units::Bytes;
 use crate::memory;
 
 /// Room for some 100,000 bearers in one config.

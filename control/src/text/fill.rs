@@ -1,5 +1,8 @@
 //! A serde deserializer over the tree that forgives letter case and places every error.
 
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
 
@@ -9,26 +12,80 @@ use super::tree::{Node, Value};
 use super::units::{amount, in_unit_of, whole};
 
 pub(super) fn fill<T: DeserializeOwned>(root: &Node) -> Result<T, Misfit> {
-    T::deserialize(Filler { node: root, is_root: true })
+    T::deserialize(Filler { node: root, is_root: true, sharing: None })
+}
+
+pub(super) fn fill_both<Base: DeserializeOwned, Added: DeserializeOwned>(
+    root: &Node,
+) -> Result<(Base, Added), Misfit> {
+    let sharing = Sharing::default();
+    let filler = Filler { node: root, is_root: true, sharing: Some(&sharing) };
+    let added = Added::deserialize(filler)?;
+    sharing.is_judging.set(true);
+    let base = Base::deserialize(filler)?;
+    for (entries, keys) in sharing.tables.take().into_values() {
+        entries.iter().try_for_each(|(key, node)| {
+            spelt("key", key, keys).map(drop).map_err(|misfit| misfit.within(None, node))
+        })?;
+    }
+    Ok((base, added))
+}
+
+type Keys = &'static [&'static str];
+type Table<'a> = &'a [(String, Node)];
+
+/// Two types that are filled from one tree. The first passes over the keys that it lacks, and the
+/// second judges them.
+#[derive(Default)]
+struct Sharing<'a> {
+    is_judging: Cell<bool>,
+    /// By offset and address, the tables that only the first has read so far, with its keys for each.
+    tables: RefCell<BTreeMap<(usize, usize), (Table<'a>, Keys)>>,
+}
+
+impl<'a> Sharing<'a> {
+    /// The other type's keys in a table, or `None` while any key may be its.
+    fn others(&self, at: usize, table: Table<'a>, own: Keys) -> Option<Keys> {
+        let (mut tables, place) = (self.tables.borrow_mut(), (at, table.as_ptr().addr()));
+        if self.is_judging.get() {
+            return Some(tables.remove(&place).map_or(&[], |(_, keys)| keys));
+        }
+        tables.insert(place, (table, own));
+        None
+    }
 }
 
 #[derive(Clone, Copy)]
-struct Filler<'a> {
+struct Filler<'a, 's> {
     node: &'a Node,
     is_root: bool,
+    sharing: Option<&'s Sharing<'a>>,
 }
 
-impl<'a> Filler<'a> {
+impl<'a, 's> Filler<'a, 's> {
     fn seed<'de, S: DeserializeSeed<'de>>(
+        self,
         seed: S,
         key: Option<&str>,
         node: &'a Node,
     ) -> Result<S::Value, Misfit> {
-        seed.deserialize(Self { node, is_root: false }).map_err(|misfit| misfit.within(key, node))
+        seed.deserialize(Self { node, is_root: false, ..self }).map_err(|misfit| misfit.within(key, node))
     }
 
-    fn entries(self, entries: &'a [(String, Node)], known: Option<&'static [&'static str]>) -> Entries<'a> {
-        Entries { rest: entries.iter(), current: None, known, is_root: self.is_root }
+    /// A value that is not part of the tree.
+    fn leaf<'de, S: DeserializeSeed<'de>>(
+        seed: S,
+        key: Option<&str>,
+        node: &'a Node,
+    ) -> Result<S::Value, Misfit> {
+        Self { node, is_root: false, sharing: None }.seed(seed, key, node)
+    }
+
+    fn entries(self, entries: &'a [(String, Node)], known: Option<Keys>) -> Entries<'a, 's> {
+        let shared = self.sharing.zip(known);
+        let others =
+            shared.map_or(Some(&[][..]), |(sharing, own)| sharing.others(self.node.at, entries, own));
+        Entries { table: self, rest: entries.iter(), current: None, known, others }
     }
 }
 
@@ -52,7 +109,7 @@ macro_rules! integers {
     )*};
 }
 
-impl<'de> Deserializer<'de> for Filler<'_> {
+impl<'de> Deserializer<'de> for Filler<'_, '_> {
     type Error = Misfit;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
@@ -64,9 +121,9 @@ impl<'de> Deserializer<'de> for Filler<'_> {
             Value::Text(text) => visitor.visit_str(text),
             Value::Table(entries) => visitor.visit_map(self.entries(entries, None)),
             Value::List(items) => {
-                let mut rest = Items(items.iter());
+                let mut rest = Items(self, items.iter());
                 let filled = visitor.visit_seq(&mut rest)?;
-                match rest.0.len() {
+                match rest.1.len() {
                     0 => Ok(filled),
                     extra => Err(Misfit::custom(format_args!("the list has {extra} too many items"))),
                 }
@@ -157,37 +214,47 @@ fn spelt(what: &str, word: &str, known: &[&'static str]) -> Result<&'static str,
         .ok_or_else(|| Misfit::unknown(what, word, known))
 }
 
-struct Items<'a>(std::slice::Iter<'a, Node>);
+struct Items<'a, 's>(Filler<'a, 's>, std::slice::Iter<'a, Node>);
 
-impl<'de> de::SeqAccess<'de> for Items<'_> {
+impl<'de> de::SeqAccess<'de> for Items<'_, '_> {
     type Error = Misfit;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Misfit> {
-        self.0.next().map(|node| Filler::seed(seed, None, node)).transpose()
+        self.1.next().map(|node| self.0.seed(seed, None, node)).transpose()
     }
 }
 
-struct Entries<'a> {
+struct Entries<'a, 's> {
+    table: Filler<'a, 's>,
     rest: std::slice::Iter<'a, (String, Node)>,
     current: Option<&'a (String, Node)>,
     /// A struct's keys. A map takes any.
-    known: Option<&'static [&'static str]>,
-    is_root: bool,
+    known: Option<Keys>,
+    /// The keys that are left to another type, or `None` for all that are not known.
+    others: Option<Keys>,
 }
 
-impl<'de> de::MapAccess<'de> for Entries<'_> {
+impl<'de> de::MapAccess<'de> for Entries<'_, '_> {
     type Error = Misfit;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Misfit> {
-        self.current = self.rest.next();
-        let Some((key, node)) = self.current else { return Ok(None) };
-        let key = match self.known.map(|known| spelt("key", key, known)) {
-            None => key.as_str(),
-            Some(Ok(key)) => key,
-            Some(Err(_)) if self.is_root && same_word(key, "version") => return self.next_key_seed(seed),
-            Some(Err(misfit)) => return Err(Misfit { at: Some(node.at), ..misfit }),
-        };
-        Filler::seed(seed, None, &Node { at: node.at, value: Value::Text(key.into()) }).map(Some)
+        for entry @ (key, node) in self.rest.by_ref() {
+            let key = match (self.known, self.others) {
+                (None, _) => key.as_str(),
+                (Some(known), _) if let Some(at) = find_word(key, known, |known| known) => known[at],
+                (Some(_), None) => continue,
+                (Some(_), Some(others)) if others.iter().any(|other| same_word(key, other)) => continue,
+                (Some(_), _) if self.table.is_root && same_word(key, "version") => continue,
+                (Some(known), Some(others)) => {
+                    let added = others.iter().filter(|other| !known.contains(other));
+                    let all: Vec<_> = known.iter().chain(added).copied().collect();
+                    return Err(Misfit::unknown("key", key, &all).within(None, node));
+                }
+            };
+            self.current = Some(entry);
+            return Filler::leaf(seed, None, &Node { at: node.at, value: Value::Text(key.into()) }).map(Some);
+        }
+        Ok(None)
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Misfit> {
@@ -196,8 +263,8 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
             && let Some(number) = in_unit_of(key, text)
         {
             let number = number.map_err(|error| Misfit::custom(error).within(Some(key), node))?;
-            return Filler::seed(seed, Some(key), &Node { at: node.at, value: Value::Float(number) });
+            return Filler::leaf(seed, Some(key), &Node { at: node.at, value: Value::Float(number) });
         }
-        Filler::seed(seed, Some(key), node)
+        self.table.seed(seed, Some(key), node)
     }
 }

@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use baton::config::Config;
+use baton::config::{CellNumber, Config, NodeConfig};
+use baton::text::Span;
 
 use crate::site::{KEY, SECRET, Site, baton, refusal};
 
@@ -78,6 +79,11 @@ fn a_wrong_config_exits_2_with_its_line_and_cause() {
         ("version = 1", "version = 2 #!", "reads version 1"),
         ("name = \"a\"", "name = 'a b' #!", "1 to 63 letters"),
         ("# more", "wokers = 2 #!", "did you mean `workers`"),
+        ("id = 10", "id = 10\nplnm = '901-70' #!", "did you mean `plmn`"),
+        ("id = 10", "id = 10\nplmn = '90170' #!", "such as \"901-70\""),
+        ("id = 10", "id = 10\nlac = 0 #!", "reserved"),
+        ("id = 10", "id = 10\npci = 7 #!", "only an LTE cell"),
+        ("id = 20", "id = 20\nci = 10 #!", "cells 10 and 20 are both 001-01-1-1-10"),
         ("# more", "workers = 0 #!", "use 1 to 256"),
         ("# more", "io.backend = 'af_xpd' #!", "did you mean `af-xdp`"),
         ("# more", "kernel = 'sclar' #!", "did you mean `scalar`"),
@@ -141,4 +147,18 @@ fn a_wrong_config_exits_2_with_its_line_and_cause() {
         assert!(error.contains(&format!("a.toml, line {line}: ")) && error.contains(cause), "{new}: {error}");
         assert!(!error.contains(SECRET) && !error.contains(KEY), "{error}");
     }
+}
+
+#[test]
+fn later_keys_are_read_beside_the_released_ones() {
+    let site = Site::new();
+    let keys = "id = 20\nPLMN = '901-70'\nlac = 23\nrac = 4\nci = 1020";
+    let path = site.write("a.toml", &site.config(0, "").replace("id = 20", keys).replace("100ms", "50ms"));
+    let config = NodeConfig::read(&path).unwrap();
+    let identifiers = [10, 20].map(|cell| config.cell_identity(CellNumber(cell)).identifier().to_string());
+    assert_eq!(identifiers, ["001-01-1-1-10", "901-70-23-4-1020"]);
+    // A timer counts as given even at its default.
+    let given = config.given_timers();
+    assert_eq!((given.retransmit, given.tries), (Some(Span::from_millis(50)), None));
+    assert!(Config::read(&path).unwrap_err().cause.contains("NodeConfig::read"));
 }

@@ -1,21 +1,17 @@
 //! A mobile on this node, and how its bearers are described to a worker.
 
-mod spec;
-mod subscription;
-
 use baton_engine::{
     Abm, Attempt, BearerId, Kind, Link, Llc, LlcAddress, LlcState, Method, Number, Owner, PathId, Pdcp,
     Retention, Tunnel,
 };
 use baton_wire::gtpc::Version;
 use baton_wire::{GtpSn, Imsi, Teid, Tlli};
-pub use spec::{BearerSpec, MAX_BEARERS, MobileSpec, Profile, Start};
-pub(crate) use spec::{check_key, require};
-pub(crate) use subscription::{Subscribed, Subscription, any_address};
 
-use crate::config::{CellNumber, kind_of};
+use super::spec::Profile;
+use super::subscription::Subscribed;
+use crate::model::identity::{CellNumber, kind_of};
+use crate::model::secret::Secret;
 use crate::policy::Technology;
-use crate::secret::Secret;
 
 /// A mobile in one cell. A move makes a new one, even within a node.
 pub(crate) struct Mobile {

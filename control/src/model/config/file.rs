@@ -5,9 +5,13 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use super::{Config, Fault, Token, check_secrets};
+use super::added::{Added, NodeConfig};
+use super::base::Config;
+use super::check::{Fault, check_secrets};
+use super::io::Io;
+use super::operations::{Api, Token};
+use crate::model::secret::Secret;
 use crate::policy::Policy;
-use crate::secret::Secret;
 use crate::text::{self, Document, find_word, quoted, suggest};
 
 #[derive(Deserialize)]
@@ -16,26 +20,44 @@ struct SecretsFile {
     secrets: BTreeMap<String, Vec<Secret>>,
 }
 
-impl Config {
+impl NodeConfig {
     /// Reads and checks a config. The paths in it are relative to its folder.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, text::Error> {
-        let (document, folder) =
-            (Document::read_toml(&path)?, path.as_ref().parent().unwrap_or(Path::new("")));
-        let mut config: Self = document.parse()?;
-        let Self { api, secrets_file, policy_file, state_directory, .. } = &mut config;
-        let optional = [&mut api.token_file, secrets_file, policy_file, state_directory];
-        for path in optional.into_iter().flatten().chain([&mut api.socket]) {
+        Self::from_document(&Document::read_toml(&path)?, path.as_ref())
+    }
+
+    pub(crate) fn from_document(document: &Document, path: &Path) -> Result<Self, text::Error> {
+        let (base, added) = document.parse_both()?;
+        let (mut config, folder) = (Self { base, added }, path.parent().unwrap_or(Path::new("")));
+        let Config { api, secrets_file, policy_file, state_directory, .. } = &mut config.base;
+        for path in [secrets_file, policy_file, state_directory].into_iter().flatten() {
             *path = folder.join(&*path);
         }
+        api.complete(document, folder)?;
         let place = |fault: Fault| document.error_at(&fault.key, fault.cause);
         config.check_counts().map_err(place)?;
         config.respell_nodes();
-        config.name_interfaces(&document)?;
-        config.read_token(&document)?;
-        config.read_secrets(&document)?;
+        config.io.name_interfaces(document)?;
+        config.read_secrets(document)?;
         config.policy = config.policy_file.as_ref().map(Policy::read).transpose()?;
         config.check().map_err(place)?;
         Ok(config)
+    }
+}
+
+impl Config {
+    /// As [`NodeConfig::read`], but it refuses a file with keys that this type has no field for.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, text::Error> {
+        let document = Document::read_toml(&path)?;
+        let NodeConfig { base, added } = NodeConfig::from_document(&document, path.as_ref())?;
+        if added != Added::default() {
+            let advise = |error: text::Error| text::Error {
+                cause: "`Config` has no field for this key; read the file with `NodeConfig::read`".into(),
+                ..error
+            };
+            document.parse::<Self>().map_err(advise)?;
+        }
+        Ok(base)
     }
 
     /// The peers' names, and last its own.
@@ -51,30 +73,6 @@ impl Config {
                 node.clone_from(&names[place]);
             }
         }
-    }
-
-    /// A container learns its device only when it starts, so `$NAME` stands for an environment variable.
-    fn name_interfaces(&mut self, document: &Document) -> Result<(), text::Error> {
-        for (place, interface) in self.io.interfaces.iter_mut().enumerate() {
-            let Some(variable) = interface.name.strip_prefix('$') else { continue };
-            let unset = |_| {
-                document.error_at(
-                    &format!("io.interface.{place}.name"),
-                    format!("${variable} is not set in the environment"),
-                )
-            };
-            interface.name = std::env::var(variable).map_err(unset)?;
-        }
-        Ok(())
-    }
-
-    fn read_token(&mut self, document: &Document) -> Result<(), text::Error> {
-        let Some(path) = &self.api.token_file else { return Ok(()) };
-        if self.api.token.is_some() {
-            return Err(document.error_at("api.token_file", "give `token` or `token_file`, not both"));
-        }
-        self.api.token = Some(Token::read(path).map_err(|error| document.error_at("api.token_file", error))?);
-        Ok(())
     }
 
     fn read_secrets(&mut self, document: &Document) -> Result<(), text::Error> {
@@ -103,6 +101,37 @@ impl Config {
             check_secrets(&secrets).map_err(refuse)?;
             peer.secrets = secrets;
         }
+        Ok(())
+    }
+}
+
+impl Io {
+    /// A container learns its device only when it starts, so `$NAME` stands for an environment variable.
+    pub(crate) fn name_interfaces(&mut self, document: &Document) -> Result<(), text::Error> {
+        for (place, interface) in self.interfaces.iter_mut().enumerate() {
+            let Some(variable) = interface.name.strip_prefix('$') else { continue };
+            let unset = |_| {
+                document.error_at(
+                    &format!("io.interface.{place}.name"),
+                    format!("${variable} is not set in the environment"),
+                )
+            };
+            interface.name = std::env::var(variable).map_err(unset)?;
+        }
+        Ok(())
+    }
+}
+
+impl Api {
+    /// Makes its paths relative to the config's folder, and reads its token.
+    pub(crate) fn complete(&mut self, document: &Document, folder: &Path) -> Result<(), text::Error> {
+        self.socket = folder.join(&self.socket);
+        let Some(path) = &mut self.token_file else { return Ok(()) };
+        if self.token.is_some() {
+            return Err(document.error_at("api.token_file", "give `token` or `token_file`, not both"));
+        }
+        *path = folder.join(&*path);
+        self.token = Some(Token::read(path).map_err(|error| document.error_at("api.token_file", error))?);
         Ok(())
     }
 }

@@ -23,23 +23,23 @@ use crate::text::VERSION;
 
 const MAGIC: &[u8; 5] = b"baton";
 const HEADER_LEN: usize = 24;
-pub(super) const ENTRY_OVERHEAD: usize = 12;
+pub(crate) const ENTRY_OVERHEAD: usize = 12;
 
 /// A file is in memory as its octets, its entries and its records.
 const EXPANSION: u64 = 8;
 
 /// It may hold a key.
-pub(super) type Entry = Zeroizing<Vec<u8>>;
+pub(crate) type Entry = Zeroizing<Vec<u8>>;
 
 #[derive(Debug)]
-pub(super) enum Unreadable {
+pub(crate) enum Unreadable {
     Damaged(String),
     /// The file may be sound, so it must be left alone.
     Refused(String),
 }
 
-pub(super) struct EntryFile {
-    pub(super) file: File,
+pub(crate) struct EntryFile {
+    pub(crate) file: File,
     len: u64,
 }
 
@@ -57,7 +57,7 @@ fn sync_directory(path: &Path) -> io::Result<()> {
     File::open(path.parent().unwrap_or(Path::new(".")))?.sync_all()
 }
 
-pub(super) fn remove(path: &Path) -> io::Result<()> {
+pub(crate) fn remove(path: &Path) -> io::Result<()> {
     match fs::remove_file(path) {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
         _ => sync_directory(path),
@@ -66,7 +66,7 @@ pub(super) fn remove(path: &Path) -> io::Result<()> {
 
 impl EntryFile {
     /// Replaces the file with one that has these entries, or leaves it as it was.
-    pub(super) fn create<'a>(
+    pub(crate) fn create<'a>(
         path: &Path,
         entries: impl Iterator<Item = &'a Entry> + Clone,
     ) -> io::Result<Self> {
@@ -79,7 +79,7 @@ impl EntryFile {
         sync_directory(path).map(|()| created)
     }
 
-    pub(super) fn append<'a>(&mut self, entries: impl Iterator<Item = &'a Entry> + Clone) -> io::Result<()> {
+    pub(crate) fn append<'a>(&mut self, entries: impl Iterator<Item = &'a Entry> + Clone) -> io::Result<()> {
         // Sized first, so that growing leaves no copy of a key behind.
         let len = entries.clone().map(|entry| ENTRY_OVERHEAD + entry.len()).sum();
         let mut octets = Zeroizing::new(Vec::with_capacity(len));
@@ -95,7 +95,7 @@ impl EntryFile {
         self.file.sync_data()
     }
 
-    pub(super) fn len(&self) -> u64 {
+    pub(crate) fn len(&self) -> u64 {
         self.len
     }
 }
@@ -111,7 +111,7 @@ fn contents(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 /// A file that is not there has no entries.
-pub(super) fn read(path: &Path) -> Result<Vec<Entry>, Unreadable> {
+pub(crate) fn read(path: &Path) -> Result<Vec<Entry>, Unreadable> {
     let octets = match contents(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
         read => Zeroizing::new(read.map_err(|error| Unreadable::Refused(error.to_string()))?),

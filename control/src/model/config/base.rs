@@ -1,10 +1,5 @@
-//! A node's settings, as its TOML file gives them.
-
-mod check;
-mod file;
-mod io;
-mod memory;
-mod operations;
+//! The keys that a config has had since the first release. Callers build these types field by
+//! field, so none can gain one: later keys are in `added`.
 
 use std::net::IpAddr;
 use std::path::PathBuf;
@@ -12,17 +7,16 @@ use std::time::Duration;
 
 use baton_cipher::Kernel;
 use baton_engine::Kind;
-use baton_wire::{Bvci, CellId};
-pub use check::Fault;
-pub(crate) use check::check_secrets;
-pub use io::{Cores, Interface, Io, Neighbour, Route};
-pub use operations::{Api, DEFAULT_SOCKET, Drain, Level, Log, LogFormat, Token};
-use serde::{Deserialize, Serialize};
+use baton_io::Settings;
+use serde::Deserialize;
 
-use crate::mobile::MobileSpec;
+use super::io::Io;
+use super::operations::{Api, Drain, Log};
+use crate::model::identity::{CellNumber, kind_of};
+use crate::model::mobile::MobileSpec;
+use crate::model::secret::Secret;
 use crate::policy::roster::Domain;
 use crate::policy::{Policy, Technology};
-use crate::secret::Secret;
 use crate::text::{Bytes, Span};
 
 #[derive(Clone, Debug, Deserialize)]
@@ -34,7 +28,7 @@ pub struct Config {
     #[serde(default = "one")]
     pub workers: usize,
     /// By default the fastest that the processor has.
-    #[serde(default, deserialize_with = "crate::named::optional")]
+    #[serde(default, deserialize_with = "crate::model::named::optional")]
     pub kernel: Option<Kernel>,
     #[serde(default)]
     pub io: Io,
@@ -105,6 +99,11 @@ impl Config {
             state_directory: None,
             bench: false,
         }
+    }
+
+    /// What to open. A worker has its core here only if the config lists them.
+    pub fn ports(&self) -> Settings {
+        self.io.ports(self.address, self.workers)
     }
 
     /// The peer that serves a cell, unless this node does.
@@ -227,28 +226,6 @@ pub struct Peer {
     pub status_via: Option<IpAddr>,
 }
 
-/// A cell's number, which is also its cell identity and, on Gb, its BVCI.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct CellNumber(pub u16);
-
-impl CellNumber {
-    pub fn bvci(self) -> Bvci {
-        Bvci(self.0)
-    }
-
-    /// Its identifier in the test network, 001-01.
-    pub fn identifier(self) -> CellId {
-        CellId { mcc: 1, mnc: 1, lac: 1, rac: 1, ci: self.0 }
-    }
-}
-
-impl std::fmt::Display for CellNumber {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
 #[derive(Clone, Debug, Deserialize)]
 pub struct Cell {
     pub id: CellNumber,
@@ -283,14 +260,5 @@ impl Config {
 impl Cell {
     pub fn kind(&self) -> Kind {
         kind_of(self.technology)
-    }
-}
-
-/// The kind of bearer that serves a technology.
-pub fn kind_of(technology: Technology) -> Kind {
-    match technology {
-        Technology::Gsm => Kind::Gprs,
-        Technology::Lte => Kind::Lte,
-        Technology::Umts | Technology::Wlan => Kind::Tunnel,
     }
 }

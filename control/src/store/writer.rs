@@ -10,10 +10,16 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
 use baton_wire::Imsi;
+use serde::Serialize;
+use zeroize::Zeroizing;
 
-use super::file::{self, ENTRY_OVERHEAD, Entry, EntryFile};
-use super::{MOBILES, POLICY, Record, SavedPolicy, encode};
-use crate::node::Notice;
+use super::record::{Record, SavedPolicy};
+use crate::format::entries::{self as file, ENTRY_OVERHEAD, Entry, EntryFile};
+use crate::model::notice::Notice;
+
+pub(super) const STARTS: &str = "starts";
+pub(super) const MOBILES: &str = "mobiles";
+pub(super) const POLICY: &str = "policy";
 
 /// After a failure, the files are tried this often.
 const RETRY: Duration = Duration::from_secs(1);
@@ -22,10 +28,10 @@ const RETRY: Duration = Duration::from_secs(1);
 const SLACK: u64 = 1 << 20;
 
 /// Records, and how many there have been with them.
-pub(super) type Batch = (Vec<Record>, u64);
+pub(crate) type Batch = (Vec<Record>, u64);
 
 /// How many records are durable, and any change in how saving goes.
-pub(super) type Receipt = (u64, Option<Notice>);
+pub(crate) type Receipt = (u64, Option<Notice>);
 
 pub(super) struct Writer {
     directory: PathBuf,
@@ -41,6 +47,12 @@ pub(super) struct Writer {
     durable: u64,
     /// Why saving fails, and when it last did.
     trouble: Option<(String, Instant)>,
+}
+
+pub(super) fn encode(value: &impl Serialize) -> Entry {
+    // Sized first, so that growing leaves no copy of a key behind.
+    let len = postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0);
+    Zeroizing::new(postcard::to_extend(value, Vec::with_capacity(len)).unwrap_or_default())
 }
 
 fn failure(path: &Path, error: &io::Error) -> String {

@@ -6,11 +6,11 @@ use baton_engine::{Attempt, LlcState};
 use baton_wire::{Imsi, Teid, Tlli};
 use serde::{Deserialize, Serialize};
 
-use crate::config::CellNumber;
-use crate::mobile::{Profile, Subscription};
+use crate::model::identity::CellNumber;
+use crate::model::mobile::{Profile, Subscription};
+use crate::model::secret::{Fingerprint, Secret};
 use crate::policy::Technology;
 use crate::policy::roster::Domain;
-use crate::secret::{Fingerprint, Secret};
 
 /// Each replaces the earlier ones for its mobile, or the earlier policy.
 #[derive(Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use baton_engine::Reassembler;
 use baton_io::Backend;
 
-use super::Config;
+use super::base::Config;
 use crate::memory;
 
 /// In the worker's table, the control plane, the leases and flow control.

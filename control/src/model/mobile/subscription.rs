@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use baton_wire::Nsapi;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{BearerSpec, MobileSpec};
+use super::spec::{BearerSpec, MobileSpec};
 use crate::policy::{Call, Needs, Preference, Technologies};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -9,7 +9,6 @@ use serde::de::value::SeqAccessDeserializer;
 use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::Config;
 use crate::text::same_word;
 
 #[derive(Clone, Debug, Deserialize)]
@@ -128,10 +127,10 @@ pub struct Neighbour {
     pub mac: Mac,
 }
 
-impl Config {
-    /// What to open. A worker has its core here only if the config lists them.
-    pub fn ports(&self) -> Settings {
-        let (io, own) = (&self.io, [self.address]);
+impl Io {
+    /// What a node with this address opens.
+    pub(crate) fn ports(&self, address: IpAddr, workers: usize) -> Settings {
+        let (io, own) = (self, [address]);
         let settings = |interface: &Interface| InterfaceSettings {
             name: interface.name.clone(),
             addresses: if interface.addresses.is_empty() { own.into() } else { interface.addresses.clone() },
@@ -147,7 +146,7 @@ impl Config {
         Settings {
             cores: match &io.cores {
                 Cores::Listed(cores) => cores.iter().copied().map(Some).collect(),
-                Cores::Auto | Cores::Any => vec![None; self.workers],
+                Cores::Auto | Cores::Any => vec![None; workers],
             },
             mtu: io.mtu,
             receive_ring: io.receive_ring,

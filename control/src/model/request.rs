@@ -8,11 +8,11 @@ use baton_engine::Kind;
 use baton_wire::{Imsi, Nsapi, Teid, Tlli};
 use serde::{Deserialize, Serialize};
 
-use crate::config::CellNumber;
-use crate::mobile::{MobileSpec, Profile};
-use crate::node::{Outcome, Plane};
+use crate::model::identity::CellNumber;
+use crate::model::mobile::{MobileSpec, Profile};
+use crate::model::notice::{Outcome, Plane};
+use crate::model::secret::Secret;
 use crate::policy::{Technology, roster};
-use crate::secret::Secret;
 
 /// The caller's name for a request, which its reply brings back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,125 +1,64 @@
-//! Saved state: starts a node from its state directory, and keeps that directory up to date.
-//!
-//! The node only says what to save. A [`Keeper`] carries that to a thread that writes it, and back.
-
-mod file;
-mod record;
-mod writer;
+//! Reads a state directory as a node starts.
 
 use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, DirBuilder, File};
 use std::os::unix::fs::DirBuilderExt;
-use std::path::Path;
-use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread::{self, JoinHandle};
+use std::path::{Path, PathBuf};
 
-use baton_io::{Neighbours, Worker};
 use baton_wire::Imsi;
-use file::{Entry, EntryFile, Unreadable};
-use record::Starts;
-pub(crate) use record::{Keying, Record, SavedFlow, SavedMobile, SavedPolicy};
-use serde::Serialize;
-use writer::{Batch, Receipt, Writer};
-use zeroize::Zeroizing;
 
-use crate::config::Config;
-use crate::node::{Boot, Node, Notice};
+use super::record::{Record, SavedMobile, SavedPolicy, Starts};
+use super::thread::Store;
+use super::writer::{Batch, MOBILES, POLICY, STARTS, Writer, encode};
+use crate::format::entries::{self as file, Entry, EntryFile, Unreadable};
+use crate::model::config::Config;
+use crate::model::notice::Notice;
 use crate::policy::Policy;
 
-const STARTS: &str = "starts";
-const MOBILES: &str = "mobiles";
-const POLICY: &str = "policy";
+/// A state directory that is locked and read, and not yet written to.
+pub(crate) struct Opened {
+    directory: PathBuf,
+    lock: File,
+    starts: Starts,
+    configured: SavedPolicy,
+}
 
-/// Makes a node and its workers as [`Node::new`] does, with what its `state_directory` holds.
-///
-/// The workers may run as soon as this returns. With no directory, the keeper does nothing.
-pub fn start(
-    mut config: Config,
-    neighbours: Neighbours,
-    boot: Boot,
-) -> Result<(Node, Vec<Worker>, Keeper), String> {
-    let Some(directory) = config.state_directory.clone() else {
-        return Node::new(config, neighbours, &boot).map(|(node, workers)| (node, workers, Keeper(None)));
-    };
+/// What a node starts from.
+pub(crate) struct Restored {
+    pub recovery: u8,
+    pub mobiles: Vec<SavedMobile>,
+    pub notices: Vec<Notice>,
+}
+
+/// Reads a state directory. The config gets the saved policy, and loses the mobiles that it has started before.
+pub(crate) fn open(
+    directory: &Path,
+    config: &mut Config,
+    recovery: u8,
+) -> Result<(Opened, Restored), String> {
     let lock =
-        lock(&directory).map_err(|cause| format!("state directory {}: {cause}", directory.display()))?;
+        lock(directory).map_err(|cause| format!("state directory {}: {cause}", directory.display()))?;
     let mut notices = Vec::new();
-    let mut starts = read_starts(&directory.join(STARTS))?
-        .unwrap_or(Starts { recovery: boot.recovery, configured: Vec::new() });
+    let mut starts =
+        read_starts(&directory.join(STARTS))?.unwrap_or(Starts { recovery, configured: Vec::new() });
     starts.recovery = starts.recovery.wrapping_add(1);
-    let configured = read_policy(&directory.join(POLICY), &mut config, &mut notices)?;
+    let configured = read_policy(&directory.join(POLICY), config, &mut notices)?;
     let mut mobiles = read_mobiles(&directory.join(MOBILES), &mut notices)?;
-    sift_configured(&mut config, &mut starts, &mut mobiles, &mut notices);
-
-    let boot = Boot { recovery: starts.recovery, ..boot };
-    let (mut node, workers) = Node::build(config, neighbours, &boot, Some(mobiles.into_values().collect()))?;
-    notices.into_iter().for_each(|notice| node.report(notice));
-    let path = directory.join(STARTS);
-    EntryFile::create(&path, [encode(&starts)].iter())
-        .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
-    let (records, count) = node.take_records();
-    let writer = Writer::start(&directory, configured, (records, count))?;
-    node.saved(count);
-
-    let ((batches, inbox), (outbox, receipts)) = (mpsc::channel(), mpsc::channel());
-    let thread = thread::Builder::new().name("state".into()).spawn(move || writer.run(&inbox, &outbox));
-    let thread = thread.map_err(|error| format!("cannot start the thread that saves state: {error}"))?;
-    Ok((node, workers, Keeper(Some(Desk { batches, receipts, thread, durable: count, _lock: lock }))))
+    sift_configured(config, &mut starts, &mut mobiles, &mut notices);
+    let restored = Restored { recovery: starts.recovery, mobiles: mobiles.into_values().collect(), notices };
+    Ok((Opened { directory: directory.into(), lock, starts, configured }, restored))
 }
 
-/// Saves a node's state. Dropping it waits for what it has been given to be written.
-pub struct Keeper(Option<Desk>);
-
-struct Desk {
-    batches: Sender<Batch>,
-    receipts: Receiver<Receipt>,
-    thread: JoinHandle<()>,
-    durable: u64,
-    _lock: File,
-}
-
-impl Keeper {
-    /// To follow each turn of the node. It never blocks. False if there was nothing to do.
-    pub fn turn(&mut self, node: &mut Node) -> bool {
-        self.exchange(node, false)
+impl Opened {
+    /// Writes the node's first records, and returns once they are durable.
+    pub(crate) fn begin(self, first: Batch) -> Result<Store, String> {
+        let Self { directory, lock, starts, configured } = self;
+        let path = directory.join(STARTS);
+        EntryFile::create(&path, [encode(&starts)].iter())
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+        let durable = first.1;
+        Store::spawn(Writer::start(&directory, configured, first)?, durable, lock)
     }
-
-    /// As `turn`, but waits until all is written, or the disk has failed.
-    pub fn flush(&mut self, node: &mut Node) -> bool {
-        self.exchange(node, true)
-    }
-
-    fn exchange(&mut self, node: &mut Node, mut wait: bool) -> bool {
-        let Some(desk) = &mut self.0 else { return false };
-        let (records, count) = node.take_records();
-        let mut worked = !records.is_empty() && desk.batches.send((records, count)).is_ok();
-        while let Some((durable, notice)) = if wait && desk.durable < count {
-            desk.receipts.recv().ok()
-        } else {
-            desk.receipts.try_recv().ok()
-        } {
-            wait &= durable > desk.durable;
-            (desk.durable, worked) = (durable, true);
-            node.saved(durable);
-            notice.into_iter().for_each(|notice| node.report(notice));
-        }
-        worked
-    }
-}
-
-impl Drop for Keeper {
-    fn drop(&mut self) {
-        if let Some(Desk { batches, thread, .. }) = self.0.take() {
-            drop(batches);
-            let _it_has_said_why = thread.join();
-        }
-    }
-}
-
-fn encode(value: &impl Serialize) -> Entry {
-    // Sized first, so that growing leaves no copy of a key behind.
-    let len = postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0);
-    Zeroizing::new(postcard::to_extend(value, Vec::with_capacity(len)).unwrap_or_default())
 }
 
 fn lock(directory: &Path) -> Result<File, String> {

@@ -3,8 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 
-use super::{Checked, Fault, host, name, within};
-use crate::config::{Config, Drain, check_secrets};
+use super::fault::{Checked, Fault, check_secrets, host, name, require, within};
+use crate::model::config::added::NodeConfig;
+use crate::model::config::base::Config;
+use crate::model::config::operations::Drain;
 use crate::policy::{Technology, roster};
 use crate::text::{Span, quoted, suggest};
 
@@ -140,6 +142,7 @@ impl Config {
             self.remote(&format!("mobile.{place}.gateway"), Some(mobile.gateway))?;
             mobile
                 .check_parts(self.bench)
+                .and_then(|()| mobile.check_access(kinds[&cell]))
                 .map_err(|(key, cause)| fault(format!("mobile.{place}.{key}"), cause))?;
             for (index, bearer) in mobile.bearers.iter().enumerate() {
                 let key = format!("mobile.{place}.bearer.{index}");
@@ -163,6 +166,32 @@ impl Config {
             mobile
                 .check(kinds[&cell], self.bench)
                 .map_err(|cause| fault(format!("mobile.{place}"), cause))?;
+        }
+        Ok(())
+    }
+}
+
+impl NodeConfig {
+    pub(super) fn check_identities(&self) -> Checked {
+        let mut on_gb = HashMap::new();
+        for (place, cell) in self.cells.iter().enumerate() {
+            let (key, identity) = (format!("cell.{place}"), self.cell_identity(cell.id));
+            // TS 23.003 4.1.
+            require!(!matches!(identity.lac, 0 | 0xFFFE), "{key}.lac", "LAC 0 and 65534 are reserved");
+            if let Some(pci) = self.added.cells.get(&cell.id).and_then(|keys| keys.pci) {
+                require!(cell.technology == Technology::Lte, "{key}.pci", "only an LTE cell has a `pci`");
+                within(&format!("{key}.pci"), pci, 0..=503)?;
+            }
+            let identifier = identity.identifier();
+            if cell.technology == Technology::Gsm
+                && let Some(other) = on_gb.insert(identifier, cell.id)
+            {
+                let cause = format!(
+                    "cells {other} and {} are both {identifier}; give each a `ci` of its own",
+                    cell.id
+                );
+                return Err(Fault { key: format!("{key}.ci"), cause });
+            }
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use zeroize::{Zeroize, Zeroizing};
 
-use crate::config::CellNumber;
+use crate::model::identity::CellNumber;
 
 /// A Kc of 8 or 16 octets, a KeNB of 32, or a peer's secret. It is wiped when dropped, and never printed.
 #[derive(Clone, PartialEq, Eq)]

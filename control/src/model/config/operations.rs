@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use super::CellNumber;
+use crate::model::identity::CellNumber;
 use crate::text::{self, Bytes, MAX_FILE_BYTES, Span};
 
 pub const DEFAULT_SOCKET: &str = "/run/baton/api.sock";

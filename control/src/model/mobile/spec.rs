@@ -9,13 +9,43 @@ use baton_wire::pdcp::SnBits;
 use baton_wire::{Imsi, Nsapi, Sapi, Teid, Tlli};
 use serde::{Deserialize, Serialize};
 
-use crate::config::{CellNumber, kind_of};
+use crate::model::identity::{CellNumber, kind_of};
+use crate::model::secret::Secret;
 use crate::policy::{Call, Flaw, Technology};
-use crate::secret::Secret;
 use crate::text::{self, Document};
 
-/// The most bearers of one mobile: one for each user SAPI.
+/// The most bearers of a mobile in a GSM cell: one for each user SAPI.
 pub const MAX_BEARERS: usize = 4;
+
+/// The most bearers of a mobile in any other cell: one for each NSAPI or EPS bearer identity.
+pub const MAX_UE_BEARERS: usize = 11;
+
+/// The most bearers that a mobile can have of this kind.
+pub fn most_bearers(kind: Kind) -> usize {
+    if kind == Kind::Gprs { MAX_BEARERS } else { MAX_UE_BEARERS }
+}
+
+/// Whether these bearers can be served on Gb, where each needs a SAPI of its own.
+#[allow(dead_code)]
+pub(crate) fn check_gb(profiles: impl IntoIterator<Item = Profile>) -> Result<(), String> {
+    gb_flaw(profiles).map_or(Ok(()), |(_, cause)| Err(cause))
+}
+
+fn gb_flaw(profiles: impl IntoIterator<Item = Profile>) -> Option<Flaw> {
+    let sapis: Vec<_> = profiles.into_iter().map(|profile| profile.sapi).collect();
+    let count = sapis.len();
+    if count > MAX_BEARERS {
+        return Some((
+            "bearer".into(),
+            format!("it has {count} bearers; give 1 to {MAX_BEARERS} in a GSM cell"),
+        ));
+    }
+    let index = (0..count).find(|&index| sapis[..index].contains(&sapis[index]))?;
+    Some((
+        format!("bearer.{index}.profile"),
+        "in a GSM cell each of its bearers needs a sapi of its own".into(),
+    ))
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct MobileSpec {
@@ -65,7 +95,7 @@ pub struct Profile {
     pub sapi: Sapi,
     pub dscp: u8,
     pub gprs_method: Method,
-    #[serde(with = "crate::named")]
+    #[serde(with = "crate::model::named")]
     pub gprs_cipher: Algorithm,
     /// N201-U.
     pub frame_size: u16,
@@ -76,7 +106,7 @@ pub struct Profile {
     pub downlink_status: DownlinkStatus,
     pub uplink_status: UplinkStatus,
     pub lte_method: Method,
-    #[serde(with = "crate::named")]
+    #[serde(with = "crate::model::named")]
     pub lte_cipher: Algorithm,
     pub uplink_method: UplinkMethod,
     pub sn_bits: SnBits,
@@ -186,8 +216,10 @@ impl MobileSpec {
     /// What must hold in any cell. Fails with the path of a key, and the cause.
     pub(crate) fn check_parts(&self, bench: bool) -> Result<(), Flaw> {
         let count = self.bearers.len();
-        let cause = format_args!("it has {count} bearers; give 1 to {MAX_BEARERS}");
-        require_at("bearer", (1..=MAX_BEARERS).contains(&count), cause)?;
+        let cause = format_args!(
+            "it has {count} bearers; give 1 to {MAX_UE_BEARERS}, or to {MAX_BEARERS} in a GSM cell"
+        );
+        require_at("bearer", (1..=MAX_UE_BEARERS).contains(&count), cause)?;
         let cause = "an apn is at most 99 letters, digits and hyphens, with a dot between its labels";
         require_at("apn", self.apn.as_deref().is_none_or(is_apn), cause)?;
         (self.call.iter().try_for_each(Call::check))
@@ -208,12 +240,9 @@ impl MobileSpec {
         )?;
         require_at("gateway_teid", has_apn || has_tunnel, "give it an apn, or each bearer a gateway_teid")?;
         profile.check(bench).map_err(|cause| ("profile".into(), cause))?;
-        let clashes = |other: &BearerSpec| {
-            other.profile.nsapi == profile.nsapi
-                || other.profile.sapi == profile.sapi
-                || teid.is_some() && other.teid == teid
-        };
-        let cause = "each of its bearers needs an nsapi, a sapi and a teid of its own";
+        let clashes =
+            |other: &BearerSpec| other.profile.nsapi == profile.nsapi || teid.is_some() && other.teid == teid;
+        let cause = "each of its bearers needs an nsapi and a teid of its own";
         require_at("profile", !self.bearers[..index].iter().any(clashes), cause)?;
         let cause = "a chosen teid must be from 1 to 2147483647; the node keeps the rest for itself";
         require_at("teid", teid.is_none_or(|teid| (1..1 << 31).contains(&teid.0)), cause)?;
@@ -224,8 +253,14 @@ impl MobileSpec {
         )
     }
 
+    /// What must hold in a cell of this kind.
+    pub(crate) fn check_access(&self, kind: Kind) -> Result<(), Flaw> {
+        let profiles = self.bearers.iter().map(|bearer| bearer.profile);
+        (kind == Kind::Gprs).then(|| gb_flaw(profiles)).flatten().map_or(Ok(()), Err)
+    }
+
     pub(crate) fn check(&self, kind: Kind, bench: bool) -> Result<(), String> {
-        self.check_parts(bench).map_err(|(_, cause)| cause)?;
+        self.check_parts(bench).and_then(|()| self.check_access(kind)).map_err(|(_, cause)| cause)?;
         self.bearers.iter().try_for_each(|bearer| {
             check_key(&self.key, kind, &bearer.profile)?;
             require(kind == Kind::Gprs || bearer.radio_teid.is_some(), || {

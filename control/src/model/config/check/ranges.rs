@@ -1,91 +1,33 @@
-//! Finds every mistake in a config that shows without touching the machine. This file has the ranges.
-
-use std::fmt::Display;
-use std::net::IpAddr;
-use std::ops::RangeInclusive;
+//! The whole check, and the ranges of numbers.
 
 use baton_engine::BearerId;
 
-use super::{Config, Limits, Timers};
-use crate::secret::Secret;
+use super::fault::{Checked, Fault, host, name, require, within};
+use crate::model::config::added::NodeConfig;
+use crate::model::config::base::{Config, Limits, Timers};
+use crate::model::config::operations::Api;
 use crate::text::{Bytes, MAX_FILE_BYTES, Span};
-
-/// A message that is not authentic is tried under each.
-const MOST_SECRETS: usize = 8;
 
 /// `sun_path`, less its terminator.
 const LONGEST_SOCKET: usize = 107;
 
-/// What is wrong, at a key such as `cell.2.radio`.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{cause}")]
-pub struct Fault {
-    pub key: String,
-    pub cause: String,
-}
-
-type Checked = Result<(), Fault>;
-
-/// Returns a fault at a key unless the condition holds. The key is a format string too.
-macro_rules! require {
-    ($holds:expr, $key:literal, $($cause:tt)*) => {
-        let holds: bool = $holds;
-        if !holds {
-            return Err(Fault { key: format!($key), cause: format!($($cause)*) });
-        }
-    };
-}
-
-// After the macro, which they use.
-mod io;
-mod network;
-
-pub(crate) fn check_secrets(secrets: &[Secret]) -> Result<(), String> {
-    if secrets.iter().any(|secret| secret.expose().len() < 16) {
-        return Err("a peer's secret has 32 or 64 hex digits; `openssl rand -hex 32` makes one".into());
+impl NodeConfig {
+    /// Finds the first mistake that shows without touching the machine.
+    pub fn check(&self) -> Checked {
+        self.base.check()?;
+        self.check_identities()
     }
-    crate::mobile::require(secrets.len() <= MOST_SECRETS, || {
-        format!("a peer has at most {MOST_SECRETS} secrets; remove those that are retired")
-    })
-}
-
-fn within<T: PartialOrd + Display>(key: &str, value: T, range: RangeInclusive<T>) -> Checked {
-    let name = key.rsplit('.').next().unwrap_or(key);
-    require!(
-        range.contains(&value),
-        "{key}",
-        "`{name}` is {value}; use {} to {}",
-        range.start(),
-        range.end()
-    );
-    Ok(())
-}
-
-fn name(key: &str, name: &str) -> Checked {
-    let is_plain = name.bytes().all(|letter| letter.is_ascii_alphanumeric() || b"-_.".contains(&letter));
-    require!(
-        is_plain && (1..=63).contains(&name.len()),
-        "{key}",
-        "a name is 1 to 63 letters, digits, `-`, `_` and `.`"
-    );
-    Ok(())
-}
-
-fn host(key: &str, address: IpAddr) -> Checked {
-    let is_host = !address.is_unspecified() && !address.is_multicast() && address != IpAddr::from([255; 4]);
-    require!(is_host, "{key}", "{address} is not the address of one host");
-    Ok(())
 }
 
 impl Config {
+    /// Finds the first mistake that shows without touching the machine.
     pub fn check(&self) -> Checked {
         self.check_counts()?;
         name("name", &self.name)?;
         host("address", self.address)?;
         within("workers", self.workers, 1..=256)?;
-        self.check_io()?;
-        self.check_interfaces()?;
-        self.check_api()?;
+        self.io.check(self.address, self.workers)?;
+        self.api.check()?;
         self.limits.check()?;
         self.timers.check()?;
         self.check_peers()?;
@@ -96,7 +38,7 @@ impl Config {
     }
 
     /// These lists are searched, so their lengths bound the time of every other check.
-    pub(super) fn check_counts(&self) -> Checked {
+    pub(crate) fn check_counts(&self) -> Checked {
         let addresses = self.io.interfaces.iter().map(|interface| interface.addresses.len()).sum();
         for (key, what, count, most) in [
             ("peer", "peers", self.peers.len(), 1024),
@@ -108,9 +50,11 @@ impl Config {
         }
         Ok(())
     }
+}
 
-    fn check_api(&self) -> Checked {
-        let (api, len) = (&self.api, self.api.socket.as_os_str().len());
+impl Api {
+    pub(crate) fn check(&self) -> Checked {
+        let (api, len) = (self, self.socket.as_os_str().len());
         require!(
             (1..=LONGEST_SOCKET).contains(&len),
             "api.socket",

@@ -1,17 +1,19 @@
 //! The node's own end: its back end, cores and interfaces.
 
 use std::collections::HashSet;
+use std::net::IpAddr;
 
 use baton_io::{Backend, MAX_MTU};
 
-use super::{Checked, Fault, host, within};
-use crate::config::{Config, Cores};
+use super::fault::{Checked, Fault, host, require, within};
+use crate::model::config::io::{Cores, Io};
 
-impl Config {
-    pub(super) fn check_io(&self) -> Checked {
-        let io = &self.io;
+impl Io {
+    /// For a node with this address and so many workers.
+    pub(crate) fn check(&self, address: IpAddr, workers: usize) -> Checked {
+        let io = self;
         if let Cores::Listed(cores) = &io.cores {
-            let (count, workers) = (cores.len(), self.workers);
+            let count = cores.len();
             require!(
                 count == workers,
                 "io.cores",
@@ -42,12 +44,16 @@ impl Config {
             "the {} back end needs an [[io.interface]] with its `name`",
             io.backend
         );
-        Ok(())
+        self.check_interfaces()?;
+        let ports = self.ports(address, workers);
+        let is_owned = ports.interfaces.iter().any(|interface| interface.addresses.contains(&address));
+        require!(is_owned, "address", "{address} is not among the `addresses` of any interface");
+        ports.check().map_err(|error| Fault { key: "io".into(), cause: error.to_string() })
     }
 
-    pub(super) fn check_interfaces(&self) -> Checked {
-        let (backend, mut seen) = (self.io.backend, HashSet::new());
-        for (place, interface) in self.io.interfaces.iter().enumerate() {
+    fn check_interfaces(&self) -> Checked {
+        let (backend, mut seen) = (self.backend, HashSet::new());
+        for (place, interface) in self.interfaces.iter().enumerate() {
             let key = format!("io.interface.{place}");
             require!(!interface.name.is_empty(), "{key}.name", "an interface needs a name");
             require!(
@@ -57,7 +63,7 @@ impl Config {
                 interface.name
             );
             require!(
-                self.io.interfaces.len() == 1 || !interface.addresses.is_empty(),
+                self.interfaces.len() == 1 || !interface.addresses.is_empty(),
                 "{key}",
                 "with several interfaces, each needs its `addresses`"
             );
@@ -103,9 +109,6 @@ impl Config {
                 );
             }
         }
-        let ports = self.ports();
-        let is_owned = ports.interfaces.iter().any(|interface| interface.addresses.contains(&self.address));
-        require!(is_owned, "address", "{} is not among the `addresses` of any interface", self.address);
-        ports.check().map_err(|error| Fault { key: "io".into(), cause: error.to_string() })
+        Ok(())
     }
 }

@@ -1,0 +1,5 @@
+//! The records that go to the disk and to peers. Each format is frozen, and has a version of its own.
+//!
+//! It may import `model` and all below it.
+
+pub(crate) mod entries;
