@@ -1,0 +1,22 @@
+// Written by scripts/freeze.
+const _: () = { use baton_ebpf::Error; };
+const _: () = { fn f(x: baton_ebpf::Error) { let _: *const std::option::Option<i32> = &raw const x.errno; } };
+const _: () = { fn f(x: baton_ebpf::Error) -> impl std::marker::Send + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Error) -> impl std::marker::Sync + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Error) -> impl std::marker::Unpin + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Error) -> impl std::panic::UnwindSafe + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Error) -> impl std::panic::RefUnwindSafe + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Error) -> impl std::fmt::Debug + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Error) -> impl std::error::Error + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Error) -> impl std::fmt::Display + use<> { x } };
+const _: () = { use baton_ebpf::Steering; };
+const _: () = { fn f(x0: &[(std::net::IpAddr, std::option::Option<u16>)], x1: &[u16]) -> std::result::Result<baton_ebpf::Steering, baton_ebpf::Error> { <baton_ebpf::Steering>::load(x0, x1) } };
+const _: () = { fn f<'s>(x0: &'s mut baton_ebpf::Steering, x1: u32) -> std::result::Result<(), baton_ebpf::Error> { <baton_ebpf::Steering>::attach(x0, x1) } };
+const _: () = { fn f<'s>(x0: &'s mut baton_ebpf::Steering, x1: u32, x2: std::os::fd::BorrowedFd<'_>) -> std::result::Result<(), baton_ebpf::Error> { <baton_ebpf::Steering>::steer(x0, x1, x2) } };
+const _: () = { fn f<'s>(x0: &'s baton_ebpf::Steering) -> std::option::Option<u64> { <baton_ebpf::Steering>::unserved(x0) } };
+const _: () = { fn f(x: baton_ebpf::Steering) -> impl std::marker::Send + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Steering) -> impl std::marker::Sync + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Steering) -> impl std::marker::Unpin + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Steering) -> impl std::panic::UnwindSafe + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Steering) -> impl std::panic::RefUnwindSafe + use<> { x } };
+const _: () = { fn f(x: baton_ebpf::Steering) -> impl std::fmt::Debug + use<> { x } };
