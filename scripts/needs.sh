@@ -23,3 +23,16 @@ fi
 
 target=$(realpath -m "${CARGO_TARGET_DIR:-$root/target}")
 export CARGO_TARGET_DIR=$target
+
+fail() {
+    echo "error: $*" >&2
+    exit 1
+}
+
+# Seeds another target folder with the dependencies' builds. Cargo would mistake ours for its own.
+borrow_dependencies() {
+    mkdir -p "$1/debug/deps"
+    cp -a "$target"/debug/{.fingerprint,build} "$1/debug/"
+    find "$target/debug/deps" -name 'lib*' ! -name 'libbaton*' -exec cp -a -t "$1/debug/deps" {} +
+    rm -rf "$1"/debug/{.fingerprint,build}/baton*
+}
