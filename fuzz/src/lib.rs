@@ -6,6 +6,9 @@ mod capture;
 mod fragments;
 mod lone_node;
 mod node;
+mod pfcp;
+#[path = "../../dataplane/wire/tests/wire/pfcp_samples.rs"]
+mod pfcp_samples;
 #[allow(dead_code)]
 #[path = "../../dataplane/wire/tests/wire/samples.rs"]
 mod samples;
@@ -21,6 +24,7 @@ use std::{fs, io};
 pub use capture::CAPTURE;
 pub use fragments::FRAGMENTS;
 pub use node::NODE;
+pub use pfcp::PFCP;
 pub use state::STATE;
 pub use text::{CONFIG, POLICY, REQUEST, SCENARIO, VALUES};
 pub use wire::{FRAME, GB, GTPC, GTPU, LLC, NEIGHBOUR, PDCP};

@@ -45,6 +45,7 @@ survive! {
     neighbour_messages_survive_damage NEIGHBOUR 30_000
     gtp_u_survives_damage GTPU 30_000
     gtp_c_survives_damage GTPC 30_000
+    pfcp_survives_damage PFCP 30_000
     gb_survives_damage GB 30_000
     llc_survives_damage LLC 30_000
     pdcp_survives_damage PDCP 10_000

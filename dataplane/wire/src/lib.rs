@@ -27,6 +27,8 @@ pub mod llc;
 pub mod neighbour;
 pub mod ns;
 pub mod pdcp;
+#[doc(hidden)]
+pub mod pfcp;
 mod seq;
 pub mod sndcp;
 mod tlv;

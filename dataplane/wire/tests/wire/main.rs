@@ -7,6 +7,8 @@ mod ids;
 mod llc;
 mod outer;
 mod pdcp;
+mod pfcp;
+mod pfcp_samples;
 mod samples;
 mod tshark;
 

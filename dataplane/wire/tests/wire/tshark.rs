@@ -5,10 +5,10 @@ use std::process::Command;
 
 use baton_wire::gtpc::Version;
 use baton_wire::llc::{self, Control, Supervisory, Unnumbered};
-use baton_wire::{Bvci, Nsapi, bssgp, gtpc, gtpu, ns, sndcp};
+use baton_wire::{Bvci, Nsapi, bssgp, gtpc, gtpu, ns, pfcp, sndcp};
 
 use crate::samples::{self, frame};
-use crate::written;
+use crate::{pfcp_samples, written};
 
 /// Frames, each with a display filter that must match it.
 #[derive(Default)]
@@ -58,6 +58,7 @@ fn tshark_reads_every_message() {
     gb(&mut cases);
     links(&mut cases);
     control_plane(&mut cases);
+    pfcp_samples::each(|pdu, filter| cases.udp(pfcp::PORT, &written(|out| pdu.emit(out)), filter));
     cases.check();
 }
 
