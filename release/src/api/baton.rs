@@ -113,7 +113,6 @@ const _: () = { fn f(x: baton::Secret) -> impl std::panic::RefUnwindSafe + use<>
 const _: () = { fn f(x: baton::Secret) -> impl std::clone::Clone + use<> { x } };
 const _: () = { fn f(x: baton::Secret) -> impl std::cmp::PartialEq + use<> { x } };
 const _: () = { fn f(x: baton::Secret) -> impl std::cmp::Eq + use<> { x } };
-const _: () = { fn f(x: baton::Secret) -> impl std::ops::Drop + use<> { x } };
 const _: () = { fn f(x: baton::Secret) -> impl std::fmt::Debug + use<> { x } };
 const _: () = { fn f(x: baton::Secret) -> impl std::str::FromStr<Err = std::string::String> + use<> { x } };
 const _: () = { fn f(x: baton::Secret) -> impl serde::ser::Serialize + use<> { x } };
@@ -1381,7 +1380,6 @@ const _: () = { fn f<'s>(x0: &'s mut baton::state::Keeper, x1: &mut baton::Node)
 const _: () = { fn f<'s>(x0: &'s mut baton::state::Keeper, x1: &mut baton::Node) -> bool { <baton::state::Keeper>::flush(x0, x1) } };
 const _: () = { fn f(x: baton::state::Keeper) -> impl std::marker::Send + use<> { x } };
 const _: () = { fn f(x: baton::state::Keeper) -> impl std::marker::Unpin + use<> { x } };
-const _: () = { fn f(x: baton::state::Keeper) -> impl std::ops::Drop + use<> { x } };
 const _: () = { use baton::state::start; };
 const _: () = { fn f(x0: baton::config::Config, x1: baton_io::Neighbours, x2: baton::Boot) -> std::result::Result<(baton::Node, std::vec::Vec<baton_io::Worker>, baton::state::Keeper), std::string::String> { baton::state::start(x0, x1, x2) } };
 const _: () = { use baton::text; };

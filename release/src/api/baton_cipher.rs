@@ -91,7 +91,6 @@ const _: () = { fn f(x: baton_cipher::Key) -> impl std::convert::From<[u8; 16]> 
 const _: () = { fn f(x: baton_cipher::Key) -> impl std::cmp::PartialEq + use<> { x } };
 const _: () = { fn f(x: baton_cipher::Key) -> impl std::cmp::Eq + use<> { x } };
 const _: () = { fn f(x: baton_cipher::Key) -> impl std::fmt::Debug + use<> { x } };
-const _: () = { fn f(x: baton_cipher::Key) -> impl std::ops::Drop + use<> { x } };
 const _: () = { use baton_cipher::KeyLength; };
 const _: () = { fn f(x: baton_cipher::KeyLength) -> impl std::marker::Send + use<> { x } };
 const _: () = { fn f(x: baton_cipher::KeyLength) -> impl std::marker::Sync + use<> { x } };

@@ -24,7 +24,6 @@ const _: () = { fn f(x: baton_io::Buffers) -> impl std::panic::RefUnwindSafe + u
 const _: () = { fn f(x: baton_io::Buffers) -> impl std::fmt::Debug + use<> { x } };
 const _: () = { fn f(x: baton_io::Buffers) -> impl std::ops::Deref<Target = baton_engine::Pool> + use<> { x } };
 const _: () = { fn f(x: baton_io::Buffers) -> impl std::ops::DerefMut + use<> { x } };
-const _: () = { fn f(x: baton_io::Buffers) -> impl std::ops::Drop + use<> { x } };
 const _: () = { use baton_io::Error; };
 const _: () = { fn f(x0: (impl std::convert::Into<std::string::String>)) -> baton_io::Error { <baton_io::Error>::new(x0) } };
 const _: () = { fn f<'s>(x0: &'s baton_io::Error) -> std::io::ErrorKind { <baton_io::Error>::kind(x0) } };

@@ -7,8 +7,8 @@ use rustdoc_types::{
 use crate::exports::{self, Exports, name};
 use crate::syntax::{Scope, Syntax, angled, join};
 
-/// Traits that the compiler implements and that stable code cannot name.
-const UNSTABLE: [&str; 3] = ["Freeze", "UnsafeUnpin", "StructuralPartialEq"];
+/// Traits that stable code cannot name, and `Drop`, which says nothing that a caller can use.
+const UNPROMISED: [&str; 4] = ["Drop", "Freeze", "UnsafeUnpin", "StructuralPartialEq"];
 
 /// One line for each use.
 pub(crate) fn all(krate: &Crate, exports: &Exports) -> Vec<String> {
@@ -184,7 +184,7 @@ impl<'a> Uses<'a> {
             return Some(());
         };
         let trait_name = syntax.named(interface.id)?;
-        if UNSTABLE.iter().any(|unstable| trait_name.ends_with(unstable)) {
+        if UNPROMISED.iter().any(|name| trait_name.ends_with(name)) {
             return None;
         }
         let mut arguments = syntax.arguments(interface)?;
