@@ -4,7 +4,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use crate::{command, run, simulate, speed};
+use crate::command::{self, Status};
+use crate::{run, simulate, speed};
 
 /// Load tester and latency instrument for baton nodes
 #[derive(Parser)]
@@ -12,12 +13,15 @@ use crate::{command, run, simulate, speed};
 enum Command {
     /// Push traffic through two nodes while mobiles hand over, and judge what arrives
     ///
-    /// Exits 0 when the run kept its method's promise, 1 when it did not, and 2 when it could not run.
+    /// Exits 0 when the run kept its method's promise, 1 when it did not, 2 when it could not run, and 3
+    /// when a threshold could not be judged.
     Run(command::Args),
     /// Find the highest rate with no loss, or within the thresholds that are given
     Search(command::Args),
     /// Run methods side by side on the same traffic
     Compare(command::CompareArgs),
+    /// Compare two saved reports, figure by figure
+    Diff(command::DiffArgs),
     /// Run seeded faults on a virtual clock, and check the invariants
     Simulate(simulate::Args),
     /// Write the configs of two nodes for `run --nodes`, and print the addresses that their lab needs
@@ -29,24 +33,27 @@ enum Command {
     Manual { share: std::path::PathBuf },
 }
 
-/// Whether what it ran has passed.
-fn carry_out(command: Command) -> anyhow::Result<bool> {
+fn carry_out(command: Command) -> anyhow::Result<Status> {
     match command {
         Command::Run(args) => command::run(args),
         Command::Search(args) => command::search(args),
         Command::Compare(args) => command::compare(args),
-        Command::Simulate(args) => simulate::run(args),
-        Command::Lab(args) => command::lab(args).map(|()| true),
-        Command::Speed(args) => speed::run(args).map(|()| true),
-        Command::Manual { share } => Ok(baton::manual::write(Command::command(), &share).map(|()| true)?),
+        Command::Diff(args) => command::diff(args),
+        Command::Simulate(args) => simulate::run(args).map(Status::from),
+        Command::Lab(args) => command::lab(args).map(|()| Status::Passed),
+        Command::Speed(args) => speed::run(args).map(|()| Status::Passed),
+        Command::Manual { share } => {
+            Ok(baton::manual::write(Command::command(), &share).map(|()| Status::Passed)?)
+        }
     }
 }
 
+/// Runs the command that the process was given.
 pub fn main() -> ExitCode {
     let outcome = carry_out(Command::parse());
     run::interrupt::pass_on();
     match outcome {
-        Ok(passed) => u8::from(!passed).into(),
+        Ok(status) => (status as u8).into(),
         Err(error) => {
             eprintln!("error: {error:#}");
             2.into()

@@ -2,6 +2,8 @@
 //!
 //! [`run::execute`] plays a [`scenario::Scenario`], and gives a [`report::Report`].
 
+#![warn(missing_docs)]
+
 mod cli;
 mod command;
 mod emulated;

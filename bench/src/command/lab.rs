@@ -11,28 +11,30 @@ use anyhow::{Context, Result, ensure};
 use baton::Boot;
 use baton::config::{Config, Limits, Timers};
 
-use super::Args;
+use super::args::Args;
 use crate::lab::{Addresses, Io};
 use crate::run::sizing::{Needs, needs};
+use crate::scenario::keys::Written;
 use crate::scenario::{List, Scenario, Value};
 
 const API_PORT: u16 = 9400;
 
 pub(crate) fn lab(args: Args) -> Result<()> {
-    let given = args.scenario()?;
+    let given = args.keys()?;
     ensure!(given.nodes.is_none(), "--nodes is for `run`; `lab` chooses the addresses");
     let interface = given.interface.clone().unwrap_or("eth0".into());
     let Needs { nodes, emulated, mtu } =
-        needs(&Scenario { interface: None, eal_arguments: None, ..given.clone() })?;
+        needs(&Scenario { interface: None, eal_arguments: None, ..given.base.clone() })?;
     let apis = nodes.each_ref().map(|node| SocketAddr::new(node.address, API_PORT).to_string());
     let run = Scenario {
         nodes: Some(List::read(&apis.join(",")).map_err(anyhow::Error::msg)?),
         interface: Some(interface.clone()),
         workers: None,
         out: None,
-        ..given.clone()
+        ..given.base.clone()
     };
-    run.check()?;
+    let run = given.with(|it| it.base = run);
+    run.fits()?;
 
     let folder = given.out.as_deref().unwrap_or(Path::new("baton-lab"));
     let random = || Boot::random().map(|boot| hex::encode(boot.entropy.expose())).map_err(anyhow::Error::msg);

@@ -28,10 +28,14 @@ const SHARD_NAMES: usize = 1 << 24;
 /// Where a mobile moves to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Scope {
+    /// To a cell of the other node.
     #[default]
     BetweenNodes,
+    /// To another radio of the same node.
     WithinNode,
+    /// To another cell of the same radio.
     WithinBss,
+    /// To any other cell.
     Any,
 }
 

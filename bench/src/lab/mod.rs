@@ -25,9 +25,13 @@ pub enum Io {
     /// AF_XDP if it can be had, else UDP.
     #[default]
     Auto,
+    /// AF_XDP, on veth pairs.
     AfXdp,
+    /// DPDK, on memif.
     Dpdk,
+    /// UDP sockets, on loopback.
     Udp,
+    /// Queues in this process.
     Memory,
 }
 

@@ -27,6 +27,13 @@ pub struct Phases<T> {
     pub after: T,
 }
 
+impl<T: Copy> Phases<T> {
+    /// Each under its name in a report.
+    pub(crate) fn named(&self) -> [(&'static str, T); 3] {
+        [("steady", self.steady), ("duplicating", self.duplicating), ("after", self.after)]
+    }
+}
+
 impl<T> Index<Phase> for Phases<T> {
     type Output = T;
 

@@ -1,67 +1,23 @@
-//! Numbers and tables in words, the same in the terminal and on the page.
+//! Tables and phrases, the same in the terminal and on the page.
 
-use std::collections::BTreeMap;
-
-use super::{Extent, Report, Search, Spread, Summary};
-
-pub(super) const ABSENT: &str = "-";
-
-pub(super) fn count(number: u64) -> String {
-    match number {
-        ..1000 => number.to_string(),
-        _ => format!("{},{:03}", count(number / 1000), number % 1000),
-    }
-}
-
-/// The counts that are not zero, as in "3 lost, 1 corrupt".
-pub(super) fn counted(counts: &[(u64, &str)]) -> String {
-    let some = counts.iter().filter(|(number, _)| *number > 0);
-    some.map(|(number, what)| format!("{} {what}", count(*number))).collect::<Vec<_>>().join(", ")
-}
-
-pub(super) fn most_first(counts: &BTreeMap<String, u64>) -> Vec<(u64, &str)> {
-    let mut counts: Vec<_> =
-        counts.iter().filter(|(_, n)| **n > 0).map(|(name, n)| (*n, name.as_str())).collect();
-    counts.sort_by_key(|&(number, _)| std::cmp::Reverse(number));
-    counts
-}
-
-/// Three significant figures, in the largest unit that the value reaches.
-fn scaled(mut value: f64, step: f64, units: &[&str]) -> String {
-    let mut unit = 0;
-    while value >= step - 0.5 && unit + 1 < units.len() {
-        (value, unit) = (value / step, unit + 1);
-    }
-    let digits = format!("{value:.*}", usize::from(value < 99.95) + usize::from(value < 9.995));
-    let digits =
-        if digits.contains('.') { digits.trim_end_matches('0').trim_end_matches('.') } else { &digits };
-    format!("{digits} {}", units[unit])
-}
-
-pub(super) fn time(nanos: f64) -> String {
-    if nanos == 0.0 { "0".into() } else { scaled(nanos, 1e3, &["ns", "µs", "ms", "s"]) }
-}
-
-pub(super) fn rate(gbps: f64) -> String {
-    scaled(gbps * 1e9, 1e3, &["bps", "kbps", "Mbps", "Gbps"])
-}
-
-pub(super) fn packet_rate(mpps: f64) -> String {
-    scaled(mpps * 1e6, 1e3, &["pps", "kpps", "Mpps"])
-}
-
-pub(super) fn bytes(number: u64) -> String {
-    scaled(number as f64, 1024.0, &["B", "KiB", "MiB", "GiB", "TiB"])
-}
-
-pub(super) fn ratio(value: f64) -> String {
-    format!("{value:.2}×")
-}
+use super::fields::{Extent, Report, Search, Spread};
+use super::percentile::Percentile::{self, P50, P99_9};
+use super::record::Record;
+use super::words::{ABSENT, UNSURE, bytes, count, counted, rate, ratio, time};
+use crate::load::Summary;
 
 impl Summary {
-    /// One of its values as a time, or a dash when nothing was measured.
-    pub(super) fn show(&self, pick: fn(&Self) -> u64) -> String {
-        if self.count == 0 { ABSENT.into() } else { time(pick(self) as f64) }
+    /// A percentile as a time, marked if it has too few samples, or a dash if it has none.
+    pub(super) fn show(&self, percentile: Percentile) -> String {
+        match percentile.sure_of(self) {
+            _ if self.count == 0 => ABSENT.into(),
+            Some(nanos) => time(nanos as f64),
+            None => time(percentile.of(self) as f64) + UNSURE,
+        }
+    }
+
+    pub(super) fn show_max(&self) -> String {
+        if self.count == 0 { ABSENT.into() } else { time(self.max as f64) }
     }
 }
 
@@ -72,11 +28,17 @@ pub(super) struct Table {
 }
 
 impl Table {
+    /// What the mark means, if any cell has it.
+    pub(super) fn legend(&self) -> Option<String> {
+        let is_marked = self.rows.iter().flat_map(|row| &row[1..]).any(|cell| cell.ends_with(UNSURE));
+        is_marked.then(|| format!("{UNSURE} has fewer than ten samples beyond it, and decides nothing"))
+    }
+
     /// Leaves out what has no samples.
     pub(super) fn of_summaries(title: &'static str, summaries: &[(&str, Summary)]) -> Self {
         let row = |(name, s): &(&str, Summary)| {
-            let times = [s.p50, s.p99, s.p99_9, s.p99_99, s.max].map(|nanos| time(nanos as f64));
-            [name.to_string()].into_iter().chain(times).chain([count(s.count)]).collect()
+            let times = Percentile::ALL.map(|percentile| s.show(percentile));
+            [name.to_string()].into_iter().chain(times).chain([s.show_max(), count(s.count)]).collect()
         };
         Self {
             head: vec![title, "p50", "p99", "p99.9", "p99.99", "max", "samples"],
@@ -84,23 +46,25 @@ impl Table {
         }
     }
 
-    pub(super) fn of_methods(reports: &[Report]) -> Self {
-        let row = |report: &Report| {
+    pub(super) fn of_methods(reports: &[Record]) -> Self {
+        let row = |report: &Record| {
             vec![
                 report.method.clone(),
                 report.verdict().word().into(),
                 rate(report.gbps),
                 count(report.lost),
-                report.interruption_ns.show(|s| s.max),
-                report.latency_ns.steady.show(|s| s.p99_9),
-                report.latency_ns.duplicating.show(|s| s.p99_9),
+                format!("{}/{}", count(report.handovers.completed), count(report.handovers.attempted)),
+                report.interruption_ns.show_max(),
+                report.latency_ns.steady.show(P99_9),
+                report.latency_ns.duplicating.show(P99_9),
                 bytes(report.extra_bytes),
                 bytes(report.peak_held_bytes),
             ]
         };
         let times = ["interruption", "p99.9 steady", "p99.9 duplicating"];
         let head =
-            [&["method", "verdict", "rate", "lost"][..], &times, &["extra sent", "peak held"]].concat();
+            [&["method", "verdict", "rate", "lost", "completed"][..], &times, &["extra sent", "peak held"]]
+                .concat();
         Self { head, rows: reports.iter().map(row).collect() }
     }
 }
@@ -112,9 +76,9 @@ impl Search {
             vec![
                 format!("{}%", point.percent),
                 rate(point.gbps),
-                steady.show(|s| s.p50),
-                steady.show(|s| s.p99_9),
-                duplicating.show(|s| s.p99_9),
+                steady.show(P50),
+                steady.show(P99_9),
+                duplicating.show(P99_9),
             ]
         });
         Table {
@@ -125,6 +89,12 @@ impl Search {
 }
 
 impl Spread {
+    /// The medians, in a sentence.
+    pub(super) fn lead(&self) -> String {
+        let medians = self.table().rows.into_iter().map(|row| format!("{} {}", row[0], row[2]));
+        format!("Median of {} runs: {}", self.runs, medians.collect::<Vec<_>>().join(", "))
+    }
+
     pub(super) fn table(&self) -> Table {
         let row = |name: &str, extent: Option<Extent>, show: fn(f64) -> String| {
             extent.map(|extent| vec![name.into(), show(extent.min), show(extent.median), show(extent.max)])
@@ -142,6 +112,14 @@ impl Spread {
 }
 
 impl Report {
+    /// The tail ratio, if both of its percentiles have enough samples.
+    pub(super) fn sure_tail_ratio(&self) -> Option<f64> {
+        P99_9
+            .sure_of(&self.latency_ns.steady)
+            .and(P99_9.sure_of(&self.latency_ns.duplicating))
+            .and(self.tail_ratio)
+    }
+
     pub(super) fn setup_in_words(&self) -> String {
         let parts = [
             format!("{} bearers for {}", count(self.bearers), time(self.seconds * 1e9)),

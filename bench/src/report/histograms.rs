@@ -6,19 +6,30 @@ use std::time::{Duration, SystemTime};
 use hdrhistogram::serialization::V2DeflateSerializer;
 use hdrhistogram::serialization::interval_log::{IntervalLogWriterBuilder, Tag};
 
-use super::{Paths, Report};
+use super::fields::{Paths, Report};
 use crate::load::{Histogram, Phases};
+
+/// Histograms that only some runs have, each under its tag in `latency.hlog`.
+pub(crate) type Tagged = Vec<(String, Histogram)>;
 
 /// Everything that a run times. The fields mean what the report's do.
 #[derive(Debug, Clone, Default)]
 pub struct Histograms {
+    /// End to end.
     pub latency: Phases<Histogram>,
+    /// Without the modelled radio.
     pub node_latency: Phases<Histogram>,
+    /// Of each copy.
     pub path_latency: Paths<Histogram>,
+    /// From a packet's first copy to its second.
     pub skew: Histogram,
+    /// The longest silence of each handover.
     pub interruption: Histogram,
+    /// Of fresh packets at the target.
     pub fresh_wait: Histogram,
+    /// How late packets were offered.
     pub generator_lag: Histogram,
+    /// Times when the machine did not run a thread.
     pub stalls: Histogram,
 }
 
@@ -31,7 +42,7 @@ macro_rules! histograms {
                 $(self.$($field).+.add(&other.$($field).+);)*
             }
 
-            fn recorded(&self) -> impl Iterator<Item = (&'static str, &Histogram)> {
+            fn recorded(&self) -> impl Iterator<Item = (&str, &Histogram)> {
                 [$(($tag, &self.$($field).+)),*].into_iter().filter(|(_, histogram)| !histogram.samples().is_empty())
             }
 
@@ -69,7 +80,7 @@ impl Histograms {
     }
 
     /// One interval a tag. The untagged one, which tools show by default, holds all three phases.
-    pub(super) fn interval_log(&self, seconds: f64) -> io::Result<Vec<u8>> {
+    pub(super) fn interval_log(&self, seconds: f64, more: &Tagged) -> io::Result<Vec<u8>> {
         let mut all = self.latency.steady.clone();
         all.add(&self.latency.duplicating);
         all.add(&self.latency.after);
@@ -84,7 +95,8 @@ impl Histograms {
             .with_base_time(start)
             .with_max_value_divisor(1e6)
             .begin_log_with(&mut log, &mut serializer)?;
-        let tagged = self.recorded().map(|(tag, histogram)| (Tag::new(tag), histogram));
+        let more = more.iter().map(|(tag, histogram)| (tag.as_str(), histogram));
+        let tagged = self.recorded().chain(more).map(|(tag, histogram)| (Tag::new(tag), histogram));
         for (tag, histogram) in [(None, &all)].into_iter().chain(tagged) {
             writer
                 .write_histogram(histogram.samples(), Duration::ZERO, length, tag)

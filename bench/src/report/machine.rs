@@ -4,12 +4,15 @@ use std::{fmt, fs};
 
 use serde::{Deserialize, Serialize};
 
+/// The machine that a run had.
 #[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Machine {
+    /// The processor's model.
     pub cpu: String,
     /// Logical CPUs online.
     pub cores: usize,
+    /// The operating system's release.
     pub kernel: String,
 }
 

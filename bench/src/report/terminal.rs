@@ -2,19 +2,28 @@
 
 use std::fmt;
 
-use super::Report;
-use super::figures::{Table, count, counted, most_first, packet_rate, rate, ratio};
+use super::fields::{Report, Spread};
+use super::figures::Table;
+use super::percentile::Percentile::P99_9;
+use super::record::Record;
+use super::words::{count, counted, most_first, packet_rate, plain, rate, ratio};
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Record::from(self.clone()).fmt(f)
+    }
+}
 
 /// The verdict, then the figures that most readers came for.
-impl fmt::Display for Report {
+impl fmt::Display for Record {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut verdict = vec![format!("{}  {}", self.verdict().word(), self.headline())];
         verdict.extend(self.caveats());
-        verdict.extend(
-            self.search.iter().map(|search| format!("Highest rate that passed: {}", rate(search.gbps))),
-        );
+        let found = self.search.iter().filter(|search| search.gbps > 0.0);
+        verdict.extend(found.map(|search| format!("Highest rate that passed: {}", rate(search.gbps))));
+        verdict.extend(self.spread.iter().map(Spread::lead));
         let latency = Table::of_summaries(
-            "latency",
+            if self.spread.is_some() { "one run's latency" } else { "latency" },
             &[
                 ("steady", self.latency_ns.steady),
                 ("duplicating", self.latency_ns.duplicating),
@@ -24,9 +33,10 @@ impl fmt::Display for Report {
                 ("interruption", self.interruption_ns),
             ],
         );
-        let mut blocks = vec![verdict, aligned(&latency)];
-        blocks.extend(self.search.iter().map(|search| aligned(&search.latency_table())));
+        let mut blocks = vec![verdict];
         blocks.extend(self.spread.iter().map(|spread| aligned(&spread.table())));
+        blocks.push(aligned(&latency));
+        blocks.extend(self.search.iter().map(|search| aligned(&search.latency_table())));
         blocks.push(facts(self));
         f.write_str(&printable(&blocks))
     }
@@ -34,21 +44,31 @@ impl fmt::Display for Report {
 
 /// One row for each run.
 pub fn comparison_summary(reports: &[Report]) -> String {
+    side_by_side(&reports.iter().cloned().map(Record::from).collect::<Vec<_>>())
+}
+
+pub(crate) fn side_by_side(reports: &[Record]) -> String {
     let caveats = reports
         .iter()
         .flat_map(|report| report.caveats().into_iter().map(|caveat| format!("{}: {caveat}", report.method)));
     printable(&[aligned(&Table::of_methods(reports)), caveats.collect()])
 }
 
-fn facts(report: &Report) -> Vec<String> {
-    let tail = |tail| format!("p99.9 while duplicating is {} steady", ratio(tail));
+fn facts(report: &Record) -> Vec<String> {
+    let tail = match (report.sure_tail_ratio(), report.tail_ratio) {
+        // The median of the runs has been given.
+        (Some(_), _) if report.spread.is_some() => String::new(),
+        (Some(tail), _) => format!("p99.9 while duplicating is {} steady", ratio(tail)),
+        (None, Some(_)) => "too few samples to compare p99.9 while duplicating with steady".into(),
+        (None, None) => String::new(),
+    };
     let (delivered, offered) = (count(report.delivered), count(report.offered));
     let mut bench = Vec::new();
     if report.generator_lag_ns.count > 0 {
-        bench.push(format!("generator lag p99.9 {}", report.generator_lag_ns.show(|s| s.p99_9)));
+        bench.push(format!("generator lag p99.9 {}", report.generator_lag_ns.show(P99_9)));
     }
     if report.stalls_ns.count > 0 {
-        bench.push(format!("longest machine stall {}", report.stalls_ns.show(|s| s.max)));
+        bench.push(format!("longest machine stall {}", report.stalls_ns.show_max()));
     }
     bench.extend(report.validity.limit.iter().map(|limit| format!("limit: {limit}")));
     let decisions = report.policy.iter().flat_map(|policy| &policy.decisions);
@@ -57,7 +77,7 @@ fn facts(report: &Report) -> Vec<String> {
     let memory = memory
         .map(|(last, growth)| format!("{} MiB resident, having grown {:.1}%", last >> 20, 100.0 * growth));
     let facts = [
-        ("tail", report.tail_ratio.map(tail).unwrap_or_default()),
+        ("tail", tail),
         ("packets", format!("{delivered} of {offered} delivered, {}", packet_rate(report.mpps))),
         ("handovers", report.handovers_in_words()),
         ("decisions", counted(&["handover", "reject", "drop"].map(decided))),
@@ -73,7 +93,7 @@ fn facts(report: &Report) -> Vec<String> {
     known.map(|(name, fact)| format!("{name:<11}{fact}")).collect()
 }
 
-fn aligned(table: &Table) -> Vec<String> {
+pub(super) fn aligned(table: &Table) -> Vec<String> {
     if table.rows.is_empty() {
         return Vec::new();
     }
@@ -83,12 +103,12 @@ fn aligned(table: &Table) -> Vec<String> {
         let width = rows().map(|row| row[column].chars().count()).max().unwrap_or(0);
         if column == 0 { format!("{cell:<width$}") } else { format!("  {cell:>width$}") }
     };
-    rows().map(|row| row.iter().enumerate().map(cell).collect()).collect()
+    rows().map(|row| row.iter().enumerate().map(cell).collect()).chain(table.legend()).collect()
 }
 
-/// Joins blocks of lines. A name from a user's file must not steer the terminal.
-fn printable(blocks: &[Vec<String>]) -> String {
+/// Joins blocks of lines.
+pub(super) fn printable(blocks: &[Vec<String>]) -> String {
     let block =
-        |lines: &Vec<String>| lines.iter().map(|line| line.replace(char::is_control, " ") + "\n").collect();
+        |lines: &Vec<String>| lines.iter().map(|line| plain(line).trim_end().to_owned() + "\n").collect();
     blocks.iter().filter(|lines| !lines.is_empty()).map(block).collect::<Vec<String>>().join("\n")
 }

@@ -1,3 +1,4 @@
+use std::fs;
 use std::process::Command;
 
 use hdrhistogram::serialization::interval_log::{IntervalLogIterator, LogEntry};
@@ -151,17 +152,26 @@ fn the_verdict_comes_first_and_a_broken_promise_outweighs_the_rest() {
     let first_line = |report: &Report| report.to_string().lines().next().unwrap().to_owned();
     assert_eq!(
         first_line(&report),
-        "PASS  end-marker: nothing lost, repeated or reordered in 200 handovers at 2 Gbps"
+        "PASS  end-marker: nothing lost, repeated or reordered in 198 completed handovers at 2 Gbps; 2 cancelled"
     );
     assert!(!report.to_string().contains('\x1b'));
     report.validity.valid = false;
     assert_eq!(report.verdict(), Verdict::Invalid);
     (report.lost, report.promise.kept) = (1200, false);
-    assert_eq!(first_line(&report), "FAIL  end-marker: 1,200 lost in 200 handovers at 2 Gbps");
+    assert_eq!(
+        first_line(&report),
+        "FAIL  end-marker: 1,200 lost in 198 completed handovers at 2 Gbps; 2 cancelled"
+    );
     (report.promise.lossless, report.validity.valid) = (false, true);
     assert_eq!(report.verdict(), Verdict::Baseline);
     report.missed_thresholds.push("p99 is above 1ms".into());
     assert_eq!(report.verdict(), Verdict::Fail);
+}
+
+#[test]
+fn the_headline_names_lost_mobiles_even_when_no_packet_was() {
+    let record = Record { lost_mobiles: 1285, ..synthetic("end-marker", 1, "").0.into() };
+    assert!(record.headline().starts_with("end-marker: 1,285 mobiles lost in 198 completed handovers"));
 }
 
 #[test]
@@ -187,7 +197,7 @@ fn the_spread_is_the_least_the_median_and_the_greatest() {
 
 #[test]
 fn empty_sections_are_left_out() {
-    let page = html::page(&Report::default());
+    let page = html::page(&Record::default());
     assert_eq!((page.matches("<h2>").count(), page.matches("<svg").count()), (1, 0));
     assert!(page.contains("<h2>Totals"));
 }

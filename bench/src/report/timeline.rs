@@ -6,10 +6,13 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Sample {
+    /// Since the load began.
     pub t_ms: u64,
+    /// The rate delivered.
     pub gbps: f64,
     /// 0 when nothing arrived. Of merged intervals, the worst.
     pub p99_ns: u64,
+    /// Those that began.
     pub handovers: u64,
 }
 
@@ -38,8 +41,10 @@ pub struct Timeline {
 }
 
 impl Timeline {
+    /// The most samples that it holds.
     pub const CAPACITY: usize = 512;
 
+    /// Adds the next interval.
     pub fn push(&mut self, sample: Sample) {
         if self.room > 0 {
             self.room -= 1;
@@ -55,6 +60,7 @@ impl Timeline {
         self.room = (1 << self.halvings) - 1;
     }
 
+    /// The intervals, in order.
     pub fn samples(&self) -> &[Sample] {
         &self.samples
     }

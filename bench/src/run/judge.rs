@@ -8,8 +8,9 @@ use baton::text::Span;
 use baton_wire::Imsi;
 
 use super::emulator::Findings;
-use crate::report::{Histograms, Promise, Report, Roaming, Sample, Validity};
-use crate::scenario::Scenario;
+use super::operator::dropped_calls;
+use crate::report::{Histograms, Noise, Promise, Record, Report, Roaming, Sample, Validity};
+use crate::scenario::{Experiment, Scenario};
 
 /// A side is the limit when it makes a tenth of the packets wait longer than this.
 const BEHIND: Duration = Duration::from_millis(1);
@@ -89,15 +90,22 @@ pub(super) fn count_nodes(report: &mut Report, before: &[Status; 2], after: &[St
     (report.kernel, report.workers) = (after[0].kernel.clone(), after[0].workers as u64);
 }
 
+/// How many of the `added` mobiles neither node serves any longer, leaving out the calls that policy dropped.
+pub(super) fn lost_mobiles(added: usize, before: &[Status; 2], after: &[Status; 2]) -> u64 {
+    let served = |[a, b]: &[Status; 2]| (a.mobiles + b.mobiles) as u64;
+    (served(before) + added as u64).saturating_sub(served(after) + dropped_calls(after))
+}
+
 /// Decides on the promise, the thresholds and the validity. `is_whole` says that nothing leaked.
-pub(super) fn judge(report: &mut Report, histograms: &Histograms, scenario: &Scenario, is_whole: bool) {
+pub(super) fn judge(report: &mut Record, histograms: &Histograms, scenario: &Experiment, is_whole: bool) {
     histograms.fill(report);
     let unexcused = if scenario.max_loss.is_some() { 0 } else { report.lost - report.excused };
-    let harm = unexcused + report.duplicates_delivered + report.reordered + report.corrupt;
+    let harm =
+        unexcused + report.duplicates_delivered + report.reordered + report.corrupt + report.lost_mobiles;
     let all_moved = scenario.handovers <= Some(report.handovers.attempted) && report.handovers.failed == 0;
     report.promise = Promise { lossless: scenario.is_lossless(), kept: harm == 0 && all_moved && is_whole };
-    report.missed_thresholds = scenario.missed_thresholds(report);
     report.validity = validity(report, histograms, scenario);
+    scenario.judge(report, histograms);
 }
 
 fn validity(report: &Report, histograms: &Histograms, scenario: &Scenario) -> Validity {
@@ -112,13 +120,13 @@ fn validity(report: &Report, histograms: &Histograms, scenario: &Scenario) -> Va
     } else {
         dropped("bench_receive_overrun").then(|| "the emulator could not take in all that came".into())
     };
-    let in_nodes = Duration::from_nanos(histograms.node_latency.steady.quantile(BEHIND_SHARE));
+    let in_nodes = histograms.node_latency.steady.quantile(BEHIND_SHARE);
+    let are_behind = Duration::from_nanos(in_nodes) > 2 * BEHIND + scenario.round_trip()
+        && Noise::of(histograms, report.seconds).explains("p90", in_nodes, BEHIND_SHARE, None).is_none();
     let limit = match () {
         () if stalled => Some(Validity::MACHINE),
-        () if invalid_reason.is_some() => Some("the emulator"),
-        () if dropped("receive_overrun") || in_nodes > 2 * BEHIND + scenario.round_trip() => {
-            Some("the nodes")
-        }
+        () if invalid_reason.is_some() => Some(Validity::EMULATOR),
+        () if dropped("receive_overrun") || are_behind => Some("the nodes"),
         () => None,
     };
     Validity { valid: invalid_reason.is_none(), invalid_reason, limit: limit.map(String::from) }

@@ -13,8 +13,7 @@ mod shards;
 pub(crate) mod sizing;
 mod stage;
 mod threads;
-
-use std::time::Duration;
+mod trial;
 
 use anyhow::Result;
 use baton_cipher::Ciphers;
@@ -22,39 +21,38 @@ use baton_engine::Kind;
 use network::Network;
 use stage::Stage;
 use threads::Layout;
+pub use trial::Outcome;
+pub(crate) use trial::Trial;
 
 use crate::emulated::Setup;
 use crate::lab::Io;
-use crate::report::{Histograms, Machine, Report};
+use crate::report::{Histograms, Machine, Record, Report, Tagged};
+use crate::scenario::keys::Written;
 use crate::scenario::roaming::Plan;
-use crate::scenario::{List, Radio, Scenario, Value};
-
-pub struct Outcome {
-    pub report: Report,
-    pub histograms: Histograms,
-    /// The scenario with the amounts and the back end that were chosen for it.
-    pub scenario: Scenario,
-    /// The rate that was asked of the generator.
-    pub offered_gbps: f64,
-    /// From the start of the load until the last move ended.
-    pub moving: Duration,
-}
+use crate::scenario::{Experiment, List, Radio, Scenario, Value};
 
 /// Runs a scenario once. Of the files, it writes only the capture and its keys.
 pub fn execute(scenario: &Scenario) -> Result<Outcome> {
-    scenario.check()?;
+    perform(&scenario.clone().into()).map(Outcome::from)
+}
+
+/// The same for an experiment.
+pub(crate) fn perform(experiment: &Experiment) -> Result<Trial> {
+    let scenario = &experiment.base;
+    experiment.fits()?;
     let (cores, _) = (threads::cores(scenario)?, Ciphers::new(scenario.kernel())?);
     let (network, contents, traffic) = Network::open(scenario, cores.len())?;
     let amounts = scenario.amounts(&contents, network.io, cores.len());
     scenario.check_amounts(&amounts)?;
-    let scenario = scenario.pinned_to(&amounts, network.io);
+    let scenario = experiment.with(|it| it.base = scenario.pinned_to(&amounts, network.io));
     let mut setup = Setup { nodes: network.nodes, ..scenario.setup(&amounts, network.addresses) };
     let plan = scenario.roaming.as_deref().map(|path| Plan::read(path, &mut setup)).transpose()?;
     let workers = if scenario.nodes.is_some() { 0 } else { scenario.workers() };
     let layout = Layout::new(&cores, workers, network.emulator.ports.len());
     sizing::ensure_memory(&scenario, &setup, &amounts, &contents, &layout)?;
 
-    let mut report = Report { traffic, threads: layout.describe(), ..describe(&scenario, &setup) };
+    let mut report =
+        Record::begin(Report { traffic, threads: layout.describe(), ..describe(&scenario, &setup) });
     report.notes.extend(network.fallback.iter().map(|why| format!("ran on UDP in place of AF_XDP: {why}")));
     report.notes.extend(scenario.outrun_window(&amounts, &contents));
 
@@ -76,16 +74,24 @@ pub fn execute(scenario: &Scenario) -> Result<Outcome> {
         judge::count_roaming(&mut report, roaming, kept, &played.findings);
     }
     judge::count_nodes(&mut report, &played.before, &played.ending.statuses, delivered);
+    report.lost_mobiles = judge::lost_mobiles(setup.mobiles(), &played.before, &played.ending.statuses);
     judge::judge(&mut report, &histograms, &scenario, played.ending.leak.is_none());
     report.notes.extend(played.ending.leak.into_iter().chain(played.notes));
 
     let offered_gbps = amounts.rate.bits_per_second(contents.mean_len()) / 1e9;
     let moving = played.findings.iter().map(|shard| shard.moving).max().unwrap_or_default();
-    Ok(Outcome { report, histograms, scenario, offered_gbps, moving })
+    Ok(Trial {
+        record: report,
+        histograms,
+        tagged: Tagged::new(),
+        experiment: scenario,
+        offered_gbps,
+        moving,
+    })
 }
 
 /// The part of the report that is known before the run.
-fn describe(scenario: &Scenario, setup: &Setup) -> Report {
+fn describe(scenario: &Experiment, setup: &Setup) -> Report {
     let ciphers = scenario.ciphers();
     let notes = [
         (cfg!(debug_assertions), "this is a debug build, so its figures are low"),

@@ -54,6 +54,7 @@ pub struct Needs {
     pub mtu: u16,
 }
 
+/// What a scenario asks of the nodes and their network.
 pub fn needs(scenario: &Scenario) -> Result<Needs> {
     scenario.check()?;
     let (contents, _) = payload::choose(scenario, largest_mtu(scenario.io.unwrap_or_default()))?;

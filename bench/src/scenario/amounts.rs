@@ -6,7 +6,9 @@ use baton::text::{Rate, Span};
 use baton_cipher::Kernel;
 use baton_engine::Kind;
 
-use super::{List, Scenario, is_on};
+use super::base::Scenario;
+use super::keys::is_on;
+use super::value::List;
 use crate::lab::Io;
 use crate::load::traffic::{Arrivals, Contents, Pattern};
 

@@ -1,14 +1,17 @@
 //! Finds the mistakes that show without touching the machine.
 
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use baton::mobile::MAX_BEARERS;
 use baton::text::{Rate, Span};
 use baton_engine::{FRAME_SIZES, Kind, Method};
 
+use super::amounts::Amounts;
+use super::base::Scenario;
+use super::keys::is_on;
+use super::misfit::{Misfit, require, within};
 use super::network::kind_of_cipher;
-use super::{Amounts, List, Scenario, Timer, Value, is_on};
+use super::value::{List, Timer, Value};
 use crate::lab::{Addresses, Io};
 use crate::load::traffic::{Pattern, Sizes};
 use crate::tap::Impairments;
@@ -24,33 +27,12 @@ const LONGEST_OVERRUN: Span = Span::from_secs(3600);
 /// More than any two nodes complete.
 const MOVES_A_SECOND: f64 = 100e3;
 
-/// A key whose value cannot be run.
-#[derive(Debug, thiserror::Error)]
-#[error("--{key} {cause}")]
-pub struct Misfit {
-    pub(super) key: &'static str,
-    pub(super) cause: String,
-}
-
-fn require(holds: bool, key: &'static str, cause: impl Into<String>) -> Result<(), Misfit> {
-    if holds { Ok(()) } else { Err(Misfit { key, cause: cause.into() }) }
-}
-
-fn within<T: Value + PartialOrd>(
-    key: &'static str,
-    value: Option<T>,
-    range: RangeInclusive<T>,
-) -> Result<(), Misfit> {
-    let Some(value) = value else { return Ok(()) };
-    let cause = format!("is {}; use {} to {}", value.show(), range.start().show(), range.end().show());
-    require(range.contains(&value), key, cause)
-}
-
 fn has_repeats<T: PartialEq>(items: &[T]) -> bool {
     items.iter().enumerate().any(|(place, item)| items[..place].contains(item))
 }
 
 impl Scenario {
+    /// Finds a key that is out of range, or does not suit the others.
     pub fn check(&self) -> Result<(), Misfit> {
         self.check_ranges()?;
         self.check_kinds()?;

@@ -8,7 +8,10 @@ use baton::policy::Technology;
 use baton_cipher::{Algorithm, Kernel};
 use baton_engine::{Kind, Method};
 
-use super::{Amounts, FaultKind, Radio, Scenario, Timer, is_on};
+use super::amounts::Amounts;
+use super::base::Scenario;
+use super::keys::is_on;
+use super::value::{FaultKind, Radio, Timer};
 use crate::emulated::{RadioFaults, RadioModel, Setup};
 use crate::lab::Addresses;
 use crate::tap::{Impairment, Impairments};

@@ -28,33 +28,51 @@ pub(crate) trait Value: Sized {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct List<T>(pub Vec<T>);
 
+/// What a mobile hears during a handover.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Radio {
+    /// Both cells.
     Dual,
+    /// Neither cell, during the gap.
     Single,
 }
 
+/// A timer that may be switched off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Timer {
+    /// It never runs out.
     Off,
+    /// It runs out after this long.
     After(Span),
 }
 
+/// A fault to inject.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Fault {
+    /// What goes wrong.
     pub kind: FaultKind,
+    /// How often, of the times that it could.
     pub share: Share,
 }
 
+/// The faults that can be injected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FaultKind {
+    /// A packet on a forwarding tunnel is lost.
     ForwardingLoss,
+    /// A packet on a forwarding tunnel is held back, so that later ones pass it.
     ForwardingReorder,
+    /// A GTP-C message is lost.
     ControlLoss,
+    /// An End Marker on a forwarding tunnel is lost.
     MarkerLoss,
+    /// A user frame is lost on the air.
     RadioLoss,
+    /// The target cell never grants the uplink.
     NoGrant,
+    /// The target radio has no room.
     TargetRefuses,
+    /// The mobile goes straight back after a handover.
     PingPong,
 }
 
@@ -212,19 +230,8 @@ impl<T: Value> Value for List<T> {
     }
 }
 
-pub(super) fn deserialize<'de, T: Value, D: Deserializer<'de>>(input: D) -> Result<Option<T>, D::Error> {
-    T::read(&input.deserialize_any(AsFlag)?).map(Some).map_err(de::Error::custom)
-}
-
-pub(super) fn faults<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Fault>, D::Error> {
-    match input.deserialize_any(AsFlag)?.as_str() {
-        "" => Ok(Vec::new()),
-        text => List::read(text).map(|faults| faults.0).map_err(de::Error::custom),
-    }
-}
-
 /// Spells a file's value as a flag would: a list as `a,b`, and a table as `a=1,b=2`.
-struct AsFlag;
+pub(super) struct AsFlag;
 
 impl<'de> de::DeserializeSeed<'de> for AsFlag {
     type Value = String;

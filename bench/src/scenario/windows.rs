@@ -8,7 +8,8 @@ use baton_engine::{Kind, Method, Start};
 use baton_wire::llc::INITIAL_FRAME_SIZE;
 use baton_wire::sndcp::Unitdata;
 
-use super::{Amounts, Scenario};
+use super::amounts::Amounts;
+use super::base::Scenario;
 use crate::load::traffic::{Contents, Directions};
 
 const MOST_SEGMENTS: usize = 16;

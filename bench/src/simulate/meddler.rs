@@ -10,6 +10,7 @@ use baton_io::{Port, PortCounters};
 
 /// Nodes are numbered 0 and 1.
 pub trait Meddler: Send {
+    /// May change a node's config before it starts.
     fn configure(&mut self, _config: &mut Config) {}
 
     /// These mobiles are being given to the first node.
@@ -23,6 +24,7 @@ pub trait Meddler: Send {
         None
     }
 
+    /// Takes the reply to a request.
     fn hear(&mut self, _node: usize, _reply: Reply) {}
 }
 

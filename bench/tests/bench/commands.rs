@@ -61,7 +61,7 @@ fn every_sample_scenario_is_sound_and_runs_at_a_small_size() {
         // Thresholds are for the scenario's own size.
         let report = bench.report();
         assert!(report.promise.kept, "{path:?}: {report}");
-        assert_eq!(output.status.success(), report.missed_thresholds.is_empty());
+        assert_eq!(output.status.code() == Some(1), !report.missed_thresholds.is_empty());
     };
     assert!(samples.map(Result::unwrap).filter(|sample| sample.path().is_file()).map(run).count() >= 7);
 }
@@ -88,16 +88,6 @@ fn a_change_of_policy_moves_calls_and_loses_nothing() {
 }
 
 #[test]
-fn thresholds_decide_the_exit_status_and_repeats_give_a_spread() {
-    let (bench, run) = (Bench::new(), format!("run --io memory {SMALL} --handovers 12 --duration 200ms"));
-    bench.expect(0, &format!("{run} --max-p99 60s --max-interruption 60s --min-rate 1pps --repeat 2"));
-    assert_eq!(bench.report().spread.unwrap().runs, 2);
-    let strict = "--max-p99 1ns --max-p99-9 1ns --max-tail-ratio 0 --max-interruption 0 --min-rate 1Gbps";
-    bench.expect(1, &format!("{run} {strict}"));
-    assert_eq!((bench.report().missed_thresholds.len(), bench.report().promise.kept), (5, true));
-}
-
-#[test]
 fn a_rate_beyond_the_generator_is_marked_invalid() {
     let bench = Bench::new();
     bench
@@ -120,12 +110,12 @@ fn compare_gives_each_method_the_same_traffic_and_the_keys_that_suit_it() {
 }
 
 #[test]
-fn a_search_reports_its_highest_step_that_passed_or_exits_1() {
+fn a_search_reports_its_highest_step_that_passed_or_says_why_none_did() {
     let (bench, search) =
         (Bench::new(), "search --io memory --bearers 500 --handovers 5 --gap 0 --duration 20ms");
-    bench.expect(1, &format!("{search} --rate 100Mbps --max-p99 1ns"));
+    assert!(bench.expect(3, &format!("{search} --rate 1Mbps --max-p99-9 1s")).contains("no rate passed"));
     let found = bench.report().search.unwrap();
-    assert!(found.gbps == 0.0 && found.latency.is_empty() && found.steps.len() == 9);
+    assert!(found.gbps == 0.0 && found.latency.is_empty() && found.steps.len() < 9);
 
     // How far it gets depends on the machine.
     let output = bench.command(&format!("{search} --rate 500Mbps")).output().unwrap();

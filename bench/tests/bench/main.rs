@@ -3,6 +3,7 @@
 mod back_ends;
 mod captures;
 mod commands;
+mod golden;
 mod limits;
 mod methods;
 #[allow(unsafe_code)]
@@ -13,3 +14,4 @@ mod refusals;
 mod remote;
 mod runner;
 mod traffic;
+mod verdicts;

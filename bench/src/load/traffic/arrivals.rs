@@ -8,11 +8,15 @@ use baton_cipher::Direction;
 use super::contents::{Contents, PacketId};
 use super::pattern::{self, Pattern, Schedule};
 
+/// Which way the load goes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Directions {
+    /// To the mobiles.
     #[default]
     Down,
+    /// From the mobiles.
     Up,
+    /// Half of it each way.
     Both,
 }
 

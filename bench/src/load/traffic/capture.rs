@@ -91,6 +91,7 @@ struct Limits {
     memory: Room,
 }
 
+/// Reads a pcap or pcapng file, plain or in gzip.
 pub fn read(path: impl AsRef<Path>) -> Result<Capture, Error> {
     let path = path.as_ref();
     // The other half is for the run.

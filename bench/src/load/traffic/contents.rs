@@ -16,6 +16,7 @@ pub(crate) struct PacketId(pub u64);
 /// The sizes of generated packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sizes {
+    /// So many octets of IP.
     Fixed(u16),
     /// 40, 576 and 1500 octets, as 7 to 4 to 1.
     Imix,
@@ -40,6 +41,7 @@ impl Sizes {
     /// The least that holds the headers and the id.
     pub const MIN: u16 = PREFIX as u16;
 
+    /// The longest packet.
     pub fn max(self) -> u16 {
         match self {
             Self::Fixed(size) => size,

@@ -21,14 +21,21 @@ const KEY_PICTURE: f64 = 5.0;
 /// A capture's longer silences are cut to this.
 const LONGEST_SILENCE: Duration = Duration::from_secs(1);
 
+/// When packets are due.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Pattern {
+    /// At a constant pace, to each bearer in turn.
     #[default]
     Even,
+    /// After exponential gaps, to a random bearer.
     Poisson,
+    /// Several at once to a random bearer, after exponential gaps.
     Bursty,
+    /// Every 20 ms on each bearer, in spurts.
     Voice,
+    /// As 30 pictures a second on each bearer.
     Video,
+    /// At the times in a capture.
     Captured,
 }
 

@@ -2,11 +2,12 @@
 
 use std::fmt;
 
-use crate::report::figures::{Table, count};
+use crate::report::figures::Table;
+use crate::report::words::count;
 
 /// A finished piece of the page.
 #[derive(Default)]
-pub(super) struct Markup(pub String);
+pub(in crate::report) struct Markup(pub String);
 
 /// Like `format!`, but every argument is escaped unless it is [`Markup`].
 macro_rules! html {
@@ -16,9 +17,9 @@ macro_rules! html {
         Markup(format!(concat!($template) $(, $argument.escaped())*))
     }};
 }
-pub(super) use html;
+pub(in crate::report) use html;
 
-pub(super) trait Escape {
+pub(in crate::report) trait Escape {
     fn escaped(&self) -> String;
 }
 
@@ -43,40 +44,49 @@ impl FromIterator<Markup> for Markup {
 
 impl Markup {
     /// Wraps the piece, unless it is empty: so what was not measured leaves no trace.
-    pub(super) fn wrapped(self, wrap: impl FnOnce(Markup) -> Markup) -> Markup {
+    pub(in crate::report) fn wrapped(self, wrap: impl FnOnce(Markup) -> Markup) -> Markup {
         if self.0.is_empty() { self } else { wrap(self) }
     }
 }
 
-pub(super) fn each<T>(items: impl IntoIterator<Item = T>, show: impl FnMut(T) -> Markup) -> Markup {
+pub(in crate::report) fn each<T>(
+    items: impl IntoIterator<Item = T>,
+    show: impl FnMut(T) -> Markup,
+) -> Markup {
     items.into_iter().map(show).collect()
 }
 
-pub(super) fn section(title: &str, lead: &str, parts: impl IntoIterator<Item = Markup>) -> Markup {
+pub(in crate::report) fn section(title: &str, lead: &str, parts: impl IntoIterator<Item = Markup>) -> Markup {
     Markup::from_iter(parts)
         .wrapped(|body| html!("<section><h2>{}</h2>{}{}</section>\n", title, aside(lead), body))
 }
 
-pub(super) fn aside(text: &str) -> Markup {
+pub(in crate::report) fn aside(text: &str) -> Markup {
     html!("{}", text).wrapped(|text| html!("<p class=aside>{}</p>", text))
 }
 
-pub(super) fn table(table: &Table) -> Markup {
+pub(in crate::report) fn table(table: &Table) -> Markup {
     let row =
         |row: &Vec<String>| html!("<tr><th>{}{}", row[0], each(&row[1..], |cell| html!("<td>{}", cell)));
     let head = each(&table.head, |cell| html!("<th>{}", cell));
     each(&table.rows, row).wrapped(|rows| {
-        html!("<div class=scroll tabindex=0><table><thead><tr>{}<tbody>{}</table></div>", head, rows)
+        let legend = aside(&table.legend().unwrap_or_default());
+        html!(
+            "<div class=scroll tabindex=0><table><thead><tr>{}<tbody>{}</table></div>{}",
+            head,
+            rows,
+            legend
+        )
     })
 }
 
 /// Names and their values, without those that have none.
-pub(super) fn definitions<'a>(pairs: impl IntoIterator<Item = (&'a str, String)>) -> Markup {
+pub(in crate::report) fn definitions<'a>(pairs: impl IntoIterator<Item = (&'a str, String)>) -> Markup {
     let known = pairs.into_iter().filter(|(_, value)| !value.is_empty());
     each(known, |(name, value)| html!("<dt>{}<dd>{}", name, value)).wrapped(|list| html!("<dl>{}</dl>", list))
 }
 
-pub(super) fn bars(counts: &[(u64, &str)]) -> Markup {
+pub(in crate::report) fn bars(counts: &[(u64, &str)]) -> Markup {
     let most = counts.iter().map(|&(number, _)| number).max().unwrap_or(0).max(1);
     let bar = |&(number, name): &(u64, &str)| {
         let width = (number as f64 / most as f64 * 100.0).ceil();

@@ -1,6 +1,6 @@
 //! `report.html`: one file with no script and no outside resource.
 
-mod markup;
+pub(super) mod markup;
 mod plot;
 mod sections;
 mod sequence;
@@ -8,22 +8,28 @@ mod sequence;
 use markup::{Markup, aside, bars, each, html, section, table};
 use plot::percentiles;
 
-use super::figures::{ABSENT, Table, count, rate, ratio};
-use super::{Report, Verdict};
+use super::fields::Extent;
+use super::figures::Table;
+use super::percentile::Percentile::P99_9;
+use super::record::Record;
+use super::verdict::Ruling;
+use super::words::{ABSENT, count, rate, ratio, time};
+use crate::load::Phase;
 
-pub(super) fn page(report: &Report) -> String {
+pub(super) fn page(report: &Record) -> String {
     let title = format!("{} {}", report.verdict().word(), report.method);
     document(&title, html!("{}{}{}", banner(report), tiles(report), sections::all(report)))
 }
 
-pub(super) fn comparison(reports: &[Report]) -> String {
+pub(super) fn comparison(reports: &[Record]) -> String {
     let with = |verdict| reports.iter().filter(move |report| report.verdict() == verdict);
-    let worst = [Verdict::Fail, Verdict::Invalid, Verdict::Pass].into_iter().find(|&v| with(v).count() > 0);
+    let worst = reports.iter().map(Record::verdict).min();
     let groups = [
-        (Verdict::Fail, "Failed"),
-        (Verdict::Invalid, "Timings not valid"),
-        (Verdict::Pass, "Passed"),
-        (Verdict::Baseline, "Baselines, which promise nothing"),
+        (Ruling::Fail, "Failed"),
+        (Ruling::Inconclusive, "Not judged"),
+        (Ruling::Invalid, "Timings not valid"),
+        (Ruling::Pass, "Passed"),
+        (Ruling::Baseline, "Baselines, which promise nothing"),
     ];
     let groups = each(groups, |(verdict, title)| {
         let methods: Vec<&str> = with(verdict).map(|report| report.method.as_str()).collect();
@@ -42,7 +48,7 @@ pub(super) fn comparison(reports: &[Report]) -> String {
         html!("<details>{}{}{}{}</details>", summary, caveats, tiles(report), sections::all(report))
     });
     let body = [
-        header(worst.unwrap_or(Verdict::Baseline), &headline, groups),
+        header(worst.unwrap_or(Ruling::Baseline), &headline, groups),
         section(
             "Side by side",
             "Interruption is the longest of the run.",
@@ -72,7 +78,7 @@ fn document(title: &str, body: Markup) -> String {
     page.0
 }
 
-fn header(verdict: Verdict, headline: &str, rest: Markup) -> Markup {
+fn header(verdict: Ruling, headline: &str, rest: Markup) -> Markup {
     html!(
         "<header class={0}><b class=badge>{0}</b><h1>{1}</h1>{2}</header>\n",
         verdict.word(),
@@ -81,12 +87,21 @@ fn header(verdict: Verdict, headline: &str, rest: Markup) -> Markup {
     )
 }
 
-fn banner(report: &Report) -> Markup {
-    let caveats = each(report.caveats(), |caveat| html!("<p>{}</p>", caveat));
+fn banner(report: &Record) -> Markup {
+    let lead = report.spread.iter().map(|spread| spread.lead());
+    let caveats = each(report.caveats().into_iter().chain(lead), |caveat| html!("<p>{}</p>", caveat));
     header(report.verdict(), &report.headline(), html!("{}{}", caveats, aside(&report.setup_in_words())))
 }
 
-fn tiles(report: &Report) -> Markup {
+fn tiles(report: &Record) -> Markup {
+    // Of repeated runs, the medians.
+    let spread = report.spread.as_ref();
+    let median = |extent: Option<Extent>| extent.map(|extent| extent.median);
+    let tail = |phase| {
+        let median = spread.and_then(|spread| median(spread.p99_9_ns[phase]));
+        median.map_or_else(|| report.latency_ns[phase].show(P99_9), time)
+    };
+    let tail_ratio = spread.map_or(report.sure_tail_ratio(), |spread| median(spread.tail_ratio));
     let tiles = [
         (
             "highest rate that passed",
@@ -94,10 +109,10 @@ fn tiles(report: &Report) -> Markup {
         ),
         ("delivered", rate(report.gbps)),
         ("packets lost", count(report.lost)),
-        ("p99.9 steady", report.latency_ns.steady.show(|s| s.p99_9)),
-        ("p99.9 duplicating", report.latency_ns.duplicating.show(|s| s.p99_9)),
-        ("duplicating over steady", report.tail_ratio.map_or(ABSENT.into(), ratio)),
-        ("longest interruption", report.interruption_ns.show(|s| s.max)),
+        ("p99.9 steady", tail(Phase::Steady)),
+        ("p99.9 duplicating", tail(Phase::Duplicating)),
+        ("duplicating over steady", tail_ratio.map_or(ABSENT.into(), ratio)),
+        ("longest interruption", report.interruption_ns.show_max()),
     ];
     let known = tiles.iter().filter(|(_, value)| value != ABSENT);
     html!(

@@ -2,8 +2,8 @@
 //! its size, and colours are classes, so the style sheet themes it.
 
 use super::markup::{Markup, each, html};
-use crate::report::Curve;
-use crate::report::figures::time;
+use crate::load::Curve;
+use crate::report::words::time;
 
 pub(super) struct Axis {
     low: f64,

@@ -3,20 +3,25 @@
 use super::markup::{Markup, aside, bars, definitions, each, html, section, table};
 use super::plot::{Axis, Marker, Series, percentiles, plot};
 use super::sequence;
-use crate::report::figures::{Table, bytes, count, most_first, packet_rate, rate, time};
-use crate::report::{Machine, Phases, Report, Roaming, Search, Summary};
+use crate::load::{Phases, Summary};
+use crate::report::fields::{Report, Roaming, Search};
+use crate::report::figures::Table;
+use crate::report::machine::Machine;
+use crate::report::record::Record;
+use crate::report::words::{bytes, count, most_first, packet_rate, rate, time};
 
-pub(super) fn all(report: &Report) -> Markup {
+pub(super) fn all(report: &Record) -> Markup {
     let notes =
         each(&report.notes, |note| html!("<li>{}", note)).wrapped(|notes| html!("<ul>{}</ul>", notes));
     let sections = [
         section("Notes", "", [notes]),
         each(&report.search, search),
         each(&report.policy, roaming),
-        latency(report),
         each(&report.spread, |spread| {
-            section(&format!("Spread over {} runs", spread.runs), "", [table(&spread.table())])
+            let lead = "The sections below are of one of them.";
+            section(&format!("Spread over {} runs", spread.runs), lead, [table(&spread.table())])
         }),
+        latency(report),
         paths(report),
         over_time(report),
         interruption(report),
@@ -35,10 +40,7 @@ fn curves(report: &Report, title: &str, names_and_tags: &[(&str, &str)]) -> Mark
 }
 
 fn latency(report: &Report) -> Markup {
-    let by_phase = |title, phases: Phases<Summary>| {
-        let rows = [("steady", phases.steady), ("duplicating", phases.duplicating), ("after", phases.after)];
-        table(&Table::of_summaries(title, &rows))
-    };
+    let by_phase = |title, phases: Phases<Summary>| table(&Table::of_summaries(title, &phases.named()));
     let phases = ["steady", "duplicating", "after"].map(|phase| (phase, phase));
     let radio_matters = report.node_latency_ns != report.latency_ns;
     section(
@@ -120,7 +122,10 @@ fn search(search: &Search) -> Markup {
         vec![rate(step.gbps), count(step.lost), time(step.p99_9_ns as f64), result.into()]
     });
     let steps = Table { head: vec!["rate tried", "lost", "p99.9", "result"], rows: rows.collect() };
-    let lead = format!("The highest rate that passed is {}.", rate(search.gbps));
+    let lead = match search.gbps {
+        0.0 => "No rate passed.".into(),
+        gbps => format!("The highest rate that passed is {}.", rate(gbps)),
+    };
     section("Search", &lead, [table(&search.latency_table()), table(&steps)])
 }
 
@@ -171,12 +176,18 @@ fn instrument(report: &Report) -> Markup {
     section("The bench's own delays", lead, [table(&Table::of_summaries("delay", &rows))])
 }
 
-fn reproduce(report: &Report) -> Markup {
+fn reproduce(report: &Record) -> Markup {
     let command = html!("{}", report.command).wrapped(|command| html!("<pre>{}</pre>", command));
     let machine =
         if report.machine == Machine::default() { String::new() } else { report.machine.to_string() };
     let limit = report.validity.limit.clone().unwrap_or_default();
-    let place = [("machine", machine), ("threads", report.threads.clone()), ("limit", limit)];
+    let place = [
+        ("machine", machine),
+        ("threads", report.threads.clone()),
+        ("limit", limit),
+        ("build", report.build.clone()),
+        ("date", report.date.clone()),
+    ];
     let settings = report.settings.iter().map(|setting| (setting.name.as_str(), setting.value.clone()));
     section("Reproduce this run", "", [command, definitions(place.into_iter().chain(settings))])
 }

@@ -1,8 +1,8 @@
 //! A handover's events as a sequence chart.
 
 use super::markup::{Markup, aside, each, html};
-use crate::report::Event;
-use crate::report::figures::time;
+use crate::report::fields::Event;
+use crate::report::words::time;
 
 const MOST_ROWS: usize = 200;
 const HEAD: usize = 40;

@@ -9,7 +9,7 @@ use baton::text::{Rate, Span};
 use crate::command::highest_rate;
 use crate::lab::Io;
 use crate::report::Report;
-use crate::run::execute;
+use crate::run::{execute, perform};
 use crate::scenario::{List, Scenario};
 use crate::speed::reading::Reading;
 use crate::speed::{Setup, Unable};
@@ -50,9 +50,9 @@ fn runs(setup: &Setup) -> Result<Vec<Report>> {
         duration: Some(Span::from_millis(500)),
         ..on_all_cores(setup)
     };
-    let found = highest_rate(&scenario, |_| {})?;
-    let gbps = found.report.search.map_or(0.0, |search| search.gbps);
-    ensure!(gbps > 0.0, Unable(format!("no rate passed: {}", found.report.notes.join("; "))));
+    let found = highest_rate(&scenario.clone().into(), &perform, |_| {})?.record;
+    let gbps = found.search.as_ref().map_or(0.0, |search| search.gbps);
+    ensure!(gbps > 0.0, Unable(format!("no rate passed: {}", found.missed_thresholds.join("; "))));
     eprintln!("the tails are taken at half of {gbps:.2} Gbps");
     let rate = Some(Rate::Bits((gbps / 2.0 * 1e9) as u64));
     let half = Scenario { rate, handovers: Some(2000), duration: Some(Span::from_secs(1)), ..scenario };
