@@ -13,6 +13,7 @@ mod model;
 mod node;
 pub mod policy;
 pub mod radio;
+mod schema;
 mod signalling;
 mod store;
 pub mod text;

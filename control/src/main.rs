@@ -19,11 +19,11 @@ fn main() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) if error.is::<cli::Shortfall>() => {
-            eprintln!("{error}");
+            cli::warn(error);
             ExitCode::FAILURE
         }
         Err(error) => {
-            eprintln!("error: {error}");
+            cli::warn(format_args!("error: {error}"));
             ExitCode::from(2)
         }
     }

@@ -5,14 +5,16 @@ use std::net::{TcpStream, ToSocketAddrs};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use super::address::Address;
+use super::calls::{DrainOrder, DrainReport, Notices};
+use super::http::Failure;
 use super::outgoing::Outgoing;
+use super::replies;
 use super::routes::Operation;
-use super::{Address, DrainOrder, DrainReport, Notices, replies};
-use crate::config::Token;
-use crate::request::{MobileView, Reply, Request, Status};
+use crate::model::config::Token;
+use crate::model::request::{MobileView, Reply, Request, Status};
 
 /// Longer than the server's own, so that its answer names the cause.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -49,7 +51,12 @@ impl Client {
     /// `Add` and `Remove` take at most [`MAX_BATCH`](super::MAX_BATCH) mobiles, and `List` gives at most that many.
     pub fn request(&self, request: Request) -> Result<Reply, Error> {
         let (is_of_policy, outgoing) = (matches!(request, Request::Policy(_)), Outgoing::of(request)?);
-        Ok(replies::parse(outgoing.operation.route().reply, is_of_policy, self.send(outgoing)?)?)
+        let (operation, body) = (outgoing.operation, self.send(outgoing)?);
+        Ok(if is_of_policy {
+            Reply::Policy(replies::parse_told(operation, &body)?)
+        } else {
+            replies::parse(operation, &body)?
+        })
     }
 
     pub fn status(&self) -> Result<Status, Error> {
@@ -79,7 +86,13 @@ impl Client {
     }
 
     pub fn ready(&self) -> Result<(), Error> {
-        self.send(Outgoing::new(Operation::Ready, &[])).map(drop)
+        self.transact("GET", "/readyz", &[], Some(PATIENCE)).map(drop)
+    }
+
+    /// The reply of a route of any role.
+    #[doc(hidden)]
+    pub fn get<T: DeserializeOwned>(&self, target: &str) -> Result<T, Error> {
+        Ok(serde_json::from_str(&self.transact("GET", target, &[], Some(PATIENCE))?)?)
     }
 
     fn fetch<T: DeserializeOwned>(&self, outgoing: Outgoing) -> Result<T, Error> {
@@ -87,13 +100,24 @@ impl Client {
     }
 
     fn send(&self, Outgoing { operation, target, body }: Outgoing) -> Result<String, Error> {
-        let (method, len) = (operation.route().method, body.len());
+        let route = operation.route();
+        self.transact(route.method, &target, &body, (!route.waits).then_some(PATIENCE))
+    }
+
+    fn transact(
+        &self,
+        method: &str,
+        target: &str,
+        body: &[u8],
+        patience: Option<Duration>,
+    ) -> Result<String, Error> {
+        let len = body.len();
         let mut head = format!(
             "{method} {target} HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: {len}\r\n"
         );
         head.extend(self.token.as_ref().map(|token| format!("Authorization: Bearer {}\r\n", token.expose())));
-        let message = [head.as_bytes(), b"\r\n", &body].concat();
-        let reply = self.exchange(&message, (!operation.waits()).then_some(PATIENCE));
+        let message = [head.as_bytes(), b"\r\n", body].concat();
+        let reply = self.exchange(&message, patience);
         parse(&reply.map_err(|source| Error::Unreachable { address: self.address.clone(), source })?)
     }
 
@@ -132,10 +156,6 @@ fn converse(mut stream: impl Read + Write, message: &[u8]) -> io::Result<Vec<u8>
 }
 
 fn parse(reply: &[u8]) -> Result<String, Error> {
-    #[derive(Deserialize)]
-    struct Failure {
-        error: String,
-    }
     let mut headers = [httparse::EMPTY_HEADER; 32];
     let mut head = httparse::Response::new(&mut headers);
     let (Ok(httparse::Status::Complete(len)), Some(status)) = (head.parse(reply), head.code) else {

@@ -1,48 +1,18 @@
 //! A status as Prometheus metrics.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::sync::atomic::AtomicU64;
 
-use prometheus_client::encoding::text::encode;
-use prometheus_client::metrics::counter::{ConstCounter, Counter};
+use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
-use super::drop_reasons;
+use super::drops::drop_reasons;
+use super::http::metrics::{Labels, counters, flags, labels, registry};
+use crate::model::request::{Outcomes, Status};
 use crate::policy::roster::DomainStatus;
-use crate::request::{Outcomes, Status};
-
-pub(super) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-
-type Labels = Vec<(&'static str, String)>;
-
-fn labels<const N: usize>(names: [&'static str; N], values: [&str; N]) -> Labels {
-    names.into_iter().zip(values.map(String::from)).collect()
-}
-
-fn counters<'a, const N: usize>(
-    names: [&'static str; N],
-    rows: impl IntoIterator<Item = ([&'a str; N], u64)>,
-) -> Family<Labels, Counter> {
-    let family = Family::<Labels, Counter>::default();
-    for (values, count) in rows {
-        family.get_or_create(&labels(names, values)).inc_by(count);
-    }
-    family
-}
-
-fn flags<'a, const N: usize>(
-    names: [&'static str; N],
-    rows: impl IntoIterator<Item = ([&'a str; N], bool)>,
-) -> Family<Labels, Gauge> {
-    let family = Family::<Labels, Gauge>::default();
-    for (values, is_set) in rows {
-        family.get_or_create(&labels(names, values)).set(is_set.into());
-    }
-    family
-}
+use crate::text::printable;
 
 fn register_policy(registry: &mut Registry, status: &Status) {
     let decisions =
@@ -51,7 +21,7 @@ fn register_policy(registry: &mut Registry, status: &Status) {
     let by_domain = |value: fn(&DomainStatus) -> f64| {
         let family = Family::<Labels, Gauge<f64, AtomicU64>>::default();
         for each in &status.domains {
-            family.get_or_create(&labels(["domain"], [&each.domain.id])).set(value(each));
+            family.get_or_create(&labels(["domain"], [&printable(&each.domain.id)])).set(value(each));
         }
         family
     };
@@ -65,8 +35,8 @@ fn register_policy(registry: &mut Registry, status: &Status) {
     registry.register("domain_open", "1 if it takes calls", by_domain(|each| each.domain.open.into()));
 }
 
-pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Result<String, fmt::Error> {
-    let (mut registry, traffic) = (Registry::with_prefix("baton"), status.traffic);
+pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Registry {
+    let (mut registry, traffic) = (registry(), status.traffic);
     let identity = [([status.name.as_str(), env!("CARGO_PKG_VERSION"), &status.kernel], true)];
     registry.register(
         "node",
@@ -139,7 +109,5 @@ pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Result<S
         .filter_map(|(path, host)| Some(([host.as_str(), path.plane.name()], path.up?)));
     registry.register("path_up", "1 if the latest Echo was answered", flags(["host", "plane"], paths));
     register_policy(&mut registry, status);
-
-    let mut text = String::new();
-    encode(&mut text, &registry).map(|()| text)
+    registry
 }

@@ -4,11 +4,11 @@ use std::fmt::Display;
 
 use serde::Serialize;
 
-use super::MAX_BATCH;
 use super::bodies::*;
+use super::http::MAX_BATCH;
 use super::routes::Operation;
+use crate::model::request::{Capture, Handoff, Request};
 use crate::policy::roster::{Record, Request as Asked};
-use crate::request::{Capture, Handoff, Request};
 use crate::text::Span;
 
 pub(super) struct Outgoing {

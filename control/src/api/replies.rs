@@ -1,46 +1,62 @@
-//! A node's replies as HTTP bodies. The route says which reply it is, so serde's tags are left out,
-//! except as the name of a list.
+//! A node's replies as HTTP bodies, and back. The route says which reply a body is.
 
-use std::collections::BTreeMap;
+use serde_json::{from_str, to_string};
 
-use serde::Serialize;
-use serde_json::value::RawValue;
-
+use super::bodies::*;
+use super::http::Done;
+use super::routes::Operation;
+use crate::model::request::Reply;
 use crate::policy::roster::Reply as Told;
-use crate::request::Reply;
 
 /// The reply as the API gives it.
 pub fn reply_json(reply: &Reply) -> serde_json::Result<String> {
-    match reply {
-        Reply::Done | Reply::Policy(Told::Done) => Ok("{}".into()),
-        Reply::Policy(list @ (Told::Domains(_) | Told::Decisions(_) | Told::Counts(_))) => {
-            serde_json::to_string(list)
-        }
-        Reply::Policy(told) => untagged(told),
-        reply => untagged(reply),
+    match reply.clone() {
+        Reply::Done | Reply::Policy(Told::Done) => to_string(&Done {}),
+        Reply::Status(status) => to_string(&status),
+        Reply::Mobiles { mobiles, next } => to_string(&Mobiles { mobiles, next }),
+        Reply::Handover { outcome, cause } => to_string(&Handover { outcome, cause }),
+        Reply::Step(progress) => to_string(&progress),
+        Reply::Capture { frames, pcapng } => to_string(&Captured { frames, pcapng }),
+        Reply::Policy(Told::Policy { text, warnings }) => to_string(&PolicyInForce { text, warnings }),
+        Reply::Policy(Told::DryRun { moves, next, warnings }) => to_string(&DryRun { moves, next, warnings }),
+        Reply::Policy(Told::Domains(domains)) => to_string(&Domains { domains }),
+        Reply::Policy(Told::Call(record)) => to_string(&record),
+        Reply::Policy(Told::Decision(decided)) => to_string(&decided),
+        Reply::Policy(Told::Decisions(decisions)) => to_string(&Decisions { decisions }),
+        Reply::Policy(Told::Counts(counts)) => to_string(&Counts { counts }),
     }
 }
 
-fn untagged(variant: &impl Serialize) -> serde_json::Result<String> {
-    let tagged = serde_json::to_string(variant)?;
-    let by_tag: BTreeMap<&str, &RawValue> = serde_json::from_str(&tagged)?;
-    serde_json::to_string(&by_tag.values().next())
+/// The reply to a request of the node's own.
+pub(super) fn parse(operation: Operation, body: &str) -> serde_json::Result<Reply> {
+    use Operation as To;
+    match operation {
+        To::Status => from_str(body).map(Reply::Status),
+        To::List | To::Add | To::Show => {
+            from_str(body).map(|Mobiles { mobiles, next }| Reply::Mobiles { mobiles, next })
+        }
+        To::Handover => from_str(body).map(|Handover { outcome, cause }| Reply::Handover { outcome, cause }),
+        To::Prepare | To::Step | To::Withdraw => from_str(body).map(Reply::Step),
+        To::Capture => from_str(body).map(|Captured { frames, pcapng }| Reply::Capture { frames, pcapng }),
+        _ => from_str(body).map(|Done {}| Reply::Done),
+    }
 }
 
-/// `schema` is the route's name for the reply.
-pub(super) fn parse(schema: &str, is_of_policy: bool, body: String) -> serde_json::Result<Reply> {
-    let under = |tag: &str| format!("{{\"{tag}\":{body}}}");
-    let tagged = match schema {
-        "Done" => "\"done\"".into(),
-        "Domains" | "Decisions" | "Counts" => body,
-        "Progress" => under("step"),
-        "DryRun" => under("dry-run"),
-        "CallRecord" => under("call"),
-        _ => under(&schema.to_ascii_lowercase()),
-    };
-    if is_of_policy {
-        serde_json::from_str(&tagged).map(Reply::Policy)
-    } else {
-        serde_json::from_str(&tagged)
+/// The reply to a request of its roster's.
+pub(super) fn parse_told(operation: Operation, body: &str) -> serde_json::Result<Told> {
+    use Operation as To;
+    match operation {
+        To::Policy | To::SetPolicy => {
+            from_str(body).map(|PolicyInForce { text, warnings }| Told::Policy { text, warnings })
+        }
+        To::DryRun => {
+            from_str(body).map(|DryRun { moves, next, warnings }| Told::DryRun { moves, next, warnings })
+        }
+        To::Domains => from_str(body).map(|Domains { domains }| Told::Domains(domains)),
+        To::Call => from_str(body).map(Told::Call),
+        To::Trigger => from_str(body).map(Told::Decision),
+        To::Decisions => from_str(body).map(|Decisions { decisions }| Told::Decisions(decisions)),
+        To::Counts => from_str(body).map(|Counts { counts }| Told::Counts(counts)),
+        _ => from_str(body).map(|Done {}| Told::Done),
     }
 }

@@ -15,8 +15,9 @@ use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 use serde_json::json;
 
+use super::failure::Result;
+use super::forms::{count, print_json, print_table, read_input, word};
 use super::remote::Remote;
-use super::{count, print_json, print_table, read_input, word};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -63,7 +64,7 @@ enum Command {
     },
 }
 
-pub(super) fn run(Args { command, remote }: Args) -> super::Result {
+pub(super) fn run(Args { command, remote }: Args) -> Result {
     let client = remote.client()?;
     let mobiles = match command {
         Command::Add { file } => {
@@ -129,7 +130,7 @@ fn in_batches<T: Clone>(
     client: &Client,
     items: &[T],
     request: fn(Vec<T>) -> Request,
-) -> super::Result<Vec<MobileView>> {
+) -> Result<Vec<MobileView>> {
     let mut mobiles = Vec::new();
     for (done, batch) in (0..).step_by(MAX_BATCH).zip(items.chunks(MAX_BATCH)) {
         match client.request(request(batch.to_vec())) {
@@ -141,7 +142,7 @@ fn in_batches<T: Clone>(
     Ok(mobiles)
 }
 
-fn table(mobiles: &[MobileView]) -> super::Result {
+fn table(mobiles: &[MobileView]) -> Result {
     let mut rows = Vec::new();
     for mobile in mobiles {
         for bearer in &mobile.bearers {

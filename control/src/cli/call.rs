@@ -1,15 +1,16 @@
 //! `baton call`.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 
 use baton::policy::roster::{Record, Reply, Request};
 use baton::policy::{Technology, Trigger, TriggerKind};
-use baton::text::{Span, amount, from_word, whole};
+use baton::text::{Span, amount, from_word, printable, whole};
 use baton_wire::Imsi;
 
+use super::failure::Result;
+use super::forms::{print_text, read_input};
+use super::policy;
 use super::remote::Remote;
-use super::{policy, read_input};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -51,7 +52,7 @@ enum Command {
     },
 }
 
-pub(super) fn run(Args { command, remote }: Args) -> super::Result {
+pub(super) fn run(Args { command, remote }: Args) -> Result {
     let request = match command {
         Command::Show { imsi } => Request::Call { imsi },
         Command::Set { imsi, domain, file } => {
@@ -65,7 +66,13 @@ pub(super) fn run(Args { command, remote }: Args) -> super::Result {
         }
     };
     match remote.ask_policy(request)? {
-        Some(Reply::Call(record)) => Ok(write!(io::stdout(), "{}", toml::to_string(&record)?)?),
+        Some(Reply::Call(mut record)) => {
+            // TOML would print a line end in these as it is.
+            for text in [&mut record.domain, &mut record.call.class] {
+                *text = printable(text).into_owned();
+            }
+            print_text(&toml::to_string(&record)?)
+        }
         Some(Reply::Decision(decided)) => policy::explain(&decided.explanation),
         _ => Ok(()),
     }

@@ -4,12 +4,14 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use baton::config::{Config, NodeConfig};
+use baton::text::printable;
 use baton_cipher::Kernel;
 use baton_io::Backend;
 use baton_io::doctor::{Finding, Verdict, examine};
 use serde_json::json;
 
-use super::{Shortfall, count, print_json};
+use super::failure::{Result, Shortfall};
+use super::forms::{count, print_json};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -21,7 +23,7 @@ pub(super) struct Args {
     json: bool,
 }
 
-pub(super) fn run(Args { config, json }: Args) -> super::Result {
+pub(super) fn run(Args { config, json }: Args) -> Result {
     let config = config.map(NodeConfig::read).transpose()?.map(|config| config.base);
     let settings = config.as_ref().map(Config::ports);
     let mut findings = examine(settings.as_ref());
@@ -70,8 +72,8 @@ fn print(findings: &[Finding]) -> io::Result<()> {
                 writeln!(out, "\n{backend}")?;
             }
             let problem = finding.problem.as_ref().map(|problem| format!(": {problem}")).unwrap_or_default();
-            writeln!(out, "  {:<9}{}{problem}", verdict(finding), finding.subject)?;
-            finding.fix.iter().try_for_each(|fix| writeln!(out, "{:11}{fix}", ""))?;
+            writeln!(out, "  {:<9}{}{}", verdict(finding), printable(&finding.subject), printable(&problem))?;
+            finding.fix.iter().try_for_each(|fix| writeln!(out, "{:11}{}", "", printable(fix)))?;
         }
     }
     Ok(())

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use baton::policy::roster::{DomainStatus, Reply, Request};
 use baton::text::Share;
 
+use super::failure::Result;
+use super::forms::{print_table, read_input};
 use super::remote::Remote;
-use super::{print_table, read_input};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -33,7 +34,7 @@ enum Command {
     Load { id: String, share: Share },
 }
 
-pub(super) fn run(Args { command, remote }: Args) -> super::Result {
+pub(super) fn run(Args { command, remote }: Args) -> Result {
     let request = match command {
         Command::List => Request::Domains,
         Command::Set { file } => Request::SetDomain(read_input(&file)?.parse()?),

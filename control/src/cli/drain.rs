@@ -5,11 +5,12 @@ use std::io::{self, Write};
 use baton::api::DrainOrder;
 use baton::config::CellNumber;
 use baton::request::Request;
-use baton::text::{Span, whole};
+use baton::text::{Span, printable, whole};
 use serde_json::json;
 
+use super::failure::{Result, Shortfall};
+use super::forms::{count, print_json};
 use super::remote::Remote;
-use super::{Shortfall, count, print_json};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -29,7 +30,7 @@ pub(super) struct Args {
     remote: Remote,
 }
 
-pub(super) fn run(Args { to, rate, timeout, undo, remote }: Args) -> super::Result {
+pub(super) fn run(Args { to, rate, timeout, undo, remote }: Args) -> Result {
     let (client, mut out) = (remote.client()?, io::stdout());
     if undo {
         client.request(Request::Draining(false))?;
@@ -45,7 +46,10 @@ pub(super) fn run(Args { to, rate, timeout, undo, remote }: Args) -> super::Resu
         print_json(&report)?;
     } else {
         writeln!(out, "{} moved, {} lost, {} left", count(report.moved, "mobile"), report.lost, report.left)?;
-        report.causes.iter().try_for_each(|(cause, mobiles)| writeln!(out, "  {mobiles} left: {cause}"))?;
+        report
+            .causes
+            .iter()
+            .try_for_each(|(cause, mobiles)| writeln!(out, "  {mobiles} left: {}", printable(cause)))?;
     }
     match report.left + report.lost {
         0 => Ok(()),

@@ -1,11 +1,12 @@
 //! The forms in which commands read and print.
 
+use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use baton::text::{self, Document};
+use baton::text::{self, Document, printable};
 
-use super::Result;
+use super::failure::Result;
 
 pub(super) fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
@@ -26,7 +27,11 @@ pub(super) fn print_table<const N: usize>(
     head: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> Result {
-    let rows: Vec<_> = [head.map(String::from)].into_iter().chain(rows).collect();
+    let rows: Vec<_> = [head.map(String::from)]
+        .into_iter()
+        .chain(rows)
+        .map(|row| row.map(|cell| printable(&cell).into_owned()))
+        .collect();
     let widths: [_; N] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
     let mut out = BufWriter::new(io::stdout().lock());
@@ -39,7 +44,23 @@ pub(super) fn print_table<const N: usize>(
 
 /// Prints one line of JSON.
 pub(super) fn print_json(value: &impl serde::Serialize) -> Result {
-    Ok(writeln!(io::stdout(), "{}", serde_json::to_string(value)?)?)
+    print_line(serde_json::to_string(value)?)
+}
+
+/// Prints one line, whatever users' texts are in it.
+pub(super) fn print_line(line: impl Display) -> Result {
+    Ok(writeln!(io::stdout(), "{}", printable(&line.to_string()))?)
+}
+
+/// Prints a text of several lines, such as a file's.
+pub(super) fn print_text(text: &str) -> Result {
+    let show = |line: &str| line.split('\t').map(printable).collect::<Vec<_>>().join("\t");
+    Ok(text.trim_end().lines().try_for_each(|line| writeln!(io::stdout(), "{}", show(line)))?)
+}
+
+/// Prints one line to standard error.
+pub(crate) fn warn(line: impl Display) {
+    eprintln!("{}", printable(&line.to_string()));
 }
 
 /// A value as JSON spells it.

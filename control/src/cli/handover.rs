@@ -5,11 +5,12 @@ use std::io::{self, Write};
 use baton::Outcome;
 use baton::config::CellNumber;
 use baton::request::{Handoff, Progress, Reply, Request, Step, Token};
-use baton::text::from_word;
+use baton::text::{from_word, printable};
 use baton_wire::Imsi;
 
+use super::failure::{Result, Shortfall};
+use super::forms::{warn, word};
 use super::remote::Remote;
-use super::{Shortfall, word};
 
 #[derive(clap::Args)]
 #[command(subcommand_negates_reqs = true)]
@@ -43,7 +44,7 @@ enum Command {
     Withdraw { imsi: Imsi },
 }
 
-pub(super) fn run(Args { imsi, cell, command, remote }: Args) -> super::Result {
+pub(super) fn run(Args { imsi, cell, command, remote }: Args) -> Result {
     let request = match (command, imsi.zip(cell)) {
         (None, Some((imsi, cell))) => Request::Handover { imsi, cell: CellNumber(cell) },
         (Some(Command::Cancel { imsi }), None) => Request::Cancel(imsi),
@@ -63,10 +64,10 @@ pub(super) fn run(Args { imsi, cell, command, remote }: Args) -> super::Result {
             Err(Shortfall(told(outcome, cause)))?
         }
         _ if remote.json => {}
-        Reply::Handover { outcome, cause } => writeln!(out, "{}", told(outcome, cause))?,
+        Reply::Handover { outcome, cause } => writeln!(out, "{}", printable(&told(outcome, cause)))?,
         // Standard output has only what the next command takes.
         Reply::Step(Progress { outcome, cause, next }) => {
-            outcome.into_iter().for_each(|outcome| eprintln!("{}", told(outcome, cause.clone())));
+            outcome.into_iter().for_each(|outcome| warn(told(outcome, cause.clone())));
             next.iter().try_for_each(|Handoff { step, token }| writeln!(out, "{step} {}", token.0))?;
         }
         _ => writeln!(out, "asked to cancel the move")?,

@@ -5,6 +5,7 @@ mod call;
 mod doctor;
 mod domain;
 mod drain;
+mod failure;
 mod forms;
 mod handover;
 mod notices;
@@ -12,19 +13,14 @@ mod policy;
 mod remote;
 mod status;
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use baton::config::{Config, NodeConfig};
 use clap::{CommandFactory, Parser, Subcommand};
-use forms::{count, print_json, print_table, read_input, word};
-
-type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
-
-/// The command ran, and its outcome is not the one wanted. The exit status is 1, where errors give 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Shortfall(String);
+use failure::Result;
+pub(crate) use failure::Shortfall;
+pub(crate) use forms::warn;
+use forms::{count, print_line};
 
 /// A forwarding node for lossless mobile handovers
 #[derive(Parser)]
@@ -92,5 +88,5 @@ fn check(path: &Path) -> Result {
     let Config { name, io, peers, cells, mobiles, .. } = NodeConfig::read(path)?.base;
     let counts = [(peers.len(), "peer"), (cells.len(), "cell"), (mobiles.len(), "mobile")];
     let counts = counts.map(|(number, noun)| count(number as u64, noun)).join(", ");
-    Ok(writeln!(io::stdout(), "{} is valid: node {name} on {}, {counts}", path.display(), io.backend)?)
+    print_line(format_args!("{} is valid: node {name} on {}, {counts}", path.display(), io.backend))
 }

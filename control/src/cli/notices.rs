@@ -1,13 +1,13 @@
 //! `baton notices`.
 
-use std::io::{self, Write};
 use std::thread;
 use std::time::Duration;
 
 use baton::api::{Entry, MAX_BATCH};
 
+use super::failure::Result;
+use super::forms::{print_json, print_line, word};
 use super::remote::Remote;
-use super::{print_json, word};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -21,7 +21,7 @@ pub(super) struct Args {
     remote: Remote,
 }
 
-pub(super) fn run(Args { last, follow, remote }: Args) -> super::Result {
+pub(super) fn run(Args { last, follow, remote }: Args) -> Result {
     let client = remote.client()?;
     let mut page = client.notices(None, last as usize)?;
     loop {
@@ -36,7 +36,7 @@ pub(super) fn run(Args { last, follow, remote }: Args) -> super::Result {
     }
 }
 
-fn print(entry: &Entry) -> super::Result {
+fn print(entry: &Entry) -> Result {
     let (notice, seconds) = (serde_json::to_value(&entry.notice)?, entry.unix_ms / 1000);
     let mut line = format!(
         "{:02}:{:02}:{:02}.{:03}Z {}",
@@ -51,5 +51,5 @@ fn print(entry: &Entry) -> super::Result {
     {
         line += &format!(" {key}={}", if key == "cause" { value.to_string() } else { word(value) });
     }
-    Ok(writeln!(io::stdout(), "{line}")?)
+    print_line(line)
 }

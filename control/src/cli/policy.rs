@@ -1,16 +1,16 @@
 //! `baton policy`.
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use baton::policy::roster::{Decided, Planned, Reply, Request};
 use baton::policy::{Case, Explanation, Policy};
 use baton::request;
-use baton::text::{self, whole};
+use baton::text::whole;
 use serde_json::json;
 
+use super::failure::Result;
+use super::forms::{print_json, print_line, print_table, print_text, read_input, warn, word};
 use super::remote::Remote;
-use super::{print_json, print_table, read_input, word};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -62,26 +62,25 @@ enum Command {
     },
 }
 
-pub(super) fn run(args: Args) -> super::Result {
-    let mut out = io::stdout().lock();
+pub(super) fn run(args: Args) -> Result {
     match args.command {
         Command::Check { policy } => {
             read(&policy)?;
-            writeln!(out, "{} is a valid policy", policy.display())?;
+            print_line(format_args!("{} is a valid policy", policy.display()))?;
         }
         Command::Decide { policy, request, json } => {
             let policy = read(&policy)?;
             let case = Case::from_document(&read_input(&request)?)?;
             let explanation = policy.decide(&case).explain(&policy, &case);
             if json {
-                writeln!(out, "{}", serde_json::to_string_pretty(&explanation)?)?;
+                print_text(&serde_json::to_string_pretty(&explanation)?)?;
             } else {
                 explain(&explanation)?;
             }
         }
         Command::Show(remote) => {
             if let Some(Reply::Policy { text, .. }) = remote.ask_policy(Request::Policy)? {
-                writeln!(out, "{}", text.trim_end())?;
+                print_text(&text)?;
             }
         }
         Command::Set { policy, remote } => {
@@ -120,14 +119,13 @@ pub(super) fn run(args: Args) -> super::Result {
     Ok(())
 }
 
-pub(super) fn explain(explanation: &Explanation) -> super::Result {
+pub(super) fn explain(explanation: &Explanation) -> Result {
     let Some((conclusion, steps)) = explanation.steps.split_last() else { return Ok(()) };
-    let mut out = io::stdout().lock();
-    writeln!(out, "{conclusion}\n")?;
-    Ok(steps.iter().try_for_each(|step| writeln!(out, "  {step}"))?)
+    print_line(conclusion).and_then(|()| print_line(""))?;
+    steps.iter().try_for_each(|step| print_line(format_args!("  {step}")))
 }
 
-fn dry_run(policy: &Policy, remote: &Remote) -> super::Result {
+fn dry_run(policy: &Policy, remote: &Remote) -> Result {
     let (client, mut all, mut page) = (remote.client()?, Vec::new(), Some(None));
     while let Some(after) = page.take() {
         let request = request::Request::Policy(Request::DryRun { text: policy.text().into(), after });
@@ -145,8 +143,8 @@ fn dry_run(policy: &Policy, remote: &Remote) -> super::Result {
     )
 }
 
-fn read(path: &Path) -> Result<Policy, text::Error> {
+fn read(path: &Path) -> Result<Policy> {
     let policy = Policy::read(path)?;
-    policy.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    policy.warnings().iter().for_each(|warning| warn(format_args!("warning: {warning}")));
     Ok(policy)
 }

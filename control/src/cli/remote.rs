@@ -1,13 +1,15 @@
 //! The flags of every command that talks to a running node.
 
 use std::env;
-use std::io::{self, Write};
 use std::path::PathBuf;
 
 use baton::api::{Address, Client, reply_json};
 use baton::config::{DEFAULT_SOCKET, Token};
 use baton::policy::roster;
 use baton::request::{Reply, Request};
+
+use super::failure::Result;
+use super::forms::print_line;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Node")]
@@ -24,7 +26,7 @@ pub(super) struct Remote {
 }
 
 impl Remote {
-    pub(super) fn client(&self) -> super::Result<Client> {
+    pub(super) fn client(&self) -> Result<Client> {
         let token = match (&self.token_file, env::var("BATON_TOKEN")) {
             (Some(path), _) => Some(Token::read(path)?),
             (None, Ok(token)) => Some(token.parse().map_err(|cause| format!("BATON_TOKEN: {cause}"))?),
@@ -34,16 +36,16 @@ impl Remote {
     }
 
     /// Makes a request. With `--json` it prints the reply as the API gives it.
-    pub(super) fn ask(&self, request: Request) -> super::Result<Reply> {
+    pub(super) fn ask(&self, request: Request) -> Result<Reply> {
         let reply = self.client()?.request(request)?;
         if self.json {
-            writeln!(io::stdout(), "{}", reply_json(&reply)?)?;
+            print_line(reply_json(&reply)?)?;
         }
         Ok(reply)
     }
 
     /// The roster's reply, if it is still to be printed.
-    pub(super) fn ask_policy(&self, request: roster::Request) -> super::Result<Option<roster::Reply>> {
+    pub(super) fn ask_policy(&self, request: roster::Request) -> Result<Option<roster::Reply>> {
         match self.ask(Request::Policy(request))? {
             Reply::Policy(reply) if !self.json => Ok(Some(reply)),
             _ => Ok(None),

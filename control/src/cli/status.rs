@@ -7,8 +7,9 @@ use std::time::Instant;
 use baton::request::{Outcomes, Status, Traffic};
 use baton::text::Span;
 
+use super::failure::Result;
+use super::forms::{count, print_json, print_text};
 use super::remote::Remote;
-use super::{count, print_json};
 
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
 
@@ -24,7 +25,7 @@ pub(super) struct Args {
     remote: Remote,
 }
 
-pub(super) fn run(Args { watch, interval, remote }: Args) -> super::Result {
+pub(super) fn run(Args { watch, interval, remote }: Args) -> Result {
     if interval < Span::from_millis(10) {
         return Err(format!("--interval is {interval}; use 10ms or more").into());
     }
@@ -34,13 +35,16 @@ pub(super) fn run(Args { watch, interval, remote }: Args) -> super::Result {
         if remote.json {
             print_json(&status)?;
         } else {
-            let mut screen = Vec::from(if watch && io::stdout().is_terminal() { CLEAR_SCREEN } else { "" });
+            let mut screen = Vec::new();
             show(
                 &mut screen,
                 &status,
                 earlier.as_ref().map(|(then, before)| ((now - *then).as_secs_f64(), before)),
             )?;
-            io::stdout().write_all(&screen)?;
+            if watch && io::stdout().is_terminal() {
+                write!(io::stdout(), "{CLEAR_SCREEN}")?;
+            }
+            print_text(&String::from_utf8_lossy(&screen))?;
         }
         if !watch {
             return Ok(());

@@ -10,10 +10,10 @@ use baton_engine::Time;
 use baton_wire::Imsi;
 
 use crate::api::{DrainOrder, DrainReport};
-use crate::config::{self, CellNumber, Config};
-use crate::node::Outcome;
+use crate::model::config::{self, CellNumber, Config};
+use crate::model::notice::Outcome;
+use crate::model::request::{MobileView, Refusal, Reply, Request, State, Ticket};
 use crate::policy::Technology;
-use crate::request::{MobileView, Refusal, Reply, Request, State, Ticket};
 
 const PAGE: usize = 256;
 /// Each to the next cell, where there are several.

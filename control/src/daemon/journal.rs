@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use tracing::{info, warn};
 
 use crate::api::{Entry, Notices};
-use crate::node::{Notice, Outcome, Role};
+use crate::model::notice::{Notice, Outcome, Role};
 
 const KEPT: usize = 1 << 16;
 

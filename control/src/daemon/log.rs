@@ -7,7 +7,9 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::config::{Level, Log, LogFormat};
+use super::error::Error;
+use crate::model::config::{Level, Log, LogFormat};
+use crate::text::printable;
 
 /// Lines beyond this many unwritten ones are dropped and counted.
 const BACKLOG: usize = 16_384;
@@ -37,7 +39,7 @@ impl Write for &Queue {
 /// Dropping it waits, briefly, for the last lines.
 pub(super) struct Logger(Arc<Queue>);
 
-pub(super) fn start(settings: Log) -> Result<Logger, super::Error> {
+pub(super) fn start(settings: Log) -> Result<Logger, Error> {
     let (lines, waiting) = mpsc::sync_channel(BACKLOG);
     let queue = Arc::new(Queue { lines, unwritten: 0.into(), dropped: 0.into() });
     let level = match settings.level {
@@ -64,7 +66,9 @@ pub(super) fn start(settings: Log) -> Result<Logger, super::Error> {
 
 fn write(queue: &Queue, waiting: &Receiver<Vec<u8>>) {
     for line in waiting {
-        let _nowhere_to_report = io::stderr().write_all(&line);
+        // Each write is one event, so any other line end in it is from some user's text.
+        let text = String::from_utf8_lossy(line.strip_suffix(b"\n").unwrap_or(&line));
+        let _nowhere_to_report = io::stderr().write_all(format!("{}\n", printable(&text)).as_bytes());
         if queue.unwritten.fetch_sub(1, Relaxed) == 1
             && let lines @ 1.. = queue.dropped.swap(0, Relaxed)
         {

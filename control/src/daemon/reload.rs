@@ -3,14 +3,30 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::{Error, Line};
-use crate::api::Call;
-use crate::config::{Config, NodeConfig};
+use crate::api::http::Line;
+use crate::api::{Access, Call};
+use crate::model::config::{Config, NodeConfig};
+use crate::model::request::{Refusal, Request};
 use crate::policy::Policy;
 use crate::policy::roster::{self, Domain};
-use crate::request::Request;
+use crate::text;
 
 const NO_RULES: &str = "version = 1\n";
+
+/// Why nothing was reloaded.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Error {
+    #[error(transparent)]
+    File(#[from] text::Error),
+    #[error("peer {0} is new, gone, or has a change of `clear_keys`, which needs a restart")]
+    Peer(String),
+    #[error("domain {0} is gone or has another cell, which needs a restart; `open = false` empties it")]
+    Domain(String),
+    #[error("{0}")]
+    Cell(String),
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+}
 
 /// What the files said last. What they still say is not sent again, so the API's changes to it stay.
 pub(super) struct Loaded<'a> {
@@ -26,7 +42,7 @@ impl<'a> Loaded<'a> {
     }
 
     /// A file that is wrong, or a change to these that needs a restart, changes nothing.
-    pub(super) async fn reload(&mut self, line: &Line) -> Result<(), Error> {
+    pub(super) async fn reload(&mut self, line: &Line<Access>) -> Result<(), Error> {
         let fresh = NodeConfig::read(self.path)?.base;
         let (secrets, domains) = (self.secrets(&fresh)?, self.domains(&fresh)?);
         let of_policy = domains.into_iter().chain(self.policy(&fresh)).map(Request::Policy);
@@ -37,14 +53,12 @@ impl<'a> Loaded<'a> {
         Ok(())
     }
 
-    fn secrets(&self, fresh: &Config) -> Result<Vec<Request>, String> {
+    fn secrets(&self, fresh: &Config) -> Result<Vec<Request>, Error> {
         let sealed = |config: &Config| -> BTreeSet<_> {
             config.peers.iter().filter(|peer| !peer.clear_keys).map(|peer| peer.name.clone()).collect()
         };
         if let Some(peer) = sealed(self.running).symmetric_difference(&sealed(fresh)).next() {
-            return Err(format!(
-                "peer {peer} is new, gone, or has a change of `clear_keys`, which needs a restart"
-            ));
+            return Err(Error::Peer(peer.clone()));
         }
         let peers = fresh.peers.iter().filter(|peer| !peer.clear_keys);
         Ok(peers
@@ -52,17 +66,18 @@ impl<'a> Loaded<'a> {
             .collect())
     }
 
-    fn domains(&self, fresh: &Config) -> Result<Vec<roster::Request>, String> {
+    fn domains(&self, fresh: &Config) -> Result<Vec<roster::Request>, Error> {
         let stays = |old: &&Domain| fresh.domains.iter().any(|new| new.id == old.id && new.cell == old.cell);
         if let Some(Domain { id, .. }) = self.domains.iter().find(|old| !stays(old)) {
-            return Err(format!(
-                "domain {id} is gone or has another cell, which needs a restart; `open = false` empties it"
-            ));
+            return Err(Error::Domain(id.clone()));
         }
         let changed = fresh.domains.iter().filter(|domain| !self.domains.contains(domain));
         changed
             .map(|domain| {
-                self.running.check_domain(domain).map(|()| roster::Request::SetDomain(domain.clone()))
+                self.running
+                    .check_domain(domain)
+                    .map_err(Error::Cell)
+                    .map(|()| roster::Request::SetDomain(domain.clone()))
             })
             .collect()
     }

@@ -5,13 +5,17 @@ use std::str::FromStr;
 
 use baton_engine::Kind;
 use baton_wire::{Bvci, CellId};
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::policy::Technology;
 
 /// A cell's number in configs and requests. On Gb it is the cell's BVCI.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(transparent)]
+#[schemars(rename = "Cell")]
 pub struct CellNumber(pub u16);
 
 impl CellNumber {

@@ -4,15 +4,19 @@ use std::net::IpAddr;
 
 use baton_engine::Method;
 use baton_wire::{Imsi, Nsapi};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::identity::CellNumber;
+use crate::schema;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
+#[schemars(rename = "NoticeKind")]
 pub enum Notice {
     /// This node's part in a move has an outcome.
     Handover {
+        #[schemars(with = "schema::Imsi")]
         imsi: Imsi,
         from: CellNumber,
         to: CellNumber,
@@ -22,20 +26,25 @@ pub enum Notice {
     },
     /// The mobile's bearers are gone from this node, and may be on no other.
     Lost {
+        #[schemars(with = "schema::Imsi")]
         imsi: Imsi,
         cause: String,
     },
     /// The gateway does not number GTP-U as the method needs, so this move uses `end-marker`.
     MethodReplaced {
+        #[schemars(with = "schema::Imsi")]
         imsi: Imsi,
+        #[schemars(with = "schema::Method")]
         method: Method,
     },
     /// A bearer will soon need a new key.
     KeyWearing {
+        #[schemars(with = "schema::Imsi")]
         imsi: Imsi,
     },
     /// A bearer has stopped, or cannot move, because its keystream would repeat.
     KeySpent {
+        #[schemars(with = "schema::Imsi")]
         imsi: Imsi,
     },
     PeerRestarted {
@@ -43,30 +52,37 @@ pub enum Notice {
     },
     /// Policy has ended the call, and the mobile is removed.
     Dropped {
+        #[schemars(with = "schema::Imsi")]
         imsi: Imsi,
     },
     /// One bearer is gone, and the mobile keeps its others.
     BearerLost {
+        #[schemars(with = "schema::Imsi")]
         imsi: Imsi,
+        #[schemars(with = "schema::Nsapi")]
         nsapi: Nsapi,
         cause: String,
     },
     /// It has forgotten so many bearers. A notice follows for each.
     GatewayRestarted {
+        #[schemars(with = "schema::IpAddress")]
         gateway: IpAddr,
         bearers: usize,
     },
     /// A gateway, a peer or a BSS has answered no try of an Echo or NS-ALIVE. Its bearers stay.
     PathDown {
+        #[schemars(with = "schema::IpAddress")]
         host: IpAddr,
         plane: Plane,
     },
     PathUp {
+        #[schemars(with = "schema::IpAddress")]
         host: IpAddr,
         plane: Plane,
     },
     /// The host drops packets for a GTP-U extension header that is not among these types.
     ExtensionRefused {
+        #[schemars(with = "schema::IpAddress")]
         host: IpAddr,
         supported: Vec<u8>,
     },
@@ -79,6 +95,7 @@ pub enum Notice {
     },
     /// A BSS has found fault with a PDU.
     GbStatus {
+        #[schemars(with = "schema::IpAddress")]
         host: IpAddr,
         cause: String,
     },
@@ -90,7 +107,7 @@ pub enum Notice {
     SavingAgain,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 pub enum Plane {
     #[serde(rename = "gtp-c")]
     Control,
@@ -110,14 +127,14 @@ impl Plane {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {
     Source,
     Target,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Outcome {
     Completed,

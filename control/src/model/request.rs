@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use baton_engine::Kind;
 use baton_wire::{Imsi, Nsapi, Teid, Tlli};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::identity::CellNumber;
@@ -13,6 +14,7 @@ use crate::model::mobile::{MobileSpec, Profile};
 use crate::model::notice::{Outcome, Plane};
 use crate::model::secret::Secret;
 use crate::policy::{Technology, roster};
+use crate::schema;
 
 /// The caller's name for a request, which its reply brings back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -83,7 +85,7 @@ pub struct Capture {
 }
 
 /// A step of a driven move.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Step {
     /// The target reserves room.
@@ -104,18 +106,19 @@ impl std::fmt::Display for Step {
 }
 
 /// One node's messages to another, sealed so that their carrier can neither read nor change them.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(transparent)]
+#[schemars(inline)]
 pub struct Token(pub String);
 
 /// What to take to the other node of a driven move.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Handoff {
     pub step: Step,
     pub token: Token,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Progress {
     /// How this node's part ended, once it has.
     pub outcome: Option<Outcome>,
@@ -157,7 +160,7 @@ pub enum Refusal {
     Conflict(String),
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct Status {
     pub name: String,
     pub kernel: String,
@@ -186,15 +189,17 @@ pub struct Status {
     pub decisions: Vec<roster::Count>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Path")]
 pub struct PathView {
+    #[schemars(with = "schema::IpAddress")]
     pub host: IpAddr,
     pub plane: Plane,
     /// Whether the latest Echo was answered; `None` before the first has ended.
     pub up: Option<bool>,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct Traffic {
     pub frames_received: u64,
     pub frames_sent: u64,
@@ -208,16 +213,18 @@ pub struct Traffic {
     pub handed_off: u64,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Outcomes {
     pub completed: u64,
     pub cancelled: u64,
     pub failed: u64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Peer")]
 pub struct PeerView {
     pub name: String,
+    #[schemars(with = "schema::IpAddress")]
     pub address: IpAddr,
     /// An authentic message has come from it.
     pub met: bool,
@@ -226,20 +233,25 @@ pub struct PeerView {
     pub recovery: Option<u8>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Mobile")]
 pub struct MobileView {
+    #[schemars(with = "schema::Imsi")]
     pub imsi: Imsi,
     pub cell: CellNumber,
     pub technology: Technology,
+    #[schemars(with = "schema::Kind")]
     pub kind: Kind,
+    #[schemars(with = "schema::Tlli")]
     pub tlli: Tlli,
     /// The node's GTP-C TEID for it.
+    #[schemars(with = "schema::Teid")]
     pub control_teid: Teid,
     pub state: State,
     pub bearers: Vec<BearerView>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum State {
     Serving,
@@ -253,15 +265,21 @@ pub enum State {
     Arrived,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Bearer")]
 pub struct BearerView {
     /// Where the gateway sends downlink.
+    #[schemars(with = "schema::Teid")]
     pub teid: Teid,
     /// Where a radio other than a BSS sends uplink.
+    #[schemars(with = "schema::Teid")]
     pub uplink_teid: Teid,
+    #[schemars(with = "schema::IpAddress")]
     pub gateway: IpAddr,
+    #[schemars(with = "schema::Teid")]
     pub gateway_teid: Teid,
     /// What the gateway gave the mobile, if it has an `apn`.
+    #[schemars(with = "Option<schema::IpAddress>")]
     pub address: Option<IpAddr>,
     pub profile: Profile,
 }

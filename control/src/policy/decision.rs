@@ -1,6 +1,7 @@
 //! A decision and its trail, in a few words of memory. The sentences are made on demand.
 
 use arrayvec::ArrayVec;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -22,8 +23,9 @@ impl Decision {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[schemars(rename = "Action")]
 pub enum Outcome {
     Handover,
     /// The call stays where it is.
@@ -45,7 +47,7 @@ impl Outcome {
 macro_rules! reasons {
     ($($reason:ident $name:literal $outcome:ident $words:literal,)*) => {
         /// The leaf at which a procedure ended.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
         pub enum Reason {
             $(#[doc = $words] #[serde(rename = $name)] $reason,)*
         }

@@ -1,5 +1,6 @@
 //! A decision in an operator's words.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::decide::Weights;
@@ -8,7 +9,7 @@ use super::ranking::{Ground, Ranking};
 use super::rule::{Kind, Rule};
 use super::{Candidate, Case, Decision, Needs, Outcome, Policy, Reason, TriggerKind};
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Explanation {
     pub action: Outcome,
     pub target: Option<String>,

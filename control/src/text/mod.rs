@@ -24,6 +24,6 @@ pub use decode::{MAX_FILE_BYTES, decode, read, read_standard_input};
 pub use document::{Document, MAX_VALUES, VERSION, from_json, from_toml, from_word};
 pub use error::Error;
 pub use input::Input;
-pub use spelling::{choose, find_word, quoted, same_word, suggest, truth};
+pub use spelling::{choose, find_word, printable, quoted, same_word, suggest, truth};
 pub use tree::MAX_DEPTH;
 pub use units::{Bytes, Rate, Share, Span, UnitError, amount, whole};

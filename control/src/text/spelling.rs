@@ -1,5 +1,6 @@
 //! When two words are the same, and what a misspelt one was meant to be.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 
 /// Longer words are cut in messages and get no suggestion.
@@ -70,4 +71,20 @@ pub fn quoted(word: &str) -> String {
     }
     let shown: String = word.chars().take(LONGEST_WORD).collect();
     format!("`{}{}`", shown.escape_debug(), if shown.len() < word.len() { "…" } else { "" })
+}
+
+/// The text as one line that a terminal only shows. Line ends, control codes and marks that reorder
+/// text are escaped as JSON escapes them, so a line of JSON keeps its meaning.
+#[doc(hidden)]
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let acts = |letter: char| {
+        letter.is_control()
+            || matches!(letter, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    let shown = |letter| match letter {
+        '\n' => "\\n".into(),
+        _ if acts(letter) => format!("\\u{:04x}", u32::from(letter)),
+        _ => String::from(letter),
+    };
+    if text.contains(acts) { text.chars().map(shown).collect() } else { text.into() }
 }

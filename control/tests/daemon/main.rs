@@ -18,4 +18,5 @@ mod policy;
 #[path = "../support/process.rs"]
 mod process;
 mod site;
+mod strangers;
 mod wired;

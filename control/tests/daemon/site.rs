@@ -129,12 +129,17 @@ node = "{peer}"
         self.launch(side, &self.config(side, more), baton())
     }
 
-    pub(crate) fn launch(&self, side: usize, config: &str, mut command: Command) -> Node {
+    /// Starts a node, and does not wait for it.
+    pub(crate) fn spawn(&self, side: usize, config: &str, mut command: Command) -> Node {
         let file = |extension| format!("{}.{extension}", NAMES[side]);
         let (log, socket) = (self.path(&file("log")), self.path(&file("sock")));
         command.arg("run").arg(self.write(&file("toml"), config)).stderr(File::create(&log).unwrap());
         let client = Client::new(Address::Unix(socket.clone()), None);
-        let mut node = Node { process: command.spawn().unwrap(), client, socket, log };
+        Node { process: command.spawn().unwrap(), client, socket, log }
+    }
+
+    pub(crate) fn launch(&self, side: usize, config: &str, command: Command) -> Node {
+        let mut node = self.spawn(side, config, command);
         eventually("the node starts", || {
             assert!(node.process.try_wait().unwrap().is_none(), "the node stopped");
             node.logged("started").is_some()

@@ -7,11 +7,13 @@ use baton_cipher::Algorithm;
 use baton_engine::{DownlinkStatus, FRAME_SIZES, Kind, LlcState, Method, Plan, UplinkMethod, UplinkStatus};
 use baton_wire::pdcp::SnBits;
 use baton_wire::{Imsi, Nsapi, Sapi, Teid, Tlli};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::identity::{CellNumber, kind_of};
 use crate::model::secret::Secret;
 use crate::policy::{Call, Flaw, Technology};
+use crate::schema;
 use crate::text::{self, Document};
 
 /// The most bearers of a mobile in a GSM cell: one for each user SAPI.
@@ -47,38 +49,50 @@ fn gb_flaw(profiles: impl IntoIterator<Item = Profile>) -> Option<Flaw> {
     ))
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "NewMobile")]
 pub struct MobileSpec {
+    #[schemars(with = "schema::Imsi")]
     pub imsi: Imsi,
     pub cell: CellNumber,
     /// Its name towards the radio. By default the node chooses one.
+    #[schemars(with = "Option<schema::Tlli>")]
     pub tlli: Option<Tlli>,
     /// Kc in a GSM cell, and KeNB in an LTE cell.
+    #[schemars(with = "schema::Key")]
     pub key: Secret,
     #[serde(default)]
     pub iov_ui: u32,
+    #[schemars(with = "schema::IpAddress")]
     pub gateway: IpAddr,
     /// With this, the node creates a PDP context for each bearer at the gateway, and deletes it in the end.
+    #[schemars(length(max = 99))]
     pub apn: Option<String>,
     /// With this, policy may move the mobile.
     pub call: Option<Call>,
     #[serde(rename = "bearer")]
+    #[schemars(length(min = 1, max = MAX_UE_BEARERS))]
     pub bearers: Vec<BearerSpec>,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "NewBearer")]
 pub struct BearerSpec {
     /// The gateway's user-plane TEID, unless the mobile has an `apn`.
     #[serde(default)]
+    #[schemars(with = "schema::Teid")]
     pub gateway_teid: Teid,
     /// With an `apn`, asks for an IPv6 address.
     #[serde(default)]
     pub ipv6: bool,
     /// The gateway's control TEID; by default the same.
+    #[schemars(with = "Option<schema::Teid>")]
     pub gateway_control_teid: Option<Teid>,
     /// Where the gateway sends downlink, below 2^31. By default the node chooses.
+    #[schemars(with = "Option<schema::Teid>")]
     pub teid: Option<Teid>,
     /// The radio's TEID, except in a GSM cell.
+    #[schemars(with = "Option<schema::Teid>")]
     pub radio_teid: Option<Teid>,
     #[serde(default)]
     pub profile: Profile,
@@ -87,28 +101,40 @@ pub struct BearerSpec {
 }
 
 /// What stays with a bearer wherever it goes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Profile {
     /// In LTE, the EPS bearer identity.
+    #[schemars(with = "schema::Nsapi")]
     pub nsapi: Nsapi,
+    #[schemars(with = "schema::Sapi")]
     pub sapi: Sapi,
+    #[schemars(range(max = 63))]
     pub dscp: u8,
+    #[schemars(with = "schema::Method")]
     pub gprs_method: Method,
     #[serde(with = "crate::model::named")]
+    #[schemars(with = "schema::GprsCipher")]
     pub gprs_cipher: Algorithm,
     /// N201-U.
+    #[schemars(range(min = *FRAME_SIZES.start(), max = *FRAME_SIZES.end()))]
     pub frame_size: u16,
     /// The FCS covers all of a frame's information.
     pub protected: bool,
     /// How long `sequence-tracking` retains.
     pub delay_budget_ms: u16,
+    #[schemars(with = "schema::DownlinkStatus")]
     pub downlink_status: DownlinkStatus,
+    #[schemars(with = "schema::UplinkStatus")]
     pub uplink_status: UplinkStatus,
+    #[schemars(with = "schema::Method")]
     pub lte_method: Method,
     #[serde(with = "crate::model::named")]
+    #[schemars(with = "schema::LteCipher")]
     pub lte_cipher: Algorithm,
+    #[schemars(with = "schema::UplinkMethod")]
     pub uplink_method: UplinkMethod,
+    #[schemars(with = "schema::SnBits")]
     pub sn_bits: SnBits,
 }
 
@@ -179,14 +205,16 @@ impl Profile {
 }
 
 /// A bearer's first numbers.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Start {
     /// The N-PDU number or PDCP COUNT.
     pub down: u32,
     pub up: u32,
     /// OC + N(U).
+    #[schemars(range(max = LlcState::RANGE - 1))]
     pub down_frame: u32,
+    #[schemars(range(max = LlcState::RANGE - 1))]
     pub up_frame: u32,
     /// The GTP-U SN that the gateway sends first, if it numbers its packets.
     pub down_gtp_sn: Option<u16>,

@@ -1,10 +1,12 @@
 //! What a roster is asked, and what it answers.
 
 use baton_wire::Imsi;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Domain;
 use crate::policy::{Call, Explanation, Outcome, Reason, Trigger, TriggerKind};
+use crate::schema;
 use crate::text::{self, Share, Span};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -107,9 +109,11 @@ pub enum Action {
 }
 
 /// All that a roster knows of a call. It goes to the peer with a handover.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(rename = "CallRecord")]
 pub struct Record {
+    #[schemars(with = "schema::Imsi")]
     pub imsi: Imsi,
     pub domain: String,
     pub call: Call,
@@ -118,7 +122,7 @@ pub struct Record {
     pub hold: Span,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct DomainStatus {
     pub domain: Domain,
     pub calls: usize,
@@ -128,15 +132,16 @@ pub struct DomainStatus {
     pub load: f64,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Planned {
+    #[schemars(with = "schema::Imsi")]
     pub imsi: Imsi,
     pub from: String,
     pub to: String,
 }
 
 /// What raised a request.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Cause {
     Api,
@@ -147,10 +152,12 @@ pub enum Cause {
     Review,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Decision")]
 pub struct Decided {
     /// On the clock that the roster is given.
     pub t_ms: u64,
+    #[schemars(with = "schema::Imsi")]
     pub imsi: Imsi,
     pub from: String,
     pub trigger: TriggerKind,
@@ -159,7 +166,7 @@ pub struct Decided {
     pub explanation: Explanation,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Count {
     pub action: Outcome,
     pub reason: Reason,

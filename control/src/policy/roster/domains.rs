@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use baton_wire::Imsi;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::raise::RETRY;
@@ -13,12 +14,13 @@ use crate::policy::{Candidate, Technology};
 use crate::text::Share;
 
 /// A radio network that calls can be on, at this node or at a peer.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Domain {
     pub id: String,
     pub technology: Technology,
     /// Where the node sends a call that moves here.
+    #[schemars(range(max = u16::MAX))]
     pub cell: u32,
     pub kbps: f64,
     #[serde(default)]
@@ -31,6 +33,7 @@ pub struct Domain {
     #[serde(default)]
     pub revenue: f64,
     /// How many calls make a load of 100%.
+    #[schemars(range(min = 1))]
     pub capacity: u32,
     /// No call moves in past this load, and above it calls are asked to leave.
     #[serde(default = "full")]

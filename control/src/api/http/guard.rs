@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use hyper::header::{AUTHORIZATION, HeaderMap};
 
-use super::routes::Rejection;
-use crate::config::Token;
+use super::route::Rejection;
+use crate::model::config::Token;
 
 /// One listener's rules.
 pub(super) struct Guard {
@@ -24,16 +24,15 @@ impl Guard {
         Self { token, rate, due: Mutex::new(Instant::now()) }
     }
 
-    /// The token comes first, so that strangers use up none of the rate.
-    pub(super) fn admit(&self, headers: &HeaderMap, now: Instant) -> Result<(), Rejection> {
+    /// Whether a request has the token, or needs none.
+    pub(super) fn knows(&self, headers: &HeaderMap) -> bool {
         let offered = headers.get(AUTHORIZATION).and_then(|value| value.as_bytes().split_at_checked(7));
         let offered = offered.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer "));
-        if self.token.as_ref().is_some_and(|token| offered.is_none_or(|(_, offered)| !token.is(offered))) {
-            return Err(Rejection::new(
-                401,
-                "the token is missing or wrong; send `Authorization: Bearer TOKEN`",
-            ));
-        }
+        self.token.as_ref().is_none_or(|token| offered.is_some_and(|(_, offered)| token.is(offered)))
+    }
+
+    /// Counts a request against the rate. Those of strangers are not to be counted.
+    pub(super) fn admit(&self, now: Instant) -> Result<(), Rejection> {
         let mut due = self.due.lock().unwrap_or_else(PoisonError::into_inner);
         if *due >= now + BURST {
             return Err(Rejection::new(
@@ -55,7 +54,7 @@ mod tests {
         let (guard, start) = (Guard::new(None, 100), Instant::now());
         let admitted = |after| {
             let now = start + Duration::from_millis(after);
-            (0..1000).filter(|_| guard.admit(&HeaderMap::new(), now).is_ok()).count()
+            (0..1000).filter(|_| guard.admit(now).is_ok()).count()
         };
         assert_eq!([admitted(0), admitted(0), admitted(250), admitted(60_000)], [100, 0, 25, 100]);
     }

@@ -7,7 +7,15 @@ use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 
-use crate::config::Api;
+use crate::model::config::Api;
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot listen on {place}: {error}; see api.{key}")]
+pub(crate) struct CannotListen {
+    place: String,
+    key: &'static str,
+    error: io::Error,
+}
 
 /// Dropping them removes the socket's file.
 pub(crate) struct Listeners {
@@ -17,15 +25,21 @@ pub(crate) struct Listeners {
 }
 
 impl Listeners {
-    pub(crate) fn bind(api: &Api) -> Result<Self, String> {
+    pub(crate) fn bind(api: &Api) -> Result<Self, CannotListen> {
         let path = api.socket.clone();
         let tcp = api.listen.map(|address| {
-            TcpListener::bind(address)
-                .map_err(|error| format!("cannot listen on {address}: {error}; see api.listen"))
+            TcpListener::bind(address).map_err(|error| CannotListen {
+                place: address.to_string(),
+                key: "listen",
+                error,
+            })
         });
         let tcp = tcp.transpose()?;
-        let unix = bind_unix(&path)
-            .map_err(|error| format!("cannot listen on {}: {error}; see api.socket", path.display()))?;
+        let unix = bind_unix(&path).map_err(|error| CannotListen {
+            place: path.display().to_string(),
+            key: "socket",
+            error,
+        })?;
         Ok(Self { unix, tcp, path })
     }
 }

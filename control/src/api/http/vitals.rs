@@ -1,4 +1,4 @@
-//! What all threads share: the clock, their pulses, and the word to stop.
+//! What all threads share: the clock, the word to stop, and the pulses that the probes report.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -23,7 +23,7 @@ pub(crate) struct Vitals {
 }
 
 impl Vitals {
-    pub(super) fn new(workers: usize) -> Self {
+    pub(crate) fn new(workers: usize) -> Self {
         let pulses = (0..=workers).map(|_| Pulse::default()).collect();
         Self { origin: Instant::now(), pulses, stopping: false.into(), draining: false.into() }
     }
@@ -35,7 +35,7 @@ impl Vitals {
     /// The time for a thread's next turn, or `None` if it is to stop. The control thread is numbered
     /// after the workers.
     #[inline]
-    pub(super) fn beat(&self, thread: usize) -> Option<Time> {
+    pub(crate) fn beat(&self, thread: usize) -> Option<Time> {
         let now = self.now();
         self.pulses[thread].0.store(now.0, Relaxed);
         (!self.is_stopping()).then_some(now)
@@ -54,16 +54,16 @@ impl Vitals {
         })
     }
 
-    pub(super) fn stop(&self) {
+    pub(crate) fn stop(&self) {
         self.stopping.store(true, Relaxed);
     }
 
-    pub(super) fn is_stopping(&self) -> bool {
+    pub(crate) fn is_stopping(&self) -> bool {
         self.stopping.load(Relaxed)
     }
 
     /// Held by each thread, so that the node never runs on without one.
-    pub(super) fn stop_when_dropped(&self) -> impl Drop {
+    pub(crate) fn stop_when_dropped(&self) -> impl Drop {
         struct Stopper<'a>(&'a Vitals);
         impl Drop for Stopper<'_> {
             fn drop(&mut self) {
@@ -73,19 +73,13 @@ impl Vitals {
         Stopper(self)
     }
 
-    pub(super) fn set_draining(&self, draining: bool) {
+    pub(crate) fn set_draining(&self, draining: bool) {
         self.draining.store(draining, Relaxed);
     }
 
     pub(crate) fn is_draining(&self) -> bool {
         self.draining.load(Relaxed)
     }
-}
-
-/// How long a thread may sleep after being idle for `idle`. Only its port or the API can wake it
-/// early, not the queues between threads, so it sleeps briefly while more work is likely.
-pub(super) fn nap(idle: Duration) -> Duration {
-    (idle / 16).clamp(Duration::from_micros(20), Duration::from_millis(1))
 }
 
 #[cfg(test)]
