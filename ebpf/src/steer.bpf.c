@@ -27,6 +27,8 @@ struct datagram {
 struct fragment {
 	bool first;
 	bool last;
+	// Whether the first has a UDP header.
+	bool udp;
 };
 
 struct vlan_tag {
@@ -34,9 +36,12 @@ struct vlan_tag {
 	__be16 protocol;
 };
 
+// As many as RFC 8200 4.1 puts before a UDP header, leaving out IPsec's.
+#define MOST_EXTENSIONS 5
+
 struct ipv6_fragment {
 	__u8 next_header;
-	__u8 reserved;
+	__u8 units;
 	__be16 offset;
 	__be32 id;
 };
@@ -104,7 +109,7 @@ static __always_inline bool ours(const struct datagram *datagram, struct fragmen
 	// Only the first fragment has ports. The rest are ours unless it was seen to be the host's.
 	if (fragment.first) {
 		const __u8 seen = 1;
-		bool for_us = our_port(payload, end);
+		bool for_us = fragment.udp && our_port(payload, end);
 		if (for_us)
 			bpf_map_delete_elem(&host_datagrams, datagram);
 		else
@@ -130,6 +135,7 @@ static __always_inline bool our_ipv4(const struct iphdr *ip, __u16 vlan, const v
 	struct fragment fragment = {
 		.first = !(ip->frag_off & bpf_htons(0x1fff)),
 		.last = !(ip->frag_off & bpf_htons(0x2000)),
+		.udp = true,
 	};
 	return ours(&datagram, fragment, vlan, (const void *)ip + ip->ihl * 4, end);
 }
@@ -142,18 +148,30 @@ static __always_inline bool our_ipv6(const struct ipv6hdr *ip, __u16 vlan, const
 	struct datagram datagram = {};
 	struct fragment fragment = {.first = true, .last = true};
 	__u8 protocol = ip->nexthdr;
-	if (protocol == IPPROTO_FRAGMENT) {
+	for (int count = 0; count < MOST_EXTENSIONS; count++) {
+		if (protocol == IPPROTO_UDP || !fragment.first)
+			break;
+		// Every extension header is at least as long as this one, and starts as it does.
 		const struct ipv6_fragment *header = payload;
-		payload = header + 1;
-		if (payload > end)
+		if ((const void *)(header + 1) > end)
 			return false;
+		if (protocol == IPPROTO_FRAGMENT) {
+			datagram.id = header->id;
+			fragment.first = !(header->offset & bpf_htons(0xfff8));
+			fragment.last = !(header->offset & bpf_htons(0x0001));
+			payload = header + 1;
+		} else if (protocol == IPPROTO_HOPOPTS || protocol == IPPROTO_ROUTING || protocol == IPPROTO_DSTOPTS) {
+			payload += 8 + header->units * 8;
+		} else {
+			break;
+		}
 		protocol = header->next_header;
-		datagram.id = header->id;
-		fragment.first = !(header->offset & bpf_htons(0xfff8));
-		fragment.last = !(header->offset & bpf_htons(0x0001));
 	}
-	if (protocol != IPPROTO_UDP)
+	// Options may be fragmented with the rest, so the first fragment of anything must be noted.
+	bool is_whole = fragment.first && fragment.last;
+	if (protocol != IPPROTO_UDP && (is_whole || (!fragment.first && protocol != IPPROTO_DSTOPTS)))
 		return false;
+	fragment.udp = protocol == IPPROTO_UDP;
 	__builtin_memcpy(&datagram.source, &ip->saddr, sizeof datagram.source);
 	__builtin_memcpy(&datagram.destination, &ip->daddr, sizeof datagram.destination);
 	return ours(&datagram, fragment, vlan, payload, end);

@@ -1,6 +1,6 @@
 //! Every reason in a status's `drops`.
 
-use baton_engine::Reason;
+use baton_engine::DropReason;
 
 const IN_PORTS: [(&str, &str); 7] = [
     ("receive_overrun", "Arrived when the NIC, the receive ring or the socket had no room."),
@@ -32,6 +32,6 @@ const IN_SIGNALLING: &[(&str, &str)] = &[
 
 /// Each reason's name and meaning: the workers', the ports', then the control thread's.
 pub fn drop_reasons() -> impl Iterator<Item = (&'static str, &'static str)> {
-    let in_workers = Reason::ALL.iter().map(|reason| (reason.name(), reason.meaning()));
+    let in_workers = DropReason::ALL.iter().map(|reason| (reason.name(), reason.meaning()));
     in_workers.chain(IN_PORTS).chain(IN_SIGNALLING.iter().copied())
 }

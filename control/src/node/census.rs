@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use baton_engine::Reason;
+use baton_engine::DropReason;
 use baton_io::{Handle, Totals};
 
 use crate::request::{Status, Ticket};
@@ -59,7 +59,7 @@ fn sum(workers: impl Iterator<Item = Totals>) -> Status {
             ("transmit_refused", port.transmit_refused),
         ];
         for (name, count) in
-            Reason::ALL.iter().map(|&reason| (reason.name(), engine.drops.get(reason))).chain(in_port)
+            DropReason::ALL.iter().map(|&reason| (reason.name(), engine.drops.get(reason))).chain(in_port)
         {
             *drops.entry(name.to_owned()).or_default() += count;
         }

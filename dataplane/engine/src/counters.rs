@@ -66,6 +66,7 @@ reasons! {
     HandoffFull "handoff_full" "The ring to the bearer's worker was full."
     SignallingFull "signalling_full" "The ring to the control thread was full, or nearly so and its sender had had its share."
     EventsFull "events_full" "Not a packet: an event for the control thread found no room."
+    Congestion "congestion" "Its outer header was marked for congestion, and the packet inside cannot carry the mark."
 }
 
 impl DropReason {

@@ -22,7 +22,7 @@ mod time;
 mod transport;
 mod window;
 
-pub use access::{Command, Engine, Event, Referral, Settings, Step, TUNNEL_STATUS};
+pub use access::{Command, Engine, Event, Instruction, Referral, Settings, Step, TUNNEL_STATUS};
 pub use buffer::{BURST, HEADROOM, Interface, Packet, Pool};
 pub use compat::Reason;
 pub use counters::{Counters, DropReason, Drops, Ledger};

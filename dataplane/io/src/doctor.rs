@@ -5,6 +5,8 @@ use std::io::ErrorKind;
 use std::net::UdpSocket;
 use std::path::Path;
 
+use rustix::net::{AddressFamily, SocketType};
+
 use crate::af_xdp::{self, PRIVILEGES, Survey};
 use crate::settings::pci_address;
 use crate::{Backend, Error, Namespace, Settings, open, sys, udp};
@@ -161,7 +163,7 @@ fn kernel_version(release: &str) -> Result<(), Error> {
 }
 
 fn xdp_sockets() -> Result<(), Error> {
-    sys::socket(libc::AF_XDP, libc::SOCK_RAW, 0).map(drop).map_err(|error| {
+    sys::socket(AddressFamily::XDP, SocketType::RAW, None).map(drop).map_err(|error| {
         let denied = error.kind() == ErrorKind::PermissionDenied;
         Error::os("open one", &error).with_fix(if denied {
             PRIVILEGES

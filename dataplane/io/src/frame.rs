@@ -5,6 +5,12 @@ use std::net::IpAddr;
 const ETHERNET: usize = 14;
 const TAG: usize = 4;
 
+const UDP: u8 = 17;
+const HOP_BY_HOP: u8 = 0;
+const ROUTING: u8 = 43;
+const FRAGMENT: u8 = 44;
+const DESTINATION_OPTIONS: u8 = 60;
+
 /// What a frame adds to its IP packet at most: the Ethernet header and a VLAN tag.
 pub(crate) const LINK_OVERHEAD: usize = ETHERNET + TAG;
 
@@ -42,8 +48,6 @@ pub(crate) struct Flow {
 impl Flow {
     #[inline]
     pub(crate) fn of(frame: &[u8]) -> Option<Self> {
-        const UDP: u8 = 17;
-        const IPV6_FRAGMENT: u8 = 44;
         let (link, ip) = frame.split_at_checked(link_header_len(frame))?;
         let (source, destination, protocol, udp) = match link.last_chunk()? {
             [0x08, 0x00] => {
@@ -54,8 +58,8 @@ impl Flow {
             }
             [0x86, 0xdd] => {
                 let header = ip.first_chunk::<40>()?;
-                let protocol = if header[6] == IPV6_FRAGMENT { *ip.get(40)? } else { header[6] };
-                let udp = (header[6] == UDP).then_some(header.len());
+                let (protocol, udp) =
+                    if header[6] == UDP { (UDP, Some(header.len())) } else { past_extensions(ip)? };
                 (address_at::<16>(header, 8)?, address_at::<16>(header, 24)?, protocol, udp)
             }
             _ => return None,
@@ -78,6 +82,21 @@ impl Flow {
         let hash = ((addresses >> 64) as u64 ^ addresses as u64).wrapping_mul(MIX);
         let hash = (hash ^ hash >> 32 ^ u64::from(self.ports)).wrapping_mul(MIX);
         (((hash >> 32) * queues as u64) >> 32) as usize
+    }
+}
+
+/// What follows an IPv6 packet's extension headers, and where its UDP header is if it is whole.
+#[cold]
+fn past_extensions(packet: &[u8]) -> Option<(u8, Option<usize>)> {
+    let (mut protocol, mut at) = (packet[6], 40);
+    while let HOP_BY_HOP | ROUTING | DESTINATION_OPTIONS = protocol {
+        let &[next, units] = packet.get(at..)?.first_chunk()?;
+        (protocol, at) = (next, at + 8 + usize::from(units) * 8);
+    }
+    match protocol {
+        // Options may be fragmented with the rest, and only the whole shows what follows them.
+        FRAGMENT => packet.get(at).map(|&next| (if next == DESTINATION_OPTIONS { UDP } else { next }, None)),
+        _ => Some((protocol, (protocol == UDP).then_some(at))),
     }
 }
 

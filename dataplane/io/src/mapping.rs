@@ -1,11 +1,15 @@
 //! Memory straight from the kernel.
 
+use std::ffi::c_void;
 use std::ops::Range;
-use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::fd::BorrowedFd;
 use std::ptr::{self, NonNull};
 use std::{fs, io};
 
+use rustix::mm::{self, Advice, MapFlags, ProtFlags};
+
 const HUGE_PAGE: usize = 2 << 20;
+const ACCESS: ProtFlags = ProtFlags::READ.union(ProtFlags::WRITE);
 
 /// A region from `mmap`, unmapped on drop.
 #[derive(Debug)]
@@ -22,12 +26,14 @@ unsafe impl Sync for Mapping {}
 impl Mapping {
     /// Zeroed memory, on huge pages if the kernel has any, and near `core` if it can be.
     pub(crate) fn anonymous(len: usize, core: Option<usize>) -> io::Result<Self> {
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
         // The kernel aligns a mapping to huge pages when its length is a multiple of them.
-        let mapping = Self::new(len.max(1).next_multiple_of(HUGE_PAGE), flags, -1, 0)?;
+        let len = len.max(1).next_multiple_of(HUGE_PAGE);
+        // SAFETY: the kernel picks the address, so no existing memory is affected.
+        let mapping =
+            Self::at(unsafe { mm::mmap_anonymous(ptr::null_mut(), len, ACCESS, MapFlags::PRIVATE) }?, len)?;
         // A child process must not share these pages: a write would then move ours away from the NIC.
-        mapping.advise(libc::MADV_DONTFORK);
-        mapping.advise(libc::MADV_HUGEPAGE);
+        mapping.advise(Advice::LinuxDontFork);
+        mapping.advise(Advice::LinuxHugepage);
         if let Some(node) = core.and_then(numa_node) {
             mapping.prefer(node);
         }
@@ -36,23 +42,19 @@ impl Mapping {
 
     /// The region that `fd` offers at `offset`.
     pub(crate) fn shared(fd: BorrowedFd, offset: u64, len: usize) -> io::Result<Self> {
-        Self::new(len, libc::MAP_SHARED | libc::MAP_POPULATE, fd.as_raw_fd(), offset as libc::off_t)
+        let flags = MapFlags::SHARED | MapFlags::POPULATE;
+        // SAFETY: the kernel picks the address, so no existing memory is affected.
+        Self::at(unsafe { mm::mmap(ptr::null_mut(), len, ACCESS, flags, fd, offset) }?, len)
     }
 
-    fn new(len: usize, flags: i32, fd: i32, offset: libc::off_t) -> io::Result<Self> {
-        let access = libc::PROT_READ | libc::PROT_WRITE;
-        // SAFETY: the kernel picks the address, so no existing memory is affected.
-        let base = unsafe { libc::mmap(ptr::null_mut(), len, access, flags, fd, offset) };
-        match NonNull::new(base.cast()) {
-            Some(mapped) if base != libc::MAP_FAILED => Ok(Self { base: mapped, len }),
-            _ => Err(io::Error::last_os_error()),
-        }
+    fn at(base: *mut c_void, len: usize) -> io::Result<Self> {
+        Ok(Self { base: NonNull::new(base.cast()).ok_or(io::ErrorKind::AddrNotAvailable)?, len })
     }
 
     /// Advice is only for speed, so a kernel that refuses it is no error.
-    fn advise(&self, advice: i32) {
+    fn advise(&self, advice: Advice) {
         // SAFETY: the range is ours, and neither advice in use changes its contents.
-        unsafe { libc::madvise(self.base().cast(), self.len, advice) };
+        let _ = unsafe { mm::madvise(self.base().cast(), self.len, advice) };
     }
 
     fn prefer(&self, node: usize) {
@@ -81,14 +83,14 @@ impl Mapping {
 impl Drop for Mapping {
     fn drop(&mut self) {
         // SAFETY: owners drop a mapping only once nothing points into it.
-        unsafe { libc::munmap(self.base().cast(), self.len) };
+        let _the_range_is_whole = unsafe { mm::munmap(self.base().cast(), self.len) };
     }
 }
 
 /// Moves memory that is in use onto huge pages, if the kernel has any. It is only for speed, so a
 /// refusal is no error.
 pub(crate) fn prefer_huge_pages(region: Range<usize>) {
-    /// From Linux 6.1. Before that the kernel moves the pages in its own time.
+    /// From Linux 6.1, and not in rustix. Before that the kernel moves the pages in its own time.
     const MADV_COLLAPSE: i32 = 25;
     let (start, end) = (region.start.next_multiple_of(HUGE_PAGE), region.end / HUGE_PAGE * HUGE_PAGE);
     if start < end {

@@ -31,6 +31,22 @@ pub trait Port: Send {
     fn overrun(&mut self) -> u64 {
         self.counters().receive_overrun
     }
+
+    /// The part of `counters` that on another back end the engine would have seen and named.
+    #[doc(hidden)]
+    fn explained(&self) -> Explained {
+        Explained::default()
+    }
+}
+
+/// Totals of a port's losses that have a drop reason of their own.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Explained {
+    /// Among `receive_overrun`.
+    pub too_long: u64,
+    /// Among `transmit_refused`.
+    pub no_route: u64,
 }
 
 /// Frames through a port, and those that it lost.

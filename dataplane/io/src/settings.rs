@@ -84,6 +84,12 @@ impl InterfaceSettings {
     }
 }
 
+/// A DPDK device's name without its arguments.
+#[cfg(feature = "dpdk")]
+pub(crate) fn device_name(device: &str) -> &str {
+    device.split(',').next().unwrap_or_default()
+}
+
 /// The full PCI address in a DPDK device's name and arguments, if that is how it is named.
 pub(crate) fn pci_address(device: &str) -> Option<String> {
     let name = device.split(',').next()?.to_ascii_lowercase();

@@ -1,11 +1,15 @@
-//! Safe forms of the system calls that the standard library lacks.
+//! Safe forms of the system calls that rustix lacks, and short forms of some that it has.
 
-use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::sync::atomic::AtomicU32;
 use std::time::Duration;
 use std::{io, mem, ptr};
 
 use baton_wire::ArrayVec;
+use rustix::event::{PollFd, PollFlags, Timespec, epoll};
+use rustix::io::Errno;
+use rustix::net::{self, AddressFamily, Protocol, RecvFlags, SendFlags, SocketFlags, SocketType, sockopt};
+use rustix::thread::{self, UnshareFlags, futex};
 
 /// A C type for which all zeroes, and anything else that the kernel writes, is a valid value.
 ///
@@ -24,34 +28,35 @@ macro_rules! plain {
         unsafe impl Plain for $name {}
     )*};
 }
-plain!(i32, u32, [u32; 9], libc::ifreq, libc::mmsghdr, libc::epoll_event);
-plain!(libc::sockaddr_nl, libc::sockaddr_ll, libc::sockaddr_xdp, libc::sockaddr_in6);
-plain!(libc::xdp_umem_reg, libc::xdp_mmap_offsets, libc::xdp_statistics);
+plain!(i32, [u32; 8], [u32; 9], libc::ifreq, libc::mmsghdr, libc::sockaddr_ll, libc::sockaddr_in6);
 
 /// A system call's result, with -1 turned into `errno`.
 pub(crate) fn check<T: TryInto<usize>>(result: T) -> io::Result<usize> {
     result.try_into().map_err(|_| io::Error::last_os_error())
 }
 
-pub(crate) fn socket(domain: i32, kind: i32, protocol: i32) -> io::Result<OwnedFd> {
-    // SAFETY: takes no pointers, and a descriptor that it returns is new and ours.
-    unsafe {
-        let fd = libc::socket(domain, kind | libc::SOCK_CLOEXEC, protocol);
-        check(fd).map(|_| OwnedFd::from_raw_fd(fd))
-    }
+pub(crate) fn socket(
+    family: AddressFamily,
+    kind: SocketType,
+    protocol: Option<Protocol>,
+) -> io::Result<OwnedFd> {
+    Ok(net::socket_with(family, kind, SocketFlags::CLOEXEC, protocol)?)
 }
 
-pub(crate) fn bind<T: Plain>(fd: impl AsFd, address: &T) -> io::Result<()> {
-    let (fd, address) = (fd.as_fd().as_raw_fd(), ptr::from_ref(address).cast());
+/// Binds a packet socket to an interface, for sending alone.
+pub(crate) fn bind_to_link(fd: impl AsFd, interface_index: u32) -> io::Result<()> {
+    let mut address = libc::sockaddr_ll::zeroed();
+    (address.sll_family, address.sll_ifindex) = (libc::AF_PACKET as u16, interface_index as i32);
+    let (fd, len) = (fd.as_fd().as_raw_fd(), size_of_val(&address) as _);
     // SAFETY: the address is valid for the length given.
-    check(unsafe { libc::bind(fd, address, size_of::<T>() as _) }).map(drop)
+    check(unsafe { libc::bind(fd, (&raw const address).cast(), len) }).map(drop)
 }
 
 /// Sets an option whose value holds no pointer.
-pub(crate) fn set_option(fd: impl AsFd, level: i32, name: i32, value: i32) -> io::Result<()> {
-    let (fd, value) = (fd.as_fd().as_raw_fd(), (&raw const value).cast());
+pub(crate) fn set_option<T: Plain>(fd: impl AsFd, level: i32, name: i32, value: T) -> io::Result<()> {
+    let (fd, value) = (fd.as_fd().as_raw_fd(), ptr::from_ref(&value).cast());
     // SAFETY: the value is valid for the length given.
-    check(unsafe { libc::setsockopt(fd, level, name, value, size_of::<i32>() as _) }).map(drop)
+    check(unsafe { libc::setsockopt(fd, level, name, value, size_of::<T>() as _) }).map(drop)
 }
 
 pub(crate) fn option<T: Plain>(fd: impl AsFd, level: i32, name: i32) -> io::Result<T> {
@@ -61,68 +66,62 @@ pub(crate) fn option<T: Plain>(fd: impl AsFd, level: i32, name: i32) -> io::Resu
     Ok(value)
 }
 
-/// Asks for a socket buffer of `octets`, past the system's limit if we have the privilege.
-pub(crate) fn grow_buffer(fd: impl AsFd, [forced, limited]: [i32; 2], octets: usize) {
-    let set = |name| set_option(&fd, libc::SOL_SOCKET, name, octets.min(1 << 29) as i32);
-    // The second form never fails: the kernel cuts the size down to its limit.
-    let _ = set(forced).or_else(|_| set(limited));
+const LARGEST_BUFFER: usize = 1 << 29;
+
+/// Asks for a receive buffer of `octets`: past the system's limit if we have the privilege, else up to it.
+pub(crate) fn grow_receive_buffer(fd: impl AsFd, octets: usize) -> io::Result<()> {
+    let octets = octets.min(LARGEST_BUFFER);
+    let forced = sockopt::set_socket_recv_buffer_size_force(&fd, octets);
+    Ok(forced.or_else(|_| sockopt::set_socket_recv_buffer_size(&fd, octets))?)
 }
-pub(crate) const RECEIVE_BUFFER: [i32; 2] = [libc::SO_RCVBUFFORCE, libc::SO_RCVBUF];
-pub(crate) const SEND_BUFFER: [i32; 2] = [libc::SO_SNDBUFFORCE, libc::SO_SNDBUF];
+
+/// The same for sending.
+pub(crate) fn grow_send_buffer(fd: impl AsFd, octets: usize) -> io::Result<()> {
+    let octets = octets.min(LARGEST_BUFFER);
+    let forced = sockopt::set_socket_send_buffer_size_force(&fd, octets);
+    Ok(forced.or_else(|_| sockopt::set_socket_send_buffer_size(&fd, octets))?)
+}
 
 /// Sends without blocking.
 #[inline]
-pub(crate) fn send(fd: impl AsFd, bytes: &[u8]) -> io::Result<usize> {
-    let fd = fd.as_fd().as_raw_fd();
-    // SAFETY: the slice is valid for the call.
-    check(unsafe { libc::send(fd, bytes.as_ptr().cast(), bytes.len(), libc::MSG_DONTWAIT) })
+pub(crate) fn send(fd: impl AsFd, bytes: &[u8]) -> Result<usize, Errno> {
+    net::send(fd, bytes, SendFlags::DONTWAIT)
 }
 
 /// Receives without blocking.
 #[inline]
-pub(crate) fn receive(fd: impl AsFd, into: &mut [u8]) -> io::Result<usize> {
-    let fd = fd.as_fd().as_raw_fd();
-    // SAFETY: the slice is valid for the call.
-    check(unsafe { libc::recv(fd, into.as_mut_ptr().cast(), into.len(), libc::MSG_DONTWAIT) })
+pub(crate) fn receive(fd: impl AsFd, into: &mut [u8]) -> Result<usize, Errno> {
+    net::recv(fd, into, RecvFlags::DONTWAIT).map(|(len, _)| len)
 }
 
-pub(crate) fn readable(fd: impl AsFd) -> libc::pollfd {
-    libc::pollfd { fd: fd.as_fd().as_raw_fd(), events: libc::POLLIN, revents: 0 }
+/// Sleeps until `fd` can be read. May return early.
+pub(crate) fn wait_for(fd: impl AsFd, timeout: Duration) {
+    poll(&mut [PollFd::new(&fd, PollFlags::IN)], timeout);
 }
 
 /// Sleeps until one of `fds` is ready. May return early.
-pub(crate) fn poll(fds: &mut [libc::pollfd], timeout: Duration) {
-    // SAFETY: the slice and the timeout are valid for the call.
-    unsafe { libc::ppoll(fds.as_mut_ptr(), fds.len() as _, &timespec(timeout), ptr::null()) };
+pub(crate) fn poll(fds: &mut [PollFd], timeout: Duration) {
+    let _a_signal_only_ends_the_nap = rustix::event::poll(fds, Some(&timespec(timeout)));
 }
 
-fn timespec(duration: Duration) -> libc::timespec {
+fn timespec(duration: Duration) -> Timespec {
     let tv_sec = duration.as_secs().min(i32::MAX as u64) as _;
-    libc::timespec { tv_sec, tv_nsec: duration.subsec_nanos().into() }
+    Timespec { tv_sec, tv_nsec: duration.subsec_nanos().into() }
 }
 
 /// Sleeps while `word` is `expected`. May return early.
 pub(crate) fn futex_wait(word: &AtomicU32, expected: u32, timeout: Duration) {
-    let (operation, timeout) = (libc::FUTEX_WAIT | libc::FUTEX_PRIVATE_FLAG, timespec(timeout));
-    // SAFETY: both pointers are valid for the call.
-    unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation, expected, &raw const timeout) };
+    let _callers_look_again = futex::wait(word, futex::Flags::PRIVATE, expected, Some(&timespec(timeout)));
 }
 
 pub(crate) fn futex_wake(word: &AtomicU32) {
-    // SAFETY: the pointer is valid for the call.
-    unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG, 1) };
+    let _the_word_is_valid = futex::wake(word, futex::Flags::PRIVATE, 1);
 }
 
 /// Moves the calling thread to a new, empty network namespace.
 pub(crate) fn unshare_network() -> io::Result<()> {
-    // SAFETY: takes no pointers.
-    check(unsafe { libc::unshare(libc::CLONE_NEWNET) }).map(drop)
-}
-
-/// Moves the calling thread to the network namespace behind `fd`.
-pub(crate) fn enter_network(fd: impl AsFd) -> io::Result<()> {
-    // SAFETY: takes no pointers.
-    check(unsafe { libc::setns(fd.as_fd().as_raw_fd(), libc::CLONE_NEWNET) }).map(drop)
+    // SAFETY: the thread keeps its table of descriptors.
+    Ok(unsafe { thread::unshare_unsafe(UnshareFlags::NEWNET) }?)
 }
 
 /// How many receive and transmit queues an interface has in use, as `ethtool -l` shows.
@@ -135,7 +134,7 @@ pub(crate) fn channels(interface: &str) -> io::Result<(u32, u32)> {
         *to = from as _;
     }
     request.ifr_ifru.ifru_data = channels.as_mut_ptr().cast();
-    let fd = socket(libc::AF_INET, libc::SOCK_DGRAM, 0)?;
+    let fd = socket(AddressFamily::INET, SocketType::DGRAM, None)?;
     // SAFETY: the request names a command that writes one `ethtool_channels` to `channels`.
     check(unsafe { libc::ioctl(fd.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request) })?;
     let [.., receive, transmit, _, combined] = channels;
@@ -149,27 +148,21 @@ impl Epoll {
     const AT_ONCE: usize = 16;
 
     pub(crate) fn over(sockets: &[impl AsFd]) -> io::Result<Self> {
-        // SAFETY: takes no pointers, and a descriptor that it returns is new and ours.
-        let epoll = unsafe { OwnedFd::from_raw_fd(check(libc::epoll_create1(libc::EPOLL_CLOEXEC))? as _) };
+        let epoll = epoll::create(epoll::CreateFlags::CLOEXEC)?;
         for (place, socket) in sockets.iter().enumerate() {
-            let mut event = libc::epoll_event { events: libc::EPOLLIN as u32, u64: place as u64 };
-            let (epoll, socket) = (epoll.as_raw_fd(), socket.as_fd().as_raw_fd());
-            // SAFETY: the event is valid for the call.
-            check(unsafe { libc::epoll_ctl(epoll, libc::EPOLL_CTL_ADD, socket, &raw mut event) })?;
+            epoll::add(&epoll, socket, epoll::EventData::new_u64(place as u64), epoll::EventFlags::IN)?;
         }
         Ok(Self(epoll))
     }
 
     /// The places of some ready sockets. If there are more, the next call starts with those.
     pub(crate) fn ready(&self) -> ArrayVec<usize, { Self::AT_ONCE }> {
-        let mut events = [libc::epoll_event::zeroed(); Self::AT_ONCE];
-        // SAFETY: the kernel writes at most as many events as there are.
-        let count =
-            unsafe { libc::epoll_wait(self.0.as_raw_fd(), events.as_mut_ptr(), events.len() as _, 0) };
-        events.iter().take(check(count).unwrap_or(0)).map(|event| event.u64 as usize).collect()
+        let mut events = [mem::MaybeUninit::uninit(); Self::AT_ONCE];
+        let ready = epoll::wait(&self.0, &mut events, Some(&Timespec::default()));
+        ready.iter().flat_map(|(events, _)| &**events).map(|event| { event.data }.u64() as usize).collect()
     }
 
     pub(crate) fn wait(&self, timeout: Duration) {
-        poll(&mut [readable(&self.0)], timeout);
+        wait_for(&self.0, timeout);
     }
 }

@@ -157,6 +157,19 @@ impl Template {
         }
     }
 
+    /// Lets routers fragment an IPv4 frame that `emit` wrote, as identification `id`. IPv6 has no such choice.
+    #[doc(hidden)]
+    #[inline]
+    pub fn allow_fragmentation(&self, frame: &mut [u8], id: u16) {
+        let header =
+            frame.get_mut(self.link_len()..).and_then(<[u8]>::first_chunk_mut::<{ ipv4::HEADER_LEN }>);
+        let (Layout::V4 | Layout::TaggedV4, Some(header)) = (self.layout, header) else { return };
+        let sum = !u16::from_be_bytes([header[ipv4::CHECKSUM], header[ipv4::CHECKSUM + 1]]);
+        let checksum = Sum::default().word(sum).word(!ipv4::DONT_FRAGMENT).word(id).finish();
+        header[ipv4::IDENTIFICATION..][..4].copy_from_slice(&(u32::from(id) << 16).to_be_bytes());
+        header[ipv4::CHECKSUM..][..2].copy_from_slice(&checksum.to_be_bytes());
+    }
+
     #[inline(always)]
     fn emit_v4<const LINK: usize>(
         &self,

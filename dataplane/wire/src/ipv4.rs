@@ -4,16 +4,17 @@ use core::net::Ipv4Addr;
 use core::ops::Range;
 
 use crate::cursor::{Reader, Writer, length16};
-use crate::ip::{Fragment, HOP_LIMIT};
+use crate::ip::fields::{Fragment, HOP_LIMIT};
 use crate::{Error, checksum};
 
 pub const HEADER_LEN: usize = 20;
 
 pub(crate) const TRAFFIC_CLASS: usize = 1;
 pub(crate) const LENGTH: usize = 2;
+pub(crate) const IDENTIFICATION: usize = 4;
 pub(crate) const CHECKSUM: usize = 10;
 
-const DONT_FRAGMENT: u16 = 0x4000;
+pub(crate) const DONT_FRAGMENT: u16 = 0x4000;
 const MORE_FRAGMENTS: u16 = 0x2000;
 const OFFSET: u16 = 0x1FFF;
 

@@ -5,7 +5,7 @@ use core::ops::Range;
 
 use crate::Error;
 use crate::cursor::{Reader, Writer, length16};
-use crate::ip::{Fragment, HOP_LIMIT};
+use crate::ip::fields::{Fragment, HOP_LIMIT};
 
 pub const HEADER_LEN: usize = 40;
 const FRAGMENT_HEADER_LEN: usize = 8;

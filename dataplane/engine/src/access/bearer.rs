@@ -12,6 +12,7 @@ use crate::counters::DropReason;
 use crate::handover::{Source, Target};
 use crate::id::{Address, BearerId, Inlet, Owner};
 use crate::leg::{BearerSpec, Leg};
+use crate::link::Link;
 use crate::number::Number;
 use crate::shared::{Context, Raised};
 use crate::time::Time;
@@ -122,6 +123,11 @@ impl Bearer {
             Inlet::Radio => Some((self.leg.hop(self.leg.core.path), self.leg.core.teid)),
             _ => None,
         }
+    }
+
+    /// Whether what comes by `inlet` is the user's IP packet, not yet numbered or ciphered.
+    pub(crate) fn takes_plain_packets(&self, inlet: Inlet) -> bool {
+        inlet == Inlet::Core || inlet == Inlet::Radio && matches!(self.leg.link, Link::Tunnel { .. })
     }
 
     /// Starts to bring into the cache what the bearer points to.

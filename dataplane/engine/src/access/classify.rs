@@ -2,6 +2,7 @@
 
 use baton_wire::bssgp::{UL_UNITDATA, UlUnitdata};
 use baton_wire::gtpu::{self, Message};
+use baton_wire::ip::Ecn;
 use baton_wire::{Error, Sapi, gtpc, ip, ns, udp};
 
 use super::table::Table;
@@ -37,13 +38,17 @@ pub(crate) enum Class {
         worker: usize,
     },
     Fragment,
+    /// Its outer header has a congestion mark, for the packet inside.
+    Marked(Ecn),
     Drop(DropReason),
 }
 
+/// `MARKS` is false for a frame whose congestion mark has been seen.
 #[inline]
-pub(crate) fn classify(frame: &[u8], table: &Table) -> Class {
+pub(crate) fn classify<const MARKS: bool>(frame: &[u8], table: &Table) -> Class {
     let (network, body) = match ip::Header::parse_frame(frame) {
         Ok((_, network, _)) if network.fragment().is_some() => return Class::Fragment,
+        Ok((_, network, _)) if MARKS && network.ecn().is_mark() => return Class::Marked(network.ecn()),
         Ok((_, network, body)) if network.protocol() == ip::UDP => (network, body),
         Ok(_) | Err(Error::NotIp) => return Class::Drop(DropReason::NotOurs),
         Err(_) => return Class::Drop(DropReason::MalformedIp),

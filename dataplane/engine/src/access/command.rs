@@ -1,5 +1,6 @@
 //! What the control thread tells a worker, and what it hears back.
 
+use std::any::Any;
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -11,6 +12,22 @@ use crate::leg::{BearerSpec, Forwarding};
 use crate::link::Abm;
 use crate::shared::{Bucket, Bvc, Leases, Leasing, MobileBuckets, News, Raised, Report, Snapshot};
 use crate::transport::Route;
+
+/// All that a worker can be told. [`Command`] and [`Step`] are closed, so what is new is added here.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Instruction {
+    /// One of the closed set.
+    Command(Command),
+    /// The path's next hop is being asked for its address, so packets wait a while for a route.
+    AwaitRoute(PathId),
+}
+
+impl From<Command> for Instruction {
+    fn from(command: Command) -> Self {
+        Self::Command(command)
+    }
+}
 
 /// Commands for a bearer that is gone, or in the wrong role, do nothing.
 #[derive(Debug)]
@@ -89,7 +106,7 @@ pub enum Event {
 
 impl From<Raised> for Event {
     fn from(raised: Raised) -> Self {
-        let memory = match raised {
+        let memory: Box<dyn Any> = match raised {
             Raised::News { owner, bearer, news } => return Self::Bearer { owner, bearer, news },
             Raised::Spent(memory) => memory,
         };

@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use baton_cipher::{Ciphers, Direction, Kernel, Unsupported};
+use baton_wire::ip::Ecn;
 use baton_wire::{gtpu, llc};
 
 use super::bearer::{Bearer, Tunnelled};
 use super::classify::{Class, Span, classify};
-use super::command::{Command, Event, Step};
+use super::command::{Command, Event, Instruction, Step};
 use super::relay::relay;
 use super::table::Table;
 use crate::buffer::{BURST, Packet, Pool, Store};
@@ -17,9 +18,7 @@ use crate::id::PathId;
 use crate::number::Number;
 use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Shared};
 use crate::time::{Time, Timers};
-use crate::transport::{
-    Envelope, FragmentError, Hop, Outbound, Outbox, Path, Reassembler, Responder, Verdict, Wrap,
-};
+use crate::transport::{Envelope, Hop, Outbound, Outbox, Reassembler, Responder, Verdict, Wrap};
 
 const EVENTS: usize = 32 * BURST;
 const FINISHED: usize = 4 * BURST;
@@ -111,7 +110,7 @@ impl Engine {
         let (mut classes, count) = (std::mem::take(&mut self.classes), frames.len().min(BURST));
         self.shared.counters.received += count as u64;
         classes.clear();
-        classes.extend(frames[..count].iter().map(|frame| classify(frame, &self.table)));
+        classes.extend(frames[..count].iter().map(|frame| classify::<true>(frame, &self.table)));
         let relayed = self.relay(frames, &classes);
         self.finished.extend(frames.drain(..relayed));
         let rest = &classes[relayed..];
@@ -181,6 +180,7 @@ impl Engine {
                 self.referrals.push(Referral::Worker(worker, frame));
             }
             Class::Fragment => self.reassemble(now, frame, pool),
+            Class::Marked(outer) => self.pass_mark_on(now, frame, outer, pool),
             Class::Drop(reason) => self.discard(frame, reason, pool),
         }
     }
@@ -189,11 +189,25 @@ impl Engine {
     fn reassemble(&mut self, now: Time, fragment: Packet, pool: &mut Pool) {
         // The reassembler counts its own drops.
         if let Ok(Some(frame)) = self.reassembler.accept(now.0, fragment, pool) {
-            match classify(&frame, &self.table) {
+            match classify::<true>(&frame, &self.table) {
                 Class::Fragment => self.discard(frame, DropReason::Fragment, pool),
                 class => self.step(now, frame, &class, pool),
             }
         }
+    }
+
+    #[cold]
+    fn pass_mark_on(&mut self, now: Time, mut frame: Packet, outer: Ecn, pool: &mut Pool) {
+        let class = classify::<false>(&frame, &self.table);
+        if let Class::Tunnelled { bearer, inlet, message: Span(start, len), .. } = class
+            && self.table.get(bearer).is_some_and(|bearer| bearer.takes_plain_packets(inlet))
+            && let message = &mut frame[start.into()..][..len.into()]
+            && let Ok((_, payload)) = gtpu::Header::parse(message)
+            && !outer.decapsulate(&mut message[payload])
+        {
+            return self.discard(frame, DropReason::Congestion, pool);
+        }
+        self.step(now, frame, &class, pool);
     }
 
     #[cold]
@@ -231,14 +245,19 @@ impl Engine {
         self.shared.events.len() < EVENTS / 2 && self.shared.outbox.is_roomy()
     }
 
-    pub fn command(&mut self, now: Time, command: Command, pool: &mut Pool) {
+    /// Carries out a command, or any other instruction.
+    pub fn command(&mut self, now: Time, instruction: impl Into<Instruction>, pool: &mut Pool) {
+        match instruction.into() {
+            Instruction::Command(command) => self.obey(now, command, pool),
+            Instruction::AwaitRoute(path) => self.shared.outbox.await_route(path, now),
+        }
+        self.decipher(now, pool);
+    }
+
+    fn obey(&mut self, now: Time, command: Command, pool: &mut Pool) {
         let (table, shared) = (&mut self.table, &mut self.shared);
         match command {
-            Command::Route { path, remote, route } => {
-                if let Some(place) = shared.outbox.paths.get_mut(usize::from(path.0)) {
-                    *place = Some(Path { remote: remote.into(), route });
-                }
-            }
+            Command::Route { path, remote, route } => shared.outbox.route(path, remote, route),
             Command::Buckets(buckets) => shared.flow.equip(buckets),
             Command::Leases(leases) => shared.leases = leases,
             Command::Cell { bvci, state } => shared.flow.set_cell(bvci, state),
@@ -249,7 +268,6 @@ impl Engine {
             Command::Bearer(id, Step::Release) => table.remove(id, shared, pool, now),
             Command::Bearer(id, step) => table.run(id, shared, pool, now, |bearer, cx| bearer.step(cx, step)),
         }
-        self.decipher(now, pool);
     }
 
     /// Sends a signalling datagram, in order with the bearers' packets.
@@ -270,6 +288,7 @@ impl Engine {
             self.reassembler.expire(now.0);
             self.fragment_sweep = Time(now.0 + Reassembler::TIMEOUT_NS);
         }
+        self.shared.outbox.expire(now, pool, &mut self.shared.counters);
         let mut runnable = self.table.runnable();
         for _ in 0..4 * BURST {
             if !self.is_ready() || !self.shared.is_roomy(pool) {
@@ -350,10 +369,7 @@ impl Engine {
 
     pub fn counters(&self) -> Counters {
         let mut drops = self.shared.counters.drops;
-        drops.add(
-            DropReason::Fragment,
-            FragmentError::ALL.map(|cause| self.reassembler.dropped(cause) as usize).iter().sum(),
-        );
+        self.reassembler.count(&mut drops);
         Counters {
             drops,
             bearers: self.table.len() as u64,

@@ -9,5 +9,5 @@ mod relay;
 mod table;
 
 pub use classify::TUNNEL_STATUS;
-pub use command::{Command, Event, Step};
+pub use command::{Command, Event, Instruction, Step};
 pub use engine::{Engine, Referral, Settings};

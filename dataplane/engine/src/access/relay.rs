@@ -33,8 +33,9 @@ pub(crate) fn relay(
     frame.interface = route.interface;
     let octets = &mut frame[..];
     let written = gtpu::set_teid(&mut octets[start..], teid)
-        .and_then(|()| route.template.emit(octets, hop.source_port, gtpu::PORT, hop.dscp));
-    debug_assert!(written.is_ok(), "the lengths were checked");
+        .ok()
+        .and_then(|()| outbox.address(octets, route, hop, gtpu::PORT));
+    debug_assert!(written.is_some(), "the lengths were checked");
     counters.count_relayed(inlet, payload);
     true
 }

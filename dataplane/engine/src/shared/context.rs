@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::collections::VecDeque;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use baton_cipher::{Algorithm, Ciphers, Direction};
 
@@ -33,8 +34,8 @@ pub(crate) enum Raised {
         bearer: BearerId,
         news: News,
     },
-    /// Memory that it lent, for it to free.
-    Spent(Box<dyn Any + Send>),
+    /// Memory that it lent, for it to free. The bounds are those that `Engine` must keep.
+    Spent(Box<dyn Any + Send + Sync + UnwindSafe + RefUnwindSafe>),
 }
 
 /// All that a worker's bearers share.

@@ -1,18 +1,28 @@
 //! Packets on their way out: ciphered together, then given their outer headers.
 
-use baton_cipher::{Algorithm, Ciphers, Direction, Job, Key};
-use baton_wire::bssgp::{DlUnitdata, Qos};
-use baton_wire::datagram::Template;
-use baton_wire::gtpu::{self, Extensions, Forwarded, Message, PdcpNumber};
-use baton_wire::{Bvci, GtpSn, Teid, Tlli, ns};
+use std::net::IpAddr;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
+use baton_cipher::{Algorithm, Ciphers, Direction, Job, Key};
+use baton_wire::datagram::Template;
+use baton_wire::ns;
+
+use super::envelope::{Envelope, Hop};
 use super::fragments::split;
+use super::unresolved::{self, Unresolved};
 use crate::buffer::{BURST, Interface, Packet, Pool};
 use crate::counters::{Counters, DropReason};
 use crate::id::{Address, PathId};
+use crate::time::Time;
 
 /// A burst of packets that each become 16 segments and a forwarded copy, and some stored ones.
 const CAPACITY: usize = BURST * 17 + 4 * BURST;
+
+const _: () = assert!(unresolved::MOST / 2 + 3 * BURST <= CAPACITY);
+
+/// Every IPv4 path carries this much (RFC 791), so only a longer packet uses up an identification.
+const NEVER_FRAGMENTED: usize = 576;
 
 /// The most frames that one `transmit` appends.
 pub const MAX_TRANSMIT: usize = 4 * CAPACITY;
@@ -38,76 +48,6 @@ impl Ciphering {
             data,
         }
     }
-}
-
-/// The way to one host, as one bearer uses it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Hop {
-    pub path: PathId,
-    pub source_port: u16,
-    pub dscp: u8,
-}
-
-/// The number that rides with a packet in a GTP-U extension header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Tag {
-    None,
-    Pdcp(PdcpNumber),
-    Forwarded(Forwarded),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Wrap {
-    Gb {
-        bvci: Bvci,
-        tlli: Tlli,
-    },
-    Gtp {
-        message: Message,
-        teid: Teid,
-        sn: Option<GtpSn>,
-        tag: Tag,
-    },
-    /// The packet is a whole UDP payload.
-    Udp {
-        port: u16,
-    },
-}
-
-impl Wrap {
-    pub(crate) fn g_pdu(teid: Teid, sn: Option<GtpSn>, tag: Tag) -> Self {
-        Self::Gtp { message: Message::GPdu, teid, sn, tag }
-    }
-
-    /// Puts the header before the packet, and returns the destination port.
-    fn emit(self, packet: &mut Packet) -> Option<u16> {
-        let len = packet.len();
-        match self {
-            Self::Gb { bvci, tlli } => {
-                let header = DlUnitdata { qos: Qos::of(packet), ..DlUnitdata::new(tlli) };
-                header.emit(packet.prepend(DlUnitdata::HEADER_LEN)?, len).ok()?;
-                ns::emit_unitdata(packet.prepend(ns::UNITDATA_LEN)?, bvci).ok()?;
-                Some(ns::PORT)
-            }
-            Self::Gtp { message, teid, sn, tag } => {
-                let extensions = match tag {
-                    Tag::None => Extensions::NONE,
-                    Tag::Pdcp(number) => Extensions { pdcp_number: Some(number), ..Extensions::NONE },
-                    Tag::Forwarded(place) => Extensions { forwarded: Some(place), ..Extensions::NONE },
-                };
-                let header = gtpu::Header { message, teid, sequence: sn, n_pdu: None, extensions };
-                header.emit(packet.prepend(header.header_len())?, len).ok()?;
-                Some(gtpu::PORT)
-            }
-            Self::Udp { port } => Some(port),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Envelope {
-    pub hop: Hop,
-    pub wrap: Wrap,
 }
 
 pub(crate) struct Outbound {
@@ -140,7 +80,9 @@ pub(crate) struct Outbox {
     pub looped: Vec<Packet>,
     /// Twins and later fragments.
     pub made: u64,
-    fragment_id: u32,
+    unresolved: Unresolved,
+    /// One thread uses it. A `Cell` would cost `Engine` its `Sync`.
+    fragment_id: AtomicU32,
     /// Workers share the node's address, so each keeps to identifications that end in its own number.
     fragment_step: u32,
 }
@@ -148,13 +90,63 @@ pub(crate) struct Outbox {
 impl Outbox {
     pub(crate) fn new(paths: usize, worker: usize, workers: usize) -> Self {
         let (queue, looped) = (Vec::with_capacity(CAPACITY), Vec::with_capacity(MAX_TRANSMIT));
-        let (fragment_id, fragment_step) = (worker as u32, workers.next_power_of_two() as u32);
-        Self { queue, paths: vec![None; paths], looped, made: 0, fragment_id, fragment_step }
+        let (fragment_id, fragment_step) =
+            (AtomicU32::new(worker as u32), workers.next_power_of_two() as u32);
+        Self {
+            queue,
+            paths: vec![None; paths],
+            looped,
+            made: 0,
+            unresolved: Unresolved::new(paths),
+            fragment_id,
+            fragment_step,
+        }
+    }
+
+    /// Says who a path leads to, and how to get there if that is known. Call it only while `is_roomy`.
+    pub(crate) fn route(&mut self, path: PathId, remote: IpAddr, route: Option<Route>) {
+        let Some(place) = self.paths.get_mut(usize::from(path.0)) else { return };
+        *place = Some(Path { remote: remote.into(), route });
+        let newer = self.queue.len();
+        let waited = self.unresolved.end(path);
+        self.queue.extend(waited.map(|(packet, to)| Outbound { packet, ciphering: None, to, twin: None }));
+        self.queue.rotate_left(newer);
+    }
+
+    /// Lets packets wait a while for the route of a path that has none.
+    pub(crate) fn await_route(&mut self, path: PathId, now: Time) {
+        self.unresolved.begin(path, now);
+    }
+
+    /// Drops the packets whose route has not come.
+    #[inline]
+    pub(crate) fn expire(&mut self, now: Time, pool: &mut Pool, counters: &mut Counters) {
+        counters.drops.add(DropReason::NoRoute, self.unresolved.expire(now, pool));
+    }
+
+    /// Writes the outer headers over the start of `frame`. Routers may fragment it, since a narrow link
+    /// further on would otherwise drop it where nothing counts it.
+    #[inline]
+    pub(crate) fn address(&self, frame: &mut [u8], route: &Route, hop: Hop, port: u16) -> Option<()> {
+        // A BSS knows its link by both ports.
+        let source_port = if port == ns::PORT { ns::PORT } else { hop.source_port };
+        route.template.emit(frame, source_port, port, hop.dscp).ok()?;
+        if frame.len() > NEVER_FRAGMENTED + route.template.link_len() {
+            route.template.allow_fragmentation(frame, self.identification() as u16);
+        }
+        Some(())
+    }
+
+    #[inline]
+    fn identification(&self) -> u32 {
+        let id = self.fragment_id.load(Relaxed).wrapping_add(self.fragment_step);
+        self.fragment_id.store(id, Relaxed);
+        id
     }
 
     /// How many packets wait here.
     pub(crate) fn held(&self) -> usize {
-        self.queue.len() + self.looped.len()
+        self.queue.len() + self.looped.len() + self.unresolved.len()
     }
 
     /// Whether there is room to start on work that could as well wait for the next turn.
@@ -219,33 +211,33 @@ impl Outbox {
         counters: &mut Counters,
         out: &mut Vec<Packet>,
     ) {
-        let mut discard = |packet: Packet, reason: DropReason| {
+        let mut discard = |pool: &mut Pool, packet: Packet, reason: DropReason| {
             pool.give(packet);
             counters.drops.add(reason, 1);
         };
         let Some(Some(Path { route: Some(route), .. })) = self.paths.get(usize::from(to.hop.path.0)) else {
-            return discard(packet, DropReason::NoRoute);
+            let held = self.unresolved.hold(packet, to, pool);
+            return held.unwrap_or_else(|packet| discard(pool, packet, DropReason::NoRoute));
         };
         let wrapped = to.wrap.emit(&mut packet).and_then(|port| {
-            // A BSS knows its link by both ports.
-            let source_port = if port == ns::PORT { ns::PORT } else { to.hop.source_port };
             packet.prepend(route.template.len())?;
-            route.template.emit(&mut packet, source_port, port, to.hop.dscp).ok()
+            self.address(&mut packet, route, to.hop, port)
         });
+        let is_whole = route.local || packet.len() <= usize::from(route.mtu) + route.template.link_len();
+        let id = if is_whole { 0 } else { self.identification() };
         let out = if route.local { &mut self.looped } else { out };
         let pieces = packet.len() / usize::from(route.mtu / 2).max(1) + 1;
         if wrapped.is_none() {
-            return discard(packet, DropReason::TooLong);
+            return discard(pool, packet, DropReason::TooLong);
         } else if out.len() + pieces > MAX_TRANSMIT {
-            return discard(packet, DropReason::NoBuffer);
+            return discard(pool, packet, DropReason::NoBuffer);
         }
         packet.interface = route.interface;
-        if route.local || packet.len() - route.template.link_len() <= route.mtu.into() {
+        if is_whole {
             return out.push(packet);
         }
-        self.fragment_id = self.fragment_id.wrapping_add(self.fragment_step);
         let before = out.len();
-        match split(packet, route.mtu.into(), self.fragment_id, pool, out) {
+        match split(packet, route.mtu.into(), id, pool, out) {
             Ok(()) => self.made += (out.len() - before - 1) as u64,
             Err(_) => counters.drops.add(DropReason::NoBuffer, 1),
         }

@@ -214,3 +214,16 @@ fn a_packet_with_no_next_hop_is_counted() {
     node.downlink(bearer(0), None, b"x");
     assert_eq!((node.sent.len(), node.drops()), (0, vec![(Reason::NoRoute, 1)]));
 }
+
+#[test]
+fn packets_wait_three_seconds_for_a_next_hop_and_only_so_many() {
+    let mut node = relay();
+    node.command(Command::Route { path: SourceRadio.path(), remote: SourceRadio.address(), route: None });
+    node.command(baton_engine::Instruction::AwaitRoute(SourceRadio.path()));
+    (0..600).for_each(|_| node.downlink(bearer(0), None, b"x"));
+    node.wait(2990);
+    assert_eq!(node.drops(), [(Reason::NoRoute, 88)]);
+    node.wait(10);
+    node.downlink(bearer(0), None, b"x");
+    assert_eq!((node.sent.len(), node.drops()), (0, vec![(Reason::NoRoute, 601)]));
+}

@@ -7,7 +7,8 @@ use std::{io, thread};
 
 use baton_ebpf::Steering;
 
-use super::{BUFFER_SIZES, MAX_MTU, PRIVILEGES, mtu_of};
+use super::limits::{BUFFER_SIZES, MAX_MTU, mtu_of};
+use super::program::{PRIVILEGES, failure, load};
 use crate::kernel::{Link, Netlink};
 use crate::trunk::Trunk;
 use crate::{Error, InterfaceFacts, Settings, sys};
@@ -127,7 +128,7 @@ impl Device {
     }
 
     pub(super) fn attach(&mut self, udp_ports: &[u16]) -> Result<Steering, Error> {
-        let mut steering = super::load(&self.addresses, udp_ports)?;
+        let mut steering = load(&self.addresses, udp_ports)?;
         patiently(|| steering.attach(self.link.index), |error| error.errno)
             .map_err(|error| self.attach_failure(error.errno, &error.to_string()))?;
         // virtio-net adds queues for XDP. Frames may come on those, but only XDP may send on them.
@@ -170,7 +171,7 @@ impl Device {
             ),
             _ => fewer_queues,
         };
-        super::failure(&format!("attach the XDP program to {name}"), errno, message).with_fix(fix)
+        failure(&format!("attach the XDP program to {name}"), errno, message).with_fix(fix)
     }
 
     pub(super) fn bind_failure(&self, queue: u32, error: &io::Error) -> Error {
@@ -218,6 +219,7 @@ mod tests {
             mac: Default::default(),
             mtu: 1500,
             up: true,
+            carrier: true,
             veth: false,
             vlan,
             xdp_program: None,

@@ -2,41 +2,28 @@
 
 mod cursor;
 mod device;
+mod limits;
 #[allow(unsafe_code)]
 mod port;
+mod program;
 #[allow(unsafe_code)]
 mod ring;
 #[allow(unsafe_code)]
 mod socket;
+mod watch;
 
-use std::io;
-use std::net::IpAddr;
 use std::sync::{Arc, OnceLock};
 
 use baton_ebpf::Steering;
 
 pub(crate) use self::device::Survey;
 use self::port::XdpPort;
-use crate::frame::LINK_OVERHEAD;
+pub(crate) use self::program::{PRIVILEGES, load};
+pub use self::watch::{Trouble, Watch};
 use crate::gauge::Gauge;
 use crate::kernel::{Link, Netlink};
 use crate::neighbours::{KernelTables, Resolver};
-use crate::{Error, Neighbours, Opened, Port, PortCounters, Settings, TAILROOM, sync};
-
-/// What the kernel leaves before a received frame: `XDP_PACKET_HEADROOM`.
-const KERNEL_HEADROOM: usize = 256;
-const _: () = assert!(KERNEL_HEADROOM >= baton_engine::HEADROOM);
-
-/// A buffer is half a page or a whole one.
-const BUFFER_SIZES: [usize; 2] = [2048, 4096];
-const MAX_MTU: u16 = mtu_of(BUFFER_SIZES[1]);
-
-pub(crate) const PRIVILEGES: &str =
-    "run as root, or grant CAP_NET_ADMIN, CAP_NET_RAW, CAP_BPF, CAP_PERFMON and CAP_IPC_LOCK";
-
-const fn mtu_of(buffer_size: usize) -> u16 {
-    (buffer_size - KERNEL_HEADROOM - LINK_OVERHEAD - TAILROOM) as u16
-}
+use crate::{Error, Neighbours, Opened, Port, PortCounters, Settings, sync};
 
 pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
     let Survey { devices, interfaces, indexes } = Survey::of(settings)?;
@@ -56,7 +43,7 @@ pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
     ports[1..].iter_mut().for_each(|port| port.gauge = Some(gauge.share()));
     ports[0].gauge = Some(gauge);
 
-    let resolver = Resolver::Kernel(KernelTables::open(indexes)?);
+    let resolver = Resolver::Kernel(KernelTables::open(indexes)?.into());
     Ok(Opened {
         description: describe(&ports, settings),
         ports: ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect(),
@@ -94,16 +81,4 @@ fn describe(ports: &[XdpPort], settings: &Settings) -> String {
         text += &format!(", {slow} of {} workers lack a queue and send through the kernel", ports.len());
     }
     text
-}
-
-pub(crate) fn load(addresses: &[(IpAddr, Option<u16>)], ports: &[u16]) -> Result<Steering, Error> {
-    Steering::load(addresses, ports).map_err(|error| {
-        let failure = failure("load the XDP program", error.errno, &error.to_string());
-        if failure.kind() == io::ErrorKind::PermissionDenied { failure.with_fix(PRIVILEGES) } else { failure }
-    })
-}
-
-fn failure(action: &str, errno: Option<i32>, message: &str) -> Error {
-    let kind = errno.map_or(io::ErrorKind::Other, |errno| io::Error::from_raw_os_error(errno).kind());
-    Error::os(action, &io::Error::new(kind, message))
 }

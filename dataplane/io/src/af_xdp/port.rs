@@ -1,19 +1,22 @@
 //! One worker's sockets, over one pool.
 
 use std::ops::Range;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 use std::{io, thread};
 
 use baton_ebpf::Steering;
 use baton_engine::{BURST, Packet, Pool};
+use rustix::event::{PollFd, PollFlags};
+use rustix::io::Errno;
+use rustix::net::{AddressFamily, SocketType};
 
 use super::device::{Device, patiently};
 use super::socket::Socket;
 use crate::frame::{self, Flow};
 use crate::gauge::Gauge;
-use crate::sys::{self, Plain};
+use crate::sys;
 use crate::trunk::Trunk;
 use crate::{Buffers, Error, Port, PortCounters, Settings};
 
@@ -34,7 +37,8 @@ pub(super) struct XdpPort {
     output_of: Vec<usize>,
     /// Where the next burst starts, so that a busy queue cannot starve the others.
     next_socket: usize,
-    poll: Vec<libc::pollfd>,
+    /// One for each of `sockets`, which it borrows.
+    poll: Vec<PollFd<'static>>,
     buffers: Buffers,
     /// What no socket counts.
     counters: PortCounters,
@@ -86,7 +90,12 @@ impl XdpPort {
             };
             outputs.push((output, device.mtu));
         }
-        let poll = sockets.iter().map(|(socket, _)| sys::readable(socket)).collect();
+        // SAFETY: the port keeps the sockets open for as long as it has these.
+        let borrow = |socket: &Socket| unsafe { BorrowedFd::borrow_raw(socket.as_fd().as_raw_fd()) };
+        let poll = sockets
+            .iter()
+            .map(|(socket, _)| PollFd::from_borrowed_fd(borrow(socket), PollFlags::IN))
+            .collect();
         let counters = PortCounters::default();
         Ok(Self {
             sockets,
@@ -114,11 +123,9 @@ impl XdpPort {
 fn packet_socket(device: &Device, buffer: usize) -> Result<OwnedFd, Error> {
     let open = || {
         // With protocol 0 it receives nothing.
-        let fd = sys::socket(libc::AF_PACKET, libc::SOCK_RAW, 0)?;
-        let mut address = libc::sockaddr_ll::zeroed();
-        (address.sll_family, address.sll_ifindex) = (libc::AF_PACKET as u16, device.link.index as i32);
-        sys::grow_buffer(&fd, sys::SEND_BUFFER, buffer);
-        sys::bind(&fd, &address).map(|()| fd)
+        let fd = sys::socket(AddressFamily::PACKET, SocketType::RAW, None)?;
+        sys::grow_send_buffer(&fd, buffer)?;
+        sys::bind_to_link(&fd, device.link.index).map(|()| fd)
     };
     open().map_err(|error| Error::os(format_args!("open a packet socket on {}", device.link.name), &error))
 }
@@ -147,9 +154,9 @@ impl Port for XdpPort {
                     self.sockets[socket].0.push(&mut self.buffers, packet);
                     continue;
                 }
-                Some((Output::Kernel(fd), _)) => match sys::send(fd, &packet).map_err(|e| e.raw_os_error()) {
+                Some((Output::Kernel(fd), _)) => match sys::send(fd, &packet) {
                     Ok(_) => self.counters.sent += 1,
-                    Err(Some(libc::EAGAIN | libc::ENOBUFS)) => self.counters.transmit_full += 1,
+                    Err(Errno::AGAIN | Errno::NOBUFS) => self.counters.transmit_full += 1,
                     Err(_) => self.counters.transmit_refused += 1,
                 },
                 None => self.counters.transmit_refused += 1,
@@ -170,7 +177,7 @@ impl Port for XdpPort {
         let timeout = if sending { timeout.min(Duration::from_micros(50)) } else { timeout };
         sys::poll(&mut self.poll, timeout);
         // A socket whose device has gone is ready for ever, and must not turn sleep into spinning.
-        if self.poll.iter().any(|fd| fd.revents & !libc::POLLIN != 0) {
+        if self.poll.iter().any(|fd| !PollFlags::IN.contains(fd.revents())) {
             thread::sleep(timeout.min(Duration::from_micros(100)));
         }
     }

@@ -5,13 +5,16 @@ use std::marker::PhantomData;
 use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use rustix::net::xdp::{XdpRingFlags, XdpRingOffset};
+
 use super::cursor::Cursor;
 use crate::mapping::Mapping;
 
 /// One end of a ring of `T` that is shared with the kernel.
 pub(super) struct Ring<T> {
     mapping: Mapping,
-    layout: libc::xdp_ring_offset,
+    layout: XdpRingOffset,
+    flags: u64,
     cursor: Cursor,
     entries: PhantomData<T>,
 }
@@ -22,11 +25,12 @@ impl<T: Copy> Ring<T> {
     pub(super) unsafe fn map(
         socket: BorrowedFd,
         page: u64,
-        layout: libc::xdp_ring_offset,
+        layout: XdpRingOffset,
         size: u32,
     ) -> io::Result<Self> {
         let mapping = Mapping::shared(socket, page, layout.desc as usize + size as usize * size_of::<T>())?;
-        Ok(Self { mapping, layout, cursor: Cursor { next: 0, size }, entries: PhantomData })
+        let flags = layout.flags.ok_or(io::ErrorKind::Unsupported)?;
+        Ok(Self { mapping, layout, flags, cursor: Cursor { next: 0, size }, entries: PhantomData })
     }
 
     #[inline]
@@ -70,7 +74,7 @@ impl<T: Copy> Producer<T> {
     /// Whether the kernel will look at the ring only after a system call.
     #[inline]
     pub(super) fn needs_wakeup(&self) -> bool {
-        self.0.word(self.0.layout.flags).load(Ordering::Relaxed) & libc::XDP_RING_NEED_WAKEUP != 0
+        self.0.word(self.0.flags).load(Ordering::Relaxed) & XdpRingFlags::XDP_RING_NEED_WAKEUP.bits() != 0
     }
 }
 

@@ -1,14 +1,20 @@
 //! One AF_XDP socket: a queue of a device, with its four rings.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::time::Duration;
 
 use baton_engine::{BURST, Interface, Packet};
 use libc::{SOL_SOCKET, SOL_XDP, xdp_desc};
+use rustix::io::Errno;
+use rustix::net::xdp::{
+    self, SocketAddrXdp, SocketAddrXdpFlags, SocketAddrXdpWithSharedUmem, XdpOptionsFlags, XdpStatistics,
+    XdpUmemReg, XdpUmemRegFlags,
+};
+use rustix::net::{AddressFamily, SocketType, bind, sockopt};
 
 use super::ring::{Consumer, Producer, Ring};
-use crate::sys::{self, Plain};
+use crate::sys;
 use crate::{Buffers, PortCounters, Settings, TAILROOM};
 
 /// Since Linux 6.17: how many frames one kick may send in copy mode.
@@ -48,44 +54,43 @@ impl Socket {
         sibling: Option<&Self>,
         settings: &Settings,
     ) -> io::Result<Self> {
-        let fd = sys::socket(libc::AF_XDP, libc::SOCK_RAW, 0)?;
+        let fd = sys::socket(AddressFamily::XDP, SocketType::RAW, None)?;
         if sibling.is_none() {
             register(fd.as_fd(), buffers)?;
         }
         let Settings { receive_ring, transmit_ring, busy_poll, .. } = *settings;
-        sys::set_option(&fd, SOL_XDP, libc::XDP_UMEM_FILL_RING, receive_ring as i32)?;
-        sys::set_option(&fd, SOL_XDP, libc::XDP_RX_RING, receive_ring as i32)?;
-        sys::set_option(&fd, SOL_XDP, libc::XDP_TX_RING, transmit_ring as i32)?;
-        sys::set_option(&fd, SOL_XDP, libc::XDP_UMEM_COMPLETION_RING, transmit_ring as i32)?;
+        sockopt::set_xdp_umem_fill_ring_size(&fd, receive_ring)?;
+        sockopt::set_xdp_rx_ring_size(&fd, receive_ring)?;
+        sockopt::set_xdp_tx_ring_size(&fd, transmit_ring)?;
+        sockopt::set_xdp_umem_completion_ring_size(&fd, transmit_ring)?;
         // Older kernels refuse, and then `kick` makes more calls.
         let _ = sys::set_option(&fd, SOL_XDP, XDP_MAX_TX_SKB_BUDGET, transmit_ring as i32);
-        sys::grow_buffer(&fd, sys::SEND_BUFFER, transmit_ring as usize * buffers.size());
+        sys::grow_send_buffer(&fd, transmit_ring as usize * buffers.size())?;
         if busy_poll {
             sys::set_option(&fd, SOL_SOCKET, libc::SO_PREFER_BUSY_POLL, 1)?;
             sys::set_option(&fd, SOL_SOCKET, libc::SO_BUSY_POLL, 20)?;
             sys::set_option(&fd, SOL_SOCKET, libc::SO_BUSY_POLL_BUDGET, BURST as i32)?;
         }
 
-        let at: libc::xdp_mmap_offsets = sys::option(&fd, SOL_XDP, libc::XDP_MMAP_OFFSETS)?;
+        let at = sockopt::xdp_mmap_offsets(&fd)?;
         // SAFETY: each ring was just made with this size, and these are the kernel's entry types.
         let (fill, received, transmit, completed) = unsafe {
             (
-                Producer(Ring::map(fd.as_fd(), libc::XDP_UMEM_PGOFF_FILL_RING, at.fr, receive_ring)?),
-                Consumer(Ring::map(fd.as_fd(), libc::XDP_PGOFF_RX_RING as u64, at.rx, receive_ring)?),
-                Producer(Ring::map(fd.as_fd(), libc::XDP_PGOFF_TX_RING as u64, at.tx, transmit_ring)?),
-                Consumer(Ring::map(fd.as_fd(), libc::XDP_UMEM_PGOFF_COMPLETION_RING, at.cr, transmit_ring)?),
+                Producer(Ring::map(fd.as_fd(), xdp::XDP_UMEM_PGOFF_FILL_RING, at.fr, receive_ring)?),
+                Consumer(Ring::map(fd.as_fd(), xdp::XDP_PGOFF_RX_RING, at.rx, receive_ring)?),
+                Producer(Ring::map(fd.as_fd(), xdp::XDP_PGOFF_TX_RING, at.tx, transmit_ring)?),
+                Consumer(Ring::map(fd.as_fd(), xdp::XDP_UMEM_PGOFF_COMPLETION_RING, at.cr, transmit_ring)?),
             )
         };
-        let address = libc::sockaddr_xdp {
-            sxdp_family: libc::AF_XDP as u16,
-            sxdp_flags: if sibling.is_some() { libc::XDP_SHARED_UMEM } else { libc::XDP_USE_NEED_WAKEUP },
-            sxdp_ifindex: interface_index,
-            sxdp_queue_id: queue,
-            sxdp_shared_umem_fd: sibling.map_or(0, |sibling| sibling.fd.as_raw_fd() as u32),
-        };
-        sys::bind(&fd, &address)?;
-        let zero_copy =
-            sys::option::<u32>(&fd, SOL_XDP, libc::XDP_OPTIONS)? & libc::XDP_OPTIONS_ZEROCOPY != 0;
+        let address = |flags| SocketAddrXdp::new(flags, interface_index, queue);
+        match sibling {
+            Some(sibling) => {
+                let addr = address(SocketAddrXdpFlags::XDP_SHARED_UMEM);
+                bind(&fd, &SocketAddrXdpWithSharedUmem { addr, shared_umem_fd: sibling.as_fd() })?;
+            }
+            None => bind(&fd, &address(SocketAddrXdpFlags::XDP_USE_NEED_WAKEUP))?,
+        }
+        let zero_copy = sockopt::xdp_options(&fd)?.contains(XdpOptionsFlags::XDP_OPTIONS_ZEROCOPY);
         Ok(Self {
             fill,
             received,
@@ -105,7 +110,8 @@ impl Socket {
     /// Gives the driver its first buffers.
     pub(super) fn start(&mut self, buffers: &mut Buffers) {
         self.refill(buffers);
-        self.starved_at_start = self.statistics().rx_fill_ring_empty_descs;
+        self.starved_at_start =
+            self.statistics().and_then(|kernel| kernel.rx_fill_ring_empty_descs).unwrap_or(0);
     }
 
     pub(super) fn zero_copy(&self) -> bool {
@@ -142,9 +148,8 @@ impl Socket {
     /// Frames come on the ring, and errors show when sending.
     fn run_driver(&self) {
         // Before Linux 5.11 only the slower call does it.
-        if sys::receive(&self.fd, &mut []).is_err_and(|error| error.raw_os_error() == Some(libc::EOPNOTSUPP))
-        {
-            sys::poll(&mut [sys::readable(&self.fd)], Duration::ZERO);
+        if sys::receive(&self.fd, &mut []) == Err(Errno::OPNOTSUPP) {
+            sys::wait_for(&self.fd, Duration::ZERO);
         }
     }
 
@@ -212,10 +217,10 @@ impl Socket {
     fn kick(&mut self) {
         let mut calls = self.transmit.waiting().div_ceil(DEFAULT_BUDGET);
         while calls > 0 {
-            match sys::send(&self.fd, &[]).map_err(|error| error.raw_os_error()) {
-                Err(Some(libc::EAGAIN)) => calls -= 1,
+            match sys::send(&self.fd, &[]) {
+                Err(Errno::AGAIN) => calls -= 1,
                 // The device dropped one frame, and the kernel stopped there.
-                Err(Some(libc::EBUSY)) => {
+                Err(Errno::BUSY) => {
                     self.counters.sent = self.counters.sent.saturating_sub(1);
                     self.counters.transmit_refused += 1;
                 }
@@ -229,16 +234,18 @@ impl Socket {
         self.in_flight > 0 && self.transmit.waiting() > 0
     }
 
-    fn statistics(&self) -> libc::xdp_statistics {
-        sys::option(&self.fd, SOL_XDP, libc::XDP_STATISTICS).unwrap_or(Plain::zeroed())
+    fn statistics(&self) -> Option<XdpStatistics> {
+        sockopt::xdp_statistics(&self.fd).ok()
     }
 
     pub(super) fn counters(&self) -> PortCounters {
-        let (kernel, mut counters) = (self.statistics(), self.counters);
-        counters.receive_overrun += kernel.rx_dropped + kernel.rx_ring_full;
+        let mut counters = self.counters;
+        let Some(kernel) = self.statistics() else { return counters };
+        counters.receive_overrun += kernel.rx_dropped + kernel.rx_ring_full.unwrap_or(0);
         // In copy mode each of these is a frame, and is in `rx_dropped` already.
         if self.zero_copy {
-            counters.receive_starved = kernel.rx_fill_ring_empty_descs.saturating_sub(self.starved_at_start);
+            counters.receive_starved =
+                kernel.rx_fill_ring_empty_descs.unwrap_or(0).saturating_sub(self.starved_at_start);
         }
         counters
     }
@@ -252,14 +259,16 @@ impl AsFd for Socket {
 
 /// Makes the buffers the socket's UMEM.
 fn register(socket: BorrowedFd, buffers: &Buffers) -> io::Result<()> {
-    let mut umem = libc::xdp_umem_reg::zeroed();
     let (base, len) = buffers.extent();
-    (umem.addr, umem.len, umem.chunk_size) =
-        (base.expose_provenance() as u64, len as u64, buffers.size() as u32);
-    let (value, size) = ((&raw const umem).cast(), size_of_val(&umem) as _);
-    // SAFETY: the kernel pins the pages, and writes only to buffers that we put on a fill ring.
-    sys::check(unsafe { libc::setsockopt(socket.as_raw_fd(), SOL_XDP, libc::XDP_UMEM_REG, value, size) })
-        .map(drop)
+    let umem = XdpUmemReg {
+        addr: base.expose_provenance() as u64,
+        len: len as u64,
+        chunk_size: buffers.size() as u32,
+        headroom: 0,
+        flags: XdpUmemRegFlags::empty(),
+        tx_metadata_len: 0,
+    };
+    Ok(sockopt::set_xdp_umem_reg(socket, umem)?)
 }
 
 #[cfg(test)]

@@ -59,7 +59,7 @@ fn locked<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
 impl Device {
     /// Takes the device that `arguments` name, and plugs it in if the EAL has not.
     pub(super) fn take(arguments: &str) -> Result<Self, Error> {
-        let name = super::device_name(arguments);
+        let name = crate::settings::device_name(arguments);
         let (c_name, c_arguments) = (c_string(name)?, c_string(arguments)?);
         let (id, info, mac) = eal::exclusively(|| {
             // Drivers return -1 for anything, which would read as a lack of permission.

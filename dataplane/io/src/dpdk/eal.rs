@@ -50,8 +50,8 @@ fn arguments(settings: &Settings) -> Vec<String> {
         let mut devices: Vec<_> =
             settings.interfaces.iter().map(|i| &i.name).filter(|name| is_pci(name)).collect();
         // As when the device is taken, its first interface gives its arguments.
-        devices.sort_by_key(|device| super::device_name(device));
-        devices.dedup_by_key(|device| super::device_name(device));
+        devices.sort_by_key(|device| crate::settings::device_name(device));
+        devices.dedup_by_key(|device| crate::settings::device_name(device));
         all.extend(devices.is_empty().then(|| "--no-pci".into()));
         all.extend(devices.iter().map(|device| format!("--allow={device}")));
     }

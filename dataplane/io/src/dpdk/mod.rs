@@ -22,6 +22,7 @@ use self::turn::Turn;
 use crate::gauge::Gauge;
 use crate::mapping::numa_node;
 use crate::neighbours::{OwnTables, Resolver};
+use crate::settings::device_name;
 use crate::trunk::Trunk;
 use crate::{Error, InterfaceFacts, MAX_MTU, Neighbours, Opened, Port, PortCounters, Settings, sync};
 
@@ -102,11 +103,6 @@ pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
     let ports = mbufs.into_iter().zip(responders).enumerate().map(port).collect();
     let neighbours = Neighbours::new(&interfaces, &settings.interfaces, Resolver::Own(tables));
     Ok(Opened { ports, interfaces, neighbours, description })
-}
-
-/// A device's name without its arguments.
-fn device_name(device: &str) -> &str {
-    device.split(',').next().unwrap_or_default()
 }
 
 type Configured = (Vec<Device>, Vec<Deal>, Vec<InterfaceFacts>);

@@ -24,6 +24,7 @@ pub(crate) struct Link {
     pub(crate) mac: Mac,
     pub(crate) mtu: u32,
     pub(crate) up: bool,
+    pub(crate) carrier: bool,
     pub(crate) veth: bool,
     /// The tag and the parent's index, for a VLAN interface.
     pub(crate) vlan: Option<(u16, u32)>,
@@ -53,6 +54,14 @@ impl Link {
             .map_err(|error| Error::os(format_args!("find interface number {index}"), &error))
     }
 
+    /// `None` if there is no such interface.
+    pub(crate) fn find(netlink: &mut Netlink, index: u32) -> io::Result<Option<Self>> {
+        match Self::get(netlink, &header(index, 0)) {
+            Err(error) if error.raw_os_error() == Some(libc::ENODEV) => Ok(None),
+            link => link.map(Some),
+        }
+    }
+
     fn get(netlink: &mut Netlink, request: &Body) -> io::Result<Self> {
         Self::parse(&netlink.request(libc::RTM_GETLINK, 0, request)?).ok_or(io::ErrorKind::InvalidData.into())
     }
@@ -77,6 +86,7 @@ impl Link {
             mac: get(libc::IFLA_ADDRESS).and_then(|mac| mac.try_into().ok()).map(Mac).unwrap_or_default(),
             mtu: u32_at(get(libc::IFLA_MTU)?, 0)?,
             up: u32_at(message, 8)? & libc::IFF_UP as u32 != 0,
+            carrier: u32_at(message, 8)? & libc::IFF_LOWER_UP as u32 != 0,
             veth: kind == b"veth\0",
             vlan: vlan(),
             xdp_program: get(libc::IFLA_XDP).and_then(|xdp| u32_at(attribute(xdp, IFLA_XDP_PROG_ID)?, 0)),

@@ -1,11 +1,13 @@
 //! The kernel's view of the network: its interfaces, routes, neighbours and namespaces.
 
+mod icmp;
 mod link;
 mod namespace;
 mod netlink;
 mod routing;
 
+pub(crate) use icmp::Icmp;
 pub(crate) use link::Link;
 pub use namespace::{Namespace, VethEnd};
 pub(crate) use netlink::Netlink;
-pub(crate) use routing::{Change, Routing};
+pub(crate) use routing::{Change, Neighbour, Routing};

@@ -1,10 +1,11 @@
 //! Private networks, for the bench and for tests.
 
 use std::fs::File;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::{io, panic, thread};
 
 use baton_wire::Mac;
+use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 
 use super::link::header;
 use super::netlink::{Body, Netlink};
@@ -41,8 +42,10 @@ impl Namespace {
     /// Runs `work` on a thread inside the namespace. The sockets, threads and processes that it
     /// makes stay inside.
     pub fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T, Error> {
-        on_own_thread(|| sys::enter_network(&self.0).map(|()| work()))
-            .map_err(|error| Error::os("enter a network namespace", &error))
+        on_own_thread(|| {
+            move_into_link_name_space(self.0.as_fd(), Some(LinkNameSpaceType::Network)).map(|()| work())
+        })
+        .map_err(|error| Error::os("enter a network namespace", &error.into()))
     }
 
     /// Makes a veth pair with `queues` each way, and brings it up.

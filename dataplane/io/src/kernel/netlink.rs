@@ -4,7 +4,10 @@ use std::net::IpAddr;
 use std::os::fd::OwnedFd;
 use std::{io, iter};
 
-use crate::sys::{self, Plain};
+use rustix::net::netlink::SocketAddrNetlink;
+use rustix::net::{AddressFamily, SocketType};
+
+use crate::sys;
 
 const HEADER: usize = 16;
 
@@ -81,10 +84,9 @@ impl Netlink {
     }
 
     pub(super) fn subscribe(groups: u32) -> io::Result<Self> {
-        let socket = sys::socket(libc::AF_NETLINK, libc::SOCK_RAW, libc::NETLINK_ROUTE)?;
-        let mut address = libc::sockaddr_nl::zeroed();
-        (address.nl_family, address.nl_groups) = (libc::AF_NETLINK as _, groups);
-        sys::bind(&socket, &address)?;
+        // The default protocol is rtnetlink.
+        let socket = sys::socket(AddressFamily::NETLINK, SocketType::RAW, None)?;
+        rustix::net::bind(&socket, &SocketAddrNetlink::new(0, groups))?;
         Ok(Self { socket, sequence: 0, buffer: vec![0; 64 << 10] })
     }
 

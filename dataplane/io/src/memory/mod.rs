@@ -9,6 +9,7 @@ mod tests;
 use std::net::IpAddr;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use baton_engine::{BURST, Packet, Pool};
@@ -61,8 +62,8 @@ impl Fabric {
             for to in 0..count {
                 let (writer, reader) = queue::queue(self.depth, usize::from(self.mtu) + LINK_OVERHEAD)
                     .map_err(|error| Error::os("map a memory port's queue", &error))?;
-                let doorbell = ports[to].doorbell.clone();
-                ports[from].outputs.push((writer, doorbell));
+                let inbox = ports[to].inbox.clone();
+                ports[from].outputs.push((writer, inbox));
                 ports[to].inputs.push(reader);
             }
         }
@@ -109,8 +110,7 @@ impl Fabric {
             routes: routes.to_vec(),
             outputs: Vec::new(),
             inputs: Vec::new(),
-            next_input: 0,
-            doorbell: Arc::default(),
+            inbox: Arc::default(),
             counters: PortCounters::default(),
         })
     }
@@ -122,21 +122,37 @@ struct Route {
     ports: Range<usize>,
 }
 
+/// What a port shares with all that send to it.
+#[derive(Default)]
+struct Inbox {
+    doorbell: Doorbell,
+    /// Each batch draws one. The port reads its senders' queues in their order, as a switch's one queue
+    /// would give them, so a frame never overtakes one that another host sent before it.
+    tickets: AtomicUsize,
+}
+
 struct MemoryPort {
     buffers: Buffers,
     mtu: u16,
     /// Sorted by address.
     routes: Vec<Route>,
     /// One for every port of the fabric.
-    outputs: Vec<(Writer, Arc<Doorbell>)>,
+    outputs: Vec<(Writer, Arc<Inbox>)>,
     inputs: Vec<Reader>,
-    /// Where the next burst starts, so that a busy sender cannot starve the others.
-    next_input: usize,
-    doorbell: Arc<Doorbell>,
+    inbox: Arc<Inbox>,
     counters: PortCounters,
 }
 
 impl MemoryPort {
+    #[inline]
+    fn push(&mut self, output: usize, frame: &[u8]) -> bool {
+        let (writer, inbox) = &mut self.outputs[output];
+        if writer.is_published() {
+            writer.ticket = inbox.tickets.fetch_add(1, Ordering::Release);
+        }
+        writer.push(frame)
+    }
+
     #[inline]
     fn output_for(&self, frame: &[u8]) -> Option<usize> {
         let flow = Flow::of(frame).filter(|_| frame::fits(frame, self.mtu))?;
@@ -149,14 +165,21 @@ impl MemoryPort {
 impl Port for MemoryPort {
     fn receive(&mut self, into: &mut Vec<Packet>) {
         let mut wanted = BURST.min(self.buffers.available());
-        for _ in 0..self.inputs.len() {
-            if wanted == 0 {
-                break;
-            }
-            let index = self.next_input;
-            self.next_input = if index + 1 == self.inputs.len() { 0 } else { index + 1 };
-            let input = &mut self.inputs[index];
+        if self.inputs.iter_mut().all(Reader::is_empty) {
+            return;
+        }
+        // Whatever was sent before a batch below this ticket shows by now, on whichever input.
+        let horizon = self.inbox.tickets.load(Ordering::Acquire);
+        while wanted > 0
+            && let Some((ticket, input)) = self
+                .inputs
+                .iter_mut()
+                .filter_map(|input| Some((input.ticket()?, input)))
+                .min_by_key(|&(ticket, _)| ticket)
+            && ticket < horizon
+        {
             while wanted > 0
+                && input.ticket() == Some(ticket)
                 && let Some(frame) = input.pop()
             {
                 wanted -= 1;
@@ -176,16 +199,16 @@ impl Port for MemoryPort {
             return;
         }
         for packet in packets.drain(..) {
-            match self.output_for(&packet).map(|output| self.outputs[output].0.push(&packet)) {
+            match self.output_for(&packet).map(|output| self.push(output, &packet)) {
                 Some(true) => self.counters.sent += 1,
                 Some(false) => self.counters.transmit_full += 1,
                 None => self.counters.transmit_refused += 1,
             }
             self.buffers.give(packet);
         }
-        for (writer, doorbell) in &mut self.outputs {
+        for (writer, inbox) in &mut self.outputs {
             if writer.publish() {
-                doorbell.ring();
+                inbox.doorbell.ring();
             }
         }
     }
@@ -195,7 +218,7 @@ impl Port for MemoryPort {
     }
 
     fn wait(&mut self, timeout: Duration) {
-        self.doorbell.sleep(timeout, || self.inputs.iter_mut().all(Reader::is_empty));
+        self.inbox.doorbell.sleep(timeout, || self.inputs.iter_mut().all(Reader::is_empty));
     }
 
     fn counters(&mut self) -> PortCounters {

@@ -13,9 +13,10 @@ use crate::mapping::Mapping;
 const BLOCK: usize = 64 << 10;
 /// Records start on cache lines, so the two ends never share one.
 const LINE: usize = 64;
-/// A record is a length and then the frame, or `JUMP` plus the offset of the next block.
+/// A record is a ticket above a length, and then the frame, or `JUMP` plus the offset of the next block.
 const HEADER: usize = size_of::<usize>();
 const JUMP: usize = 1 << (usize::BITS - 1);
+const LEN_BITS: u32 = BLOCK.ilog2();
 
 #[repr(align(128))]
 struct Published(AtomicU64);
@@ -32,6 +33,8 @@ pub(super) struct Writer {
     at: usize,
     written: u64,
     published: u64,
+    /// Goes with each frame that is pushed.
+    pub(super) ticket: usize,
     free: Vec<usize>,
     returned: rtrb::Consumer<usize>,
 }
@@ -54,7 +57,8 @@ pub(super) fn queue(frames: usize, longest: usize) -> io::Result<(Writer, Reader
     let (finished, returned) = rtrb::RingBuffer::new(count);
     let mut free = Vec::with_capacity(count);
     free.extend((1..count).rev().map(|block| block * BLOCK));
-    let writer = Writer { shared: shared.clone(), at: 0, written: 0, published: 0, free, returned };
+    let writer =
+        Writer { shared: shared.clone(), at: 0, written: 0, published: 0, ticket: 0, free, returned };
     Ok((writer, Reader { shared, at: 0, read: 0, known: 0, finished }))
 }
 
@@ -75,7 +79,7 @@ impl Writer {
         // it is published. `at` is a multiple of a line, so the header is aligned.
         unsafe {
             let record = self.shared.blocks.base().add(self.at);
-            record.cast::<usize>().write(frame.len());
+            record.cast::<usize>().write((self.ticket << LEN_BITS | frame.len()) & !JUMP);
             ptr::copy_nonoverlapping(frame.as_ptr(), record.add(HEADER), frame.len());
         }
         self.at += len;
@@ -94,10 +98,16 @@ impl Writer {
         true
     }
 
+    /// Whether the next frame would begin a batch.
+    #[inline]
+    pub(super) fn is_published(&self) -> bool {
+        self.published == self.written
+    }
+
     /// Shows the reader what was pushed, and says whether there was anything new.
     #[inline]
     pub(super) fn publish(&mut self) -> bool {
-        let news = self.published != self.written;
+        let news = !self.is_published();
         if news {
             self.published = self.written;
             self.shared.published.0.store(self.written, Ordering::Release);
@@ -115,9 +125,9 @@ impl Reader {
         self.read == self.known
     }
 
-    /// The oldest frame.
+    /// The oldest frame's ticket.
     #[inline]
-    pub(super) fn pop(&mut self) -> Option<&[u8]> {
+    pub(super) fn ticket(&mut self) -> Option<usize> {
         if self.is_empty() {
             return None;
         }
@@ -128,12 +138,19 @@ impl Reader {
             self.at = header & !JUMP;
             header = self.header();
         }
-        let frame = self.at + HEADER;
-        self.at += record_len(header);
+        Some(header >> LEN_BITS)
+    }
+
+    /// The oldest frame.
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<&[u8]> {
+        self.ticket()?;
+        let (frame, len) = (self.at + HEADER, self.header() % BLOCK);
+        self.at += record_len(len);
         self.read += 1;
         // SAFETY: the record was published, and its block goes back to the writer only in a later
         // call, by when this borrow has ended.
-        Some(unsafe { slice::from_raw_parts(self.shared.blocks.base().add(frame), header) })
+        Some(unsafe { slice::from_raw_parts(self.shared.blocks.base().add(frame), len) })
     }
 
     #[inline]

@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 
 use baton_engine::{Interface, Packet, Pool};
 use baton_wire::Mac;
+use baton_wire::ip::TooBig;
 use baton_wire::neighbour::{MAX_LEN, Message, Operation};
 use rtrb::{Consumer, Producer, RingBuffer};
 
-use super::nearest;
 use crate::InterfaceFacts;
+use crate::interface::nearest;
 use crate::trunk::Trunk;
 
 /// How long a question stands before it is put again, and how long an answer does.
@@ -23,6 +24,11 @@ const QUEUE: usize = 1024;
 /// One of our interfaces, and an address on its link.
 type Neighbour = (usize, IpAddr);
 
+enum Heard {
+    Neighbour(Neighbour, Mac),
+    TooBig(TooBig),
+}
+
 struct Entry {
     /// Kept when a refresh goes unanswered: there is nothing better to try.
     mac: Option<Mac>,
@@ -32,7 +38,7 @@ struct Entry {
 pub(crate) struct OwnTables {
     entries: HashMap<Neighbour, Entry>,
     questions: Producer<Neighbour>,
-    heard: Vec<Consumer<(Neighbour, Mac)>>,
+    heard: Vec<Consumer<Heard>>,
     swept: Instant,
 }
 
@@ -41,7 +47,7 @@ pub(crate) struct Responder {
     interfaces: Vec<InterfaceFacts>,
     /// Only the first worker asks.
     questions: Option<Consumer<Neighbour>>,
-    heard: Producer<(Neighbour, Mac)>,
+    heard: Producer<Heard>,
 }
 
 impl OwnTables {
@@ -67,15 +73,20 @@ impl OwnTables {
     }
 
     /// Takes in what the ports heard, and says whether the next hops should be looked up again.
-    pub(super) fn refresh(&mut self) -> bool {
+    pub(super) fn refresh(&mut self, too_big: &mut Vec<TooBig>) -> bool {
         let now = Instant::now();
         let mut news = false;
         for reports in &mut self.heard {
-            while let Ok((neighbour, mac)) = reports.pop() {
-                // Only those we asked about, so that no stranger can grow the table.
-                if let Some(entry) = self.entries.get_mut(&neighbour) {
-                    news |= entry.mac.replace(mac) != Some(mac);
-                    entry.ask_at = now + REFRESH;
+            while let Ok(heard) = reports.pop() {
+                match heard {
+                    Heard::TooBig(report) => too_big.push(report),
+                    // Only those we asked about, so that no stranger can grow the table.
+                    Heard::Neighbour(neighbour, mac) => {
+                        if let Some(entry) = self.entries.get_mut(&neighbour) {
+                            news |= entry.mac.replace(mac) != Some(mac);
+                            entry.ask_at = now + REFRESH;
+                        }
+                    }
                 }
             }
         }
@@ -91,20 +102,24 @@ impl OwnTables {
 
 impl Responder {
     /// Learns from a frame that came in on `trunk`, and returns the answer if it calls for one.
-    /// An error means that it was no neighbour's message.
+    /// An error means that it was no message from a neighbour or a router.
     pub(crate) fn hear(
         &mut self,
         frame: &[u8],
         trunk: &Trunk,
         pool: &mut Pool,
     ) -> Result<Option<Packet>, baton_wire::Error> {
+        if let Some(report) = TooBig::parse_frame(frame) {
+            let _ = self.heard.push(Heard::TooBig(report));
+            return Ok(None);
+        }
         let message = Message::parse(frame)?;
         let on_its_link = |&place: &usize| self.interfaces[place].vlan == message.vlan;
         let asked = |place: &usize| self.interfaces[*place].addresses.contains(&message.target);
         let Some(place) = trunk.interfaces().filter(on_its_link).max_by_key(asked) else { return Ok(None) };
         let answer = (message.operation == Operation::Request && asked(&place))
             .then(|| frame_of(&message.reply(self.interfaces[place].mac), place, pool));
-        let _ = self.heard.push(((place, message.sender), message.sender_mac));
+        let _ = self.heard.push(Heard::Neighbour((place, message.sender), message.sender_mac));
         Ok(answer.flatten())
     }
 

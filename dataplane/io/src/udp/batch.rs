@@ -1,4 +1,4 @@
-//! Many datagrams in one system call.
+//! Many datagrams in one system call. rustix has neither `recvmmsg` nor these control messages.
 
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV6};
 use std::os::fd::{AsRawFd, BorrowedFd};
@@ -17,13 +17,13 @@ const MAX_TRAIN: usize = 65_000;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Envelope {
     pub(super) peer: SocketAddr,
-    pub(super) dscp: u8,
+    pub(super) class: u8,
 }
 
 /// A socket address of either family.
 #[derive(Clone, Copy)]
 #[repr(C)]
-pub(super) union Name {
+union Name {
     v4: sockaddr_in,
     v6: sockaddr_in6,
 }
@@ -84,10 +84,10 @@ impl Control {
         control
     }
 
-    fn dscp(&self) -> u8 {
+    fn class(&self) -> u8 {
         // IPv4 gives an octet and IPv6 an int.
         let ipv4 = self.header.cmsg_level == libc::IPPROTO_IP;
-        (if ipv4 { self.value[0] } else { i32::from_ne_bytes(self.value) as u8 }) >> 2
+        if ipv4 { self.value[0] } else { i32::from_ne_bytes(self.value) as u8 }
     }
 }
 
@@ -127,7 +127,7 @@ pub(super) fn receive(
     // SAFETY: each message points to its own parts and packet, which outlive the call.
     let count = unsafe { libc::recvmmsg(fd, messages.as_mut_ptr(), count, flags as _, ptr::null_mut()) };
     let arrival = |(message, parts): (&mmsghdr, &Parts)| {
-        (Envelope { peer: parts.name.into(), dscp: parts.controls[0].dscp() }, message.msg_len as usize)
+        (Envelope { peer: parts.name.into(), class: parts.controls[0].class() }, message.msg_len as usize)
     };
     messages.iter().zip(&parts).take(sys::check(count).unwrap_or(0)).map(arrival).collect()
 }
@@ -146,8 +146,8 @@ pub(super) fn send(socket: BorrowedFd, datagrams: &[(Envelope, Packet)], trains:
     let runs = runs.flat_map(|run| run.chunks(MAX_TRAIN.checked_div(run[0].1.len()).unwrap_or(1)));
     let mut rest = &mut data[..];
     for (run, parts) in runs.zip(&mut parts) {
-        let (Envelope { peer, dscp }, first) = &run[0];
-        let class = i32::from(dscp << 2).to_ne_bytes();
+        let (Envelope { peer, class }, first) = &run[0];
+        let class = i32::from(*class).to_ne_bytes();
         parts.name = (*peer).into();
         parts.controls = [
             match peer {

@@ -16,7 +16,7 @@ use self::batch::Envelope;
 use self::socket::{DATAGRAM_COST, Socket};
 use crate::neighbours::Resolver;
 use crate::sys::Epoll;
-use crate::{Buffers, Error, InterfaceFacts, Neighbours, Opened, Port, PortCounters, Settings, frame};
+use crate::{Buffers, Error, Explained, InterfaceFacts, Neighbours, Opened, Port, PortCounters, Settings};
 
 /// The kernel fragments and reassembles for us, so a datagram need only fit a buffer. This holds a
 /// full Ethernet packet in any of our tunnels.
@@ -37,7 +37,7 @@ pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
     };
     Ok(Opened {
         ports: ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect(),
-        neighbours: Neighbours::new(&interfaces, &settings.interfaces, Resolver::Direct),
+        neighbours: Neighbours::new(&interfaces, &settings.interfaces, Resolver::Sockets),
         interfaces,
         description,
     })
@@ -59,7 +59,6 @@ struct UdpPort {
     /// Finds the ready ones in one call, and takes them in turn.
     epoll: Epoll,
     buffers: Buffers,
-    mtu: u16,
     refused: u64,
 }
 
@@ -86,13 +85,7 @@ impl UdpPort {
         sockets.sort_by_key(|socket| socket.local);
         let epoll = Epoll::over(&sockets).map_err(|error| Error::os("watch the UDP sockets", &error))?;
         let count = settings.spare_buffers.saturating_add(settings.transmit_ring as usize);
-        Ok(Self {
-            sockets,
-            epoll,
-            buffers: Buffers::near(settings.cores[worker], count, mtu)?,
-            mtu,
-            refused: 0,
-        })
+        Ok(Self { sockets, epoll, buffers: Buffers::near(settings.cores[worker], count, mtu)?, refused: 0 })
     }
 
     /// GTP-U varies its source port by bearer, and those ports are not bound. Such a frame leaves
@@ -132,12 +125,11 @@ impl Port for UdpPort {
 
     fn send(&mut self, packets: &mut Vec<Packet>) {
         for mut packet in packets.drain(..) {
-            if frame::fits(&packet, self.mtu)
-                && let Ok((datagram, payload)) = Datagram::parse(&packet)
+            if let Ok((datagram, payload)) = Datagram::parse(&packet)
                 && let Some(socket) = self.socket_for(&datagram)
             {
                 packet.narrow(payload.start, payload.len());
-                let envelope = Envelope { peer: datagram.destination_socket(), dscp: datagram.dscp };
+                let envelope = Envelope { peer: datagram.destination_socket(), class: datagram.dscp << 2 };
                 self.sockets[socket].push(&mut self.buffers, envelope, packet);
             } else {
                 self.buffers.give(packet);
@@ -161,6 +153,16 @@ impl Port for UdpPort {
     fn counters(&mut self) -> PortCounters {
         let refused = PortCounters { transmit_refused: self.refused, ..PortCounters::default() };
         self.sockets.iter_mut().fold(refused, |sum, socket| sum + socket.counters())
+    }
+
+    fn overrun(&mut self) -> u64 {
+        self.counters().receive_overrun - self.explained().too_long
+    }
+
+    fn explained(&self) -> Explained {
+        let sum =
+            |part: fn(&Explained) -> u64| self.sockets.iter().map(|socket| part(&socket.explained)).sum();
+        Explained { too_long: sum(|part| part.too_long), no_route: sum(|part| part.no_route) }
     }
 }
 

@@ -6,12 +6,14 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use baton_engine::{BURST, Interface, Packet, Pool};
 use baton_wire::datagram::Template;
+use baton_wire::ip::Ecn;
 use baton_wire::{ArrayVec, Mac, ethernet, ipv4, ipv6, udp};
-use libc::{IPPROTO_IP, IPPROTO_IPV6, SOL_SOCKET};
+use rustix::io::Errno;
+use rustix::net::{AddressFamily, SocketType, sockopt};
 
-use super::batch::{self, Envelope, Name};
-use crate::neighbours::made_up_mac;
-use crate::{PortCounters, Settings, TAILROOM, sys};
+use super::batch::{self, Envelope};
+use crate::interface::made_up_mac;
+use crate::{Explained, PortCounters, Settings, TAILROOM, sys};
 
 /// What the kernel charges a socket for one full datagram.
 pub(super) const DATAGRAM_COST: usize = 2304;
@@ -27,6 +29,7 @@ pub(super) struct Socket {
     /// Cleared if the route cannot cut a train into datagrams.
     trains: bool,
     counters: PortCounters,
+    pub(super) explained: Explained,
     /// The kernel's count of what overflowed, as it was last read. It wraps.
     overflowed: u32,
 }
@@ -41,19 +44,19 @@ impl Socket {
         first: bool,
         settings: &Settings,
     ) -> io::Result<Self> {
-        let fd =
-            sys::socket(if local.is_ipv4() { libc::AF_INET } else { libc::AF_INET6 }, libc::SOCK_DGRAM, 0)?;
+        let family = if local.is_ipv4() { AddressFamily::INET } else { AddressFamily::INET6 };
+        let fd = sys::socket(family, SocketType::DGRAM, None)?;
         if local.is_ipv4() {
-            sys::set_option(&fd, IPPROTO_IP, libc::IP_RECVTOS, 1)?;
-            sys::set_option(&fd, IPPROTO_IP, libc::IP_MTU_DISCOVER, libc::IP_PMTUDISC_DONT)?;
+            sockopt::set_ip_recvtos(&fd, true)?;
+            sockopt::set_ip_mtu_discover(&fd, sockopt::Ipv4PathMtuDiscovery::DONT)?;
         } else {
-            sys::set_option(&fd, IPPROTO_IPV6, libc::IPV6_RECVTCLASS, 1)?;
+            sockopt::set_ipv6_recvtclass(&fd, true)?;
         }
-        sys::grow_buffer(&fd, sys::RECEIVE_BUFFER, settings.receive_ring as usize * DATAGRAM_COST);
-        sys::grow_buffer(&fd, sys::SEND_BUFFER, settings.transmit_ring as usize * DATAGRAM_COST);
-        sys::set_option(&fd, SOL_SOCKET, libc::SO_REUSEPORT, (!first).into())?;
-        sys::bind(&fd, &Name::from(local))?;
-        sys::set_option(&fd, SOL_SOCKET, libc::SO_REUSEPORT, (settings.cores.len() > 1).into())?;
+        sys::grow_receive_buffer(&fd, settings.receive_ring as usize * DATAGRAM_COST)?;
+        sys::grow_send_buffer(&fd, settings.transmit_ring as usize * DATAGRAM_COST)?;
+        sockopt::set_socket_reuseport(&fd, !first)?;
+        rustix::net::bind(&fd, &local)?;
+        sockopt::set_socket_reuseport(&fd, settings.cores.len() > 1)?;
         let backlog = Vec::with_capacity(settings.transmit_ring as usize);
         Ok(Self {
             fd,
@@ -64,13 +67,14 @@ impl Socket {
             backlog,
             trains: true,
             counters: PortCounters::default(),
+            explained: Explained::default(),
             overflowed: 0,
         })
     }
 
     /// How many full datagrams the kernel will hold for us.
     pub(super) fn depth(&self) -> usize {
-        sys::option::<i32>(&self.fd, SOL_SOCKET, libc::SO_RCVBUF).unwrap_or(0) as usize / DATAGRAM_COST
+        sockopt::socket_recv_buffer_size(&self.fd).unwrap_or(0) / DATAGRAM_COST
     }
 
     /// Appends at most `limit` frames.
@@ -90,17 +94,19 @@ impl Socket {
         let arrivals = batch::receive(self.fd.as_fd(), &mut packets, headers);
         packets.drain(arrivals.len()..).rev().for_each(|unused| pool.give(unused));
 
-        for (mut packet, (Envelope { peer, dscp }, len)) in packets.into_iter().zip(arrivals) {
+        for (mut packet, (Envelope { peer, class }, len)) in packets.into_iter().zip(arrivals) {
             packet.narrow(0, headers + len);
             packet.interface = self.interface;
             let framed = Template::new(made_up_mac(peer.ip()), self.mac, None, peer.ip(), self.local.ip())
-                .and_then(|template| template.emit(&mut packet, peer.port(), self.local.port(), dscp));
+                .and_then(|template| template.emit(&mut packet, peer.port(), self.local.port(), class >> 2));
             if framed.is_ok() && packet.len() <= longest {
+                Ecn::of(class).write(&mut packet[ethernet::HEADER_LEN..]);
                 into.push(packet);
                 self.counters.received += 1;
             } else {
                 pool.give(packet);
                 self.counters.receive_overrun += 1;
+                self.explained.too_long += 1;
             }
         }
     }
@@ -140,7 +146,12 @@ impl Socket {
                     self.counters.sent += count as u64;
                 }
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
-                Err(_) => {
+                Err(error) => {
+                    // No route at all, or an unreachable, prohibit or blackhole one.
+                    let no_route = [Errno::NETUNREACH, Errno::HOSTUNREACH, Errno::ACCESS, Errno::INVAL];
+                    self.explained.no_route += u64::from(
+                        Errno::from_io_error(&error).is_some_and(|errno| no_route.contains(&errno)),
+                    );
                     done += 1;
                     self.counters.transmit_refused += 1;
                 }
@@ -154,7 +165,7 @@ impl Socket {
     }
 
     pub(super) fn counters(&mut self) -> PortCounters {
-        if let Ok(memory) = sys::option::<[u32; 9]>(&self.fd, SOL_SOCKET, libc::SO_MEMINFO) {
+        if let Ok(memory) = sys::option::<[u32; 9]>(&self.fd, libc::SOL_SOCKET, libc::SO_MEMINFO) {
             let overflowed = memory[libc::SK_MEMINFO_DROPS as usize];
             self.counters.receive_overrun += u64::from(overflowed.wrapping_sub(self.overflowed));
             self.overflowed = overflowed;

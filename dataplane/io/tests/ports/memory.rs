@@ -58,3 +58,15 @@ fn a_frame_wakes_a_waiting_port() {
     let (mut sender, mut receivers) = pair(Fabric::new(1500), 1);
     wait_ends_on_arrival(sender.as_mut(), receivers[0].as_mut(), to_receiver(1, b"up"));
 }
+
+#[test]
+fn a_backlog_from_several_senders_is_read_in_the_order_that_it_was_sent() {
+    let hosts = ["198.18.0.1", "198.18.0.2", "198.18.0.3"];
+    let mut ports =
+        hosts.iter().fold(Fabric::new(1500), |fabric, host| fabric.host(&[ip(host)], 1)).build().unwrap();
+    let frames: Vec<_> = (0..900u16).map(|n| to_receiver(1, &n.to_be_bytes())).collect();
+    for (turn, batch) in frames.chunks(100).flat_map(|run| [&run[..1], &run[1..]]).enumerate() {
+        send(ports[[2, 0, 0][turn % 3]][0].as_mut(), 0, batch);
+    }
+    assert_eq!(gather(&mut ports[1], frames.len())[0], frames);
+}

@@ -36,6 +36,10 @@ pub(crate) fn pair(queues: u32, mtu: u16) -> Option<(Host, Host)> {
 }
 
 impl Host {
+    pub(crate) fn new(namespace: Namespace, addresses: [&'static str; 2]) -> Self {
+        Self { namespace, addresses }
+    }
+
     /// Runs `ip` on this host.
     pub(crate) fn ip(&self, arguments: &str) -> String {
         self.run("ip", arguments)

@@ -4,11 +4,12 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::net::IpAddr;
 use std::ops::Range;
 
-use baton_wire::ip::{self, Fragment};
+use baton_wire::ip::{self, Ecn, Fragment};
 
 use super::error::FragmentError;
 use super::split::{BLOCK, wrap};
 use crate::buffer::{Interface, Packet, Pool};
+use crate::counters::{DropReason, Drops};
 
 /// How many slots a datagram may choose from, which bounds the work for one fragment.
 const WAYS: usize = 8;
@@ -30,6 +31,8 @@ pub struct Reassembler {
     offered: u64,
     held: u64,
     joined: u64,
+    /// How many datagrams were `TooLarge`.
+    too_large: u64,
     dropped: [u64; FragmentError::ALL.len()],
 }
 
@@ -50,6 +53,8 @@ struct Partial {
     key: Key,
     /// That of the fragment at offset 0, once it has come.
     header: ip::Header,
+    /// Some fragment met congestion, so the datagram did (RFC 3168 5.3).
+    congested: bool,
     deadline_ns: u64,
     /// The value of `offered` at its first fragment.
     began: u64,
@@ -77,6 +82,7 @@ impl Reassembler {
             offered: 0,
             held: 0,
             joined: 0,
+            too_large: 0,
             dropped: Default::default(),
         }
     }
@@ -93,6 +99,7 @@ impl Reassembler {
         self.offered += 1;
         let outcome = self.join(now_ns, &fragment, pool);
         pool.give(fragment);
+        self.too_large += u64::from(matches!(outcome, Err(FragmentError::TooLarge)));
         outcome.inspect_err(|&cause| self.dropped[cause as usize] += 1)
     }
 
@@ -113,9 +120,16 @@ impl Reassembler {
         self.held
     }
 
-    /// How many fragments have become part of the one that completed their datagram.
+    /// How many fragments have become part of the one that completed their datagram, or showed it too long.
     pub(crate) fn joined(&self) -> u64 {
-        self.joined
+        self.joined + self.dropped(FragmentError::TooLarge) - self.too_large
+    }
+
+    /// Adds its drops. A datagram that is too long counts once, as it does where the kernel joins it.
+    pub(crate) fn count(&self, drops: &mut Drops) {
+        let fragments = self.dropped.iter().sum::<u64>() - self.dropped(FragmentError::TooLarge);
+        drops.add(DropReason::Fragment, fragments as usize);
+        drops.add(DropReason::TooLong, self.too_large as usize);
     }
 
     fn join(
@@ -138,6 +152,7 @@ impl Reassembler {
             self.slots[slot].get_or_insert_with(|| Partial::new(key, network, now_ns, self.offered));
 
         let whole = partial.add(payload, offset.into(), &frame[piece], more).and_then(|len| {
+            partial.congested |= network.ecn() == Ecn::Ce;
             if offset == 0 {
                 partial.header = network;
             }
@@ -150,6 +165,9 @@ impl Reassembler {
             if wrap(&mut whole, &link, &partial.header.with_fragment(None)).is_err() {
                 pool.give(whole);
                 return Err(FragmentError::TooLarge);
+            }
+            if partial.congested {
+                Ecn::Ce.write(&mut whole[link.header_len()..]);
             }
             Ok(Some(whole))
         });
@@ -211,6 +229,7 @@ impl Partial {
         Self {
             key,
             header,
+            congested: false,
             deadline_ns,
             began,
             fragments: 0,

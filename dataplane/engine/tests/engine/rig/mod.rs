@@ -130,7 +130,7 @@ impl Node {
         self.command(Command::Route { path: to.path(), remote, route });
     }
 
-    pub(crate) fn command(&mut self, command: Command) {
+    pub(crate) fn command(&mut self, command: impl Into<Instruction>) {
         self.engine.command(self.now, command, &mut self.pool);
         self.run();
     }

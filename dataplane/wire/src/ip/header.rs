@@ -1,25 +1,11 @@
-//! What IPv4 and IPv6 share, for code that takes either.
+//! A header of either version.
 
 use core::net::IpAddr;
 use core::ops::Range;
 
+use super::ecn::Ecn;
+use super::fields::Fragment;
 use crate::{Error, ethernet, ipv4, ipv6};
-
-pub const UDP: u8 = 17;
-pub(crate) const ICMPV6: u8 = 58;
-
-/// The hop limit of the packets that we originate.
-pub(crate) const HOP_LIMIT: u8 = 64;
-
-/// A fragment's place in its datagram.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Fragment {
-    /// IPv4 has only the low 16 bits.
-    pub id: u32,
-    /// In octets; a multiple of 8.
-    pub offset: u16,
-    pub more: bool,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Header {
@@ -95,6 +81,13 @@ impl Header {
     #[inline]
     pub fn dscp(&self) -> u8 {
         either!(self, header => header.traffic_class >> 2)
+    }
+
+    /// The ECN field.
+    #[doc(hidden)]
+    #[inline]
+    pub fn ecn(&self) -> Ecn {
+        Ecn::of(either!(self, header => header.traffic_class))
     }
 
     #[inline]

@@ -1,0 +1,79 @@
+//! Where a packet goes, and the header that it gets inside UDP.
+
+use baton_wire::bssgp::{DlUnitdata, Qos};
+use baton_wire::gtpu::{self, Extensions, Forwarded, Message, PdcpNumber};
+use baton_wire::{Bvci, GtpSn, Teid, Tlli, ns};
+
+use crate::buffer::Packet;
+use crate::id::PathId;
+
+/// The way to one host, as one bearer uses it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hop {
+    pub path: PathId,
+    pub source_port: u16,
+    pub dscp: u8,
+}
+
+/// The number that rides with a packet in a GTP-U extension header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Tag {
+    None,
+    Pdcp(PdcpNumber),
+    Forwarded(Forwarded),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Wrap {
+    Gb {
+        bvci: Bvci,
+        tlli: Tlli,
+    },
+    Gtp {
+        message: Message,
+        teid: Teid,
+        sn: Option<GtpSn>,
+        tag: Tag,
+    },
+    /// The packet is a whole UDP payload.
+    Udp {
+        port: u16,
+    },
+}
+
+impl Wrap {
+    pub(crate) fn g_pdu(teid: Teid, sn: Option<GtpSn>, tag: Tag) -> Self {
+        Self::Gtp { message: Message::GPdu, teid, sn, tag }
+    }
+
+    /// Puts the header before the packet, and returns the destination port.
+    #[inline]
+    pub(super) fn emit(self, packet: &mut Packet) -> Option<u16> {
+        let len = packet.len();
+        match self {
+            Self::Gb { bvci, tlli } => {
+                let header = DlUnitdata { qos: Qos::of(packet), ..DlUnitdata::new(tlli) };
+                header.emit(packet.prepend(DlUnitdata::HEADER_LEN)?, len).ok()?;
+                ns::emit_unitdata(packet.prepend(ns::UNITDATA_LEN)?, bvci).ok()?;
+                Some(ns::PORT)
+            }
+            Self::Gtp { message, teid, sn, tag } => {
+                let extensions = match tag {
+                    Tag::None => Extensions::NONE,
+                    Tag::Pdcp(number) => Extensions { pdcp_number: Some(number), ..Extensions::NONE },
+                    Tag::Forwarded(place) => Extensions { forwarded: Some(place), ..Extensions::NONE },
+                };
+                let header = gtpu::Header { message, teid, sequence: sn, n_pdu: None, extensions };
+                header.emit(packet.prepend(header.header_len())?, len).ok()?;
+                Some(gtpu::PORT)
+            }
+            Self::Udp { port } => Some(port),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Envelope {
+    pub hop: Hop,
+    pub wrap: Wrap,
+}
