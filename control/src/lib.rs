@@ -6,26 +6,28 @@
 pub mod api;
 pub mod daemon;
 mod format;
+mod gb;
+mod gtpc;
 mod handover;
 pub mod manual;
 pub mod memory;
 mod model;
 mod node;
 pub mod policy;
+mod procedure;
 pub mod radio;
 mod schema;
-mod signalling;
 mod store;
 pub mod text;
+mod ue;
 
+pub use gtpc::Suspended;
+pub use model::notice::{Notice, Outcome, Plane, Role};
 pub use model::secret::Secret;
 pub use model::{config, mobile, request};
-use model::{named, secret};
-pub use node::{Boot, Node, Notice, Outcome, Plane, Role};
-pub use signalling::Suspended;
+pub use node::{Boot, Node};
 
 /// Saved state: starts a node from its state directory, and keeps that directory up to date.
 pub mod state {
     pub use crate::daemon::keeper::{Keeper, start, start_with};
-    pub(crate) use crate::store::{Keying, Record, SavedFlow, SavedMobile, SavedPolicy};
 }

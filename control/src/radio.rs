@@ -10,7 +10,7 @@ use baton_wire::bssgp::{Cause, DEFAULT_PFI, Flows, NasContainer, Pdu};
 use baton_wire::{Bvci, Imsi, Teid, Tlli, gtpc, ns};
 use serde::{Deserialize, Serialize};
 
-use crate::config::CellNumber;
+use crate::model::config::CellNumber;
 
 const VERSION: u8 = 1;
 
@@ -105,7 +105,7 @@ pub struct FreshLink {
 /// The NAS container's contents, for the first flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ciphering {
-    #[serde(with = "crate::named")]
+    #[serde(with = "crate::model::named")]
     pub algorithm: Algorithm,
     pub iov_ui: u32,
 }

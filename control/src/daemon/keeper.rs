@@ -24,12 +24,12 @@ pub fn start_with(
     boot: Boot,
 ) -> Result<(Node, Vec<Worker>, Keeper), String> {
     let Some(directory) = config.state_directory.clone() else {
-        return Node::build(config.base, neighbours, &boot, None)
+        return Node::build(config, neighbours, &boot, None)
             .map(|(node, workers)| (node, workers, Keeper(None)));
     };
     let (opened, restored) = store::open(&directory, &mut config, boot.recovery)?;
     let boot = Boot { recovery: restored.recovery, ..boot };
-    let (mut node, workers) = Node::build(config.base, neighbours, &boot, Some(restored.mobiles))?;
+    let (mut node, workers) = Node::build(config, neighbours, &boot, Some(restored.mobiles))?;
     restored.notices.into_iter().for_each(|notice| node.report(notice));
     let (records, count) = node.take_records();
     let store = opened.begin((records, count))?;

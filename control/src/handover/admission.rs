@@ -1,73 +1,82 @@
-//! Turns a peer's offer into a mobile on this node, or says why not.
+//! Admission control: turns a Forward Relocation Request into a UE on this node, or says why not.
 
 use baton_engine::{Kind, LlcState, Method, Number, Owner, Start};
-use baton_wire::gtpc::Bearer;
-use baton_wire::{GtpSn, Imsi, Teid, Tlli};
+use baton_wire::{GtpSn, Imsi, Teid, gtpc};
 
-use crate::config::CellNumber;
-use crate::mobile::{Beginning, Flow, MAX_BEARERS, Mobile, require};
-use crate::node::Services;
+use crate::gtpc::{BearerContext, Relocation};
+use crate::model::config::CellNumber;
+use crate::model::mobile::{Profile, check_gb};
+use crate::procedure::{Cause, Env};
 use crate::radio::FreshLink;
-use crate::signalling::{FlowOffer, Offer};
+use crate::ue::{Access, Bearer, LinkStart, RadioId, Ue};
 
-/// The mobile as it will be in `cell`. Its bearers have their slots, and are not yet on a worker.
+/// The UE as it will be in `cell`. Its bearers have their slots, and are not yet on a worker.
 pub(crate) fn admit(
-    cx: &mut Services,
-    (owner, imsi, tlli): (Owner, Imsi, Tlli),
+    env: &mut Env,
+    (owner, imsi, id): (Owner, Imsi, RadioId),
     cell: CellNumber,
-    bearers: &[Bearer],
-    offer: &Offer,
-) -> Result<Mobile, String> {
-    let (cell, radio) = cx.own_cell(cell)?;
-    let count = offer.flows.len();
-    require(count == bearers.len() && (1..=MAX_BEARERS).contains(&count), || {
-        "the bearers do not match".into()
-    })?;
+    tunnels: &[gtpc::Bearer],
+    relocation: &Relocation,
+) -> Result<Ue, Cause> {
+    let (cell, radio) = env.own_cell(cell)?;
+    let Relocation { attempt, ref key, rekeyed, ref bearers, ref subscription, .. } = *relocation;
+    if bearers.is_empty() || bearers.len() != tunnels.len() {
+        return Err(Cause::BearersMismatch);
+    }
+    check_access(cell.kind(), bearers.iter().map(|bearer| bearer.profile))?;
     let mut gateways = Vec::new();
-    for (flow, bearer) in offer.flows.iter().zip(bearers) {
-        flow.profile.check(cx.config.bench)?;
-        let method = flow.plan.method;
+    for (bearer, tunnels) in bearers.iter().zip(tunnels) {
+        bearer.profile.check(env.config.bench).map_err(Cause::Invalid)?;
+        let method = bearer.plan.method;
         let fits = match method {
-            Method::Bridge => offer.rekeyed,
-            Method::SequenceTracking => flow.profile.tracks_sequence(cell.technology),
+            Method::Bridge => rekeyed,
+            Method::SequenceTracking => bearer.profile.tracks_sequence(cell.technology),
             _ => method.kind() == cell.kind(),
         };
-        let has_link = offer.rekeyed || flow.snapshot.llc.is_some();
-        require(fits && has_link, || format!("{method} does not lead to a {} cell", cell.technology))?;
-        gateways.push((cx.tunnel(bearer.gateway_user)?, cx.tunnel(bearer.gateway_control)?));
+        if !fits || !rekeyed && bearer.status.llc.is_none() {
+            return Err(Cause::MethodUnfit(method, cell.technology));
+        }
+        gateways.push((env.hosts.tunnel(tunnels.gateway_user)?, env.hosts.tunnel(tunnels.gateway_control)?));
     }
-    let slots = cx.slots.take(tlli.0 as usize % cx.workers.len(), count)?;
-    let flows = offer.flows.iter().zip(slots).zip(gateways).map(
-        |((flow, bearer), (gateway_user, gateway_control))| Flow {
-            profile: flow.profile,
-            bearer,
-            alias: None,
-            radio_teid: Teid(0),
-            gateway_user,
-            gateway_control,
-        },
-    );
-    let (key, attempt) = (offer.key.clone(), offer.attempt);
-    Ok(Mobile {
+    let worker = env.slots.worker_of(id);
+    let slots = env.slots.take(worker, bearers.len())?;
+    let bearer = |((context, id), (gateway_user, gateway_control)): ((&BearerContext, _), _)| Bearer {
+        id,
+        profile: context.profile,
+        alias: None,
+        radio_teid: Teid(0),
+        gateway_user,
+        gateway_control,
+    };
+    Ok(Ue {
         owner,
         imsi,
         cell: cell.id,
-        technology: cell.technology,
+        access: Access::new(cell.technology, id),
         radio,
-        tlli,
-        key,
+        worker,
+        key: key.clone(),
         attempt,
-        flows: flows.collect(),
-        subscription: offer.subscription.clone().into(),
+        bearers: bearers.iter().zip(slots).zip(gateways).map(bearer).collect(),
+        subscription: subscription.clone().into(),
     })
 }
 
-/// Where a flow's link begins here, and what the mobile must be told of it.
-pub(super) fn beginning(kind: Kind, flow: &FlowOffer, rekeyed: bool) -> (Beginning, Option<FreshLink>) {
-    let (FlowOffer { profile, snapshot, .. }, method) = (flow, flow.plan.method);
-    let (llc, is_fresh) = match (snapshot.llc.filter(|_| !rekeyed), method.start()) {
+/// Whether a cell of this kind can have these bearers. Only Gb limits them, by its SAPIs.
+pub(super) fn check_access(kind: Kind, profiles: impl Iterator<Item = Profile>) -> Result<(), Cause> {
+    if kind == Kind::Gprs { check_gb(profiles).map_err(Cause::Invalid) } else { Ok(()) }
+}
+
+/// Where a bearer's link begins here, and what the UE must be told of it.
+pub(super) fn link_start(
+    kind: Kind,
+    bearer: &BearerContext,
+    rekeyed: bool,
+) -> (LinkStart, Option<FreshLink>) {
+    let (BearerContext { profile, status, .. }, method) = (bearer, bearer.plan.method);
+    let (llc, is_fresh) = match (status.llc.filter(|_| !rekeyed), method.start()) {
         (Some(old), Start::Fresh(most)) => {
-            (old.fresh(snapshot.fresh_input, profile.frame_size.min(most)), true)
+            (old.fresh(status.fresh_input, profile.frame_size.min(most)), true)
         }
         (Some(old), _) => (old, false),
         // The key is new, so any IOV is fresh.
@@ -76,13 +85,12 @@ pub(super) fn beginning(kind: Kind, flow: &FlowOffer, rekeyed: bool) -> (Beginni
     let announced = kind == Kind::Gprs && is_fresh && method != Method::NaiveDuplication;
     let link = announced.then(|| FreshLink { iov_ui: llc.iov_ui(profile.sapi), frame_size: llc.frame_size });
     let carried = |number: Number| if method == Method::Bridge { Number(0) } else { number };
-    let beginning = Beginning {
-        radio_teid: Teid(0),
+    let start = LinkStart {
         llc,
-        down_next: carried(snapshot.down_next),
-        up_next: carried(snapshot.up_next.unwrap_or_default()),
+        down_next: carried(status.down_next),
+        up_next: carried(status.up_next.unwrap_or_default()),
         down_gtp_sn: None,
-        up_gtp_sn: snapshot.up_gtp_sn.map(GtpSn::new),
+        up_gtp_sn: status.up_gtp_sn.map(GtpSn::new),
     };
-    (beginning, link)
+    (start, link)
 }

@@ -1,14 +1,15 @@
-//! Indirect forwarding through this node: `tunnel` bearers that carry two peers' forwarded packets.
+//! Indirect forwarding through this node (TS 29.274 7.2.18): `tunnel` bearers that carry two peers'
+//! forwarded packets.
 
 use std::collections::VecDeque;
 
 use baton_engine::{BearerId, BearerSpec, Inlet, Link, Number, Owner, Retention, Step, Time};
-use baton_wire::gtpc::{BearerEndpoint, Bearers, Cause, Endpoint, Message};
+use baton_wire::gtpc::{BearerEndpoint, Bearers, Cause as GtpCause, Endpoint, Message};
 use baton_wire::{Teid, gtpu};
 use foldhash::HashMap;
 
-use crate::node::Services;
-use crate::signalling::{Body, Caller, PeerId};
+use crate::gtpc::{Body, Caller, PeerId};
+use crate::procedure::{Cause, Effect, Env};
 
 #[derive(Default)]
 pub(crate) struct Relays {
@@ -25,16 +26,16 @@ impl Relays {
 
     pub(crate) fn create(
         &mut self,
-        cx: &mut Services,
+        env: &mut Env,
         caller: Caller,
         control: Option<Endpoint>,
         onward: &[BearerEndpoint],
-    ) -> Result<(), String> {
+    ) -> Result<(), Cause> {
         let tunnels =
-            onward.iter().map(|bearer| cx.tunnel(bearer.endpoint)).collect::<Result<Vec<_>, _>>()?;
-        let worker = cx.random.usize(..cx.workers.len());
-        let ids = cx.slots.take(worker, tunnels.len())?;
-        let teid = ids.first().ok_or("it names no bearer")?.teid(Inlet::Core);
+            onward.iter().map(|bearer| env.hosts.tunnel(bearer.endpoint)).collect::<Result<Vec<_>, _>>()?;
+        let worker = env.random.usize(..env.slots.workers());
+        let ids = env.slots.take(worker, tunnels.len())?;
+        let teid = ids.first().ok_or(Cause::NoBearer)?.teid(Inlet::Core);
         let mut bearers = Bearers::new();
         for ((&id, tunnel), bearer) in ids.iter().zip(tunnels).zip(onward) {
             let spec = BearerSpec {
@@ -50,40 +51,39 @@ impl Relays {
                 down_gtp_sn: None,
                 up_gtp_sn: None,
             };
-            cx.step(id, Step::Install(spec, None));
-            bearers.push(BearerEndpoint { nsapi: bearer.nsapi, endpoint: cx.own(id.teid(Inlet::Core)) });
+            env.step(id, Step::Install(spec, None));
+            bearers.push(BearerEndpoint { nsapi: bearer.nsapi, endpoint: env.own(id.teid(Inlet::Core)) });
         }
         self.open.insert(teid, (caller.peer, ids));
-        self.expiries.push_back((cx.now + cx.config.timers.completion.0 * 4, teid));
+        self.expiries.push_back((env.now + env.config.timers.completion.0 * 4, teid));
         let message = Message::CreateIndirectTunnelResponse {
-            cause: Cause::Accepted,
-            control: Some(cx.own(teid)),
+            cause: GtpCause::Accepted,
+            control: Some(env.own(teid)),
             bearers,
         };
-        cx.gtp.respond(caller, control.map_or(Teid(0), |control| control.teid), message, &Body::None);
-        cx.post(worker);
+        env.respond(caller, control.map_or(Teid(0), |control| control.teid), message, Body::None);
+        env.push(Effect::Post(worker));
         Ok(())
     }
 
-    pub(crate) fn delete(&mut self, cx: &mut Services, caller: Caller, teid: Teid) {
+    pub(crate) fn delete(&mut self, env: &mut Env, caller: Caller, teid: Teid) {
         let is_theirs = self.open.get(&teid).is_some_and(|(peer, _)| *peer == caller.peer);
         if is_theirs {
-            self.close(cx, teid);
+            self.close(env, teid);
         }
-        let cause = if is_theirs { Cause::Accepted } else { Cause::ContextNotFound };
-        cx.gtp.respond(caller, Teid(0), Message::DeleteIndirectTunnelResponse { cause }, &Body::None);
+        let cause = if is_theirs { GtpCause::Accepted } else { GtpCause::ContextNotFound };
+        env.respond(caller, Teid(0), Message::DeleteIndirectTunnelResponse { cause }, Body::None);
     }
 
-    pub(crate) fn expire(&mut self, cx: &mut Services) {
-        while let Some((_, teid)) = self.expiries.pop_front_if(|(expiry, _)| *expiry <= cx.now) {
-            self.close(cx, teid);
+    pub(crate) fn expire(&mut self, env: &mut Env) {
+        while let Some((_, teid)) = self.expiries.pop_front_if(|(expiry, _)| *expiry <= env.now) {
+            self.close(env, teid);
         }
     }
 
-    fn close(&mut self, cx: &mut Services, teid: Teid) {
+    fn close(&mut self, env: &mut Env, teid: Teid) {
         for id in self.open.remove(&teid).into_iter().flat_map(|(_, ids)| ids) {
-            cx.step(id, Step::Release);
-            cx.slots.give(id);
+            env.free(id, None);
         }
     }
 }

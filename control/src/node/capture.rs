@@ -2,16 +2,17 @@
 
 use std::time::{Duration, SystemTime};
 
-use baton_engine::{BearerId, Inlet, Kind, LlcAddress, Time};
+use baton_engine::{BearerId, Inlet, Step, Time, Tunnel};
 use baton_io::{Mark, Tap};
 use pcap_file::DataLink;
 use pcap_file::pcapng::PcapNgWriter;
 use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionBlock;
 
-use super::Node;
-use crate::mobile::require;
-use crate::request::{Capture, Refusal, Reply, Ticket};
+use super::contexts::Contexts;
+use super::workers::Workers;
+use crate::model::request::{Capture, Refusal, Reply, Ticket};
+use crate::procedure::Env;
 
 const MOST_FRAMES: usize = 4096;
 const LONGEST: Duration = Duration::from_secs(60);
@@ -19,60 +20,77 @@ const LONGEST: Duration = Duration::from_secs(60);
 /// The room for each frame, on average.
 const FRAME_ROOM: usize = 2048;
 
-pub(super) struct Running {
+/// The one capture that may be running.
+#[derive(Default)]
+pub(super) struct Capturing(Option<Running>);
+
+struct Running {
     ticket: Ticket,
-    worker: usize,
+    bearer: BearerId,
     /// When it began, on the node's clock and since 1970.
     began: (Time, Duration),
     end: Time,
 }
 
-impl Node {
-    pub(super) fn start_capture(&mut self, ticket: Ticket, capture: Capture) -> Result<(), Refusal> {
-        let Capture { imsi, nsapi, frames, duration, now } = capture;
-        require((1..=MOST_FRAMES).contains(&frames) && duration <= LONGEST, || {
-            format!("a capture takes 1 to {MOST_FRAMES} frames, for at most {} s", LONGEST.as_secs())
-        })
-        .map_err(Refusal::Invalid)?;
-        require(self.capture.is_none(), || "another capture is running".into()).map_err(Refusal::Conflict)?;
-        let context = self.contexts.get(self.serving(imsi)?);
-        let found = context.and_then(|context| {
-            let mut flows = context.mobile.flows.iter();
-            Some((&context.mobile, flows.find(|flow| nsapi.is_none_or(|nsapi| nsapi == flow.profile.nsapi))?))
-        });
-        let (mobile, flow) =
-            found.ok_or_else(|| Refusal::NotFound(format!("mobile {imsi} has no such bearer")))?;
+fn outgoing(env: &Env, tunnel: Tunnel) -> Mark {
+    Mark::Outgoing(env.hosts.address(tunnel.path), tunnel.teid)
+}
+
+impl Capturing {
+    pub(super) fn start(
+        &mut self,
+        env: &Env,
+        contexts: &Contexts,
+        workers: &mut Workers,
+        ticket: Ticket,
+        Capture { imsi, nsapi, frames, duration, now }: Capture,
+    ) -> Result<(), Refusal> {
+        if !(1..=MOST_FRAMES).contains(&frames) || duration > LONGEST {
+            let bounds =
+                format!("a capture takes 1 to {MOST_FRAMES} frames, for at most {} s", LONGEST.as_secs());
+            return Err(Refusal::Invalid(bounds));
+        } else if self.0.is_some() {
+            return Err(Refusal::Conflict("another capture is running".into()));
+        }
+        let ue = &contexts.named(imsi)?.ue;
+        let bearer = nsapi.map_or(ue.bearers.first(), |nsapi| ue.bearer(nsapi));
+        let bearer = bearer.ok_or_else(|| Refusal::NotFound(format!("mobile {imsi} has no such bearer")))?;
 
         let inlets = [Inlet::Core, Inlet::Radio, Inlet::ForwardedDownlink, Inlet::ForwardedUplink];
         let incoming =
-            inlets.map(|inlet| flow.bearer.teid(inlet)).into_iter().chain(flow.alias).map(Mark::Incoming);
-        let to_radio = match mobile.kind() {
-            Kind::Gprs => {
-                Mark::Llc(LlcAddress { bvci: mobile.cell.bvci(), tlli: mobile.tlli, sapi: flow.profile.sapi })
-            }
-            _ => Mark::Outgoing(self.cx.routes.remote(mobile.radio), flow.radio_teid),
-        };
-        let marks = incoming.chain([to_radio, self.cx.mark(flow.gateway_user)]);
-        let (bearer, began): (BearerId, _) =
-            (flow.bearer, now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default());
-        let worker = bearer.index() % self.cx.workers.len();
-        self.cx.workers[worker].tap(Tap::new(marks, frames, (frames * FRAME_ROOM).max(1 << 16)));
-        self.cx.tapped = Some(bearer);
-        self.capture =
-            Some(Running { ticket, worker, began: (self.cx.now, began), end: self.cx.now + duration });
+            inlets.map(|inlet| bearer.id.teid(inlet)).into_iter().chain(bearer.alias).map(Mark::Incoming);
+        let radio = outgoing(env, Tunnel { path: ue.radio, teid: bearer.radio_teid });
+        let marks = incoming
+            .chain([ue.llc_address(bearer).map_or(radio, Mark::Llc), outgoing(env, bearer.gateway_user)]);
+        workers.of(bearer.id).tap(Tap::new(marks, frames, (frames * FRAME_ROOM).max(1 << 16)));
+        let began = (env.now, now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default());
+        self.0 = Some(Running { ticket, bearer: bearer.id, began, end: env.now + duration });
         Ok(())
     }
 
-    pub(super) fn finish_capture(&mut self) {
-        let Some(running) = &mut self.capture else { return };
-        let worker = &mut self.cx.workers[running.worker];
+    /// Adds the tunnels that a step gives the bearer.
+    pub(super) fn follow(&self, env: &Env, workers: &mut Workers, bearer: BearerId, step: &Step) {
+        let tunnels = match *step {
+            _ if self.0.as_ref().is_none_or(|running| running.bearer != bearer) => return,
+            Step::Forward(to) => [Some(to.downlink), Some(to.uplink)],
+            Step::Switched(core) => [core, None],
+            _ => return,
+        };
+        tunnels.into_iter().flatten().for_each(|tunnel| workers.of(bearer).tap_also(outgoing(env, tunnel)));
+    }
+
+    pub(super) fn poll(&mut self, env: &mut Env, workers: &mut Workers) {
+        let Some(running) = &mut self.0 else { return };
+        let worker = workers.of(running.bearer);
         if let Some(tap) = worker.finished_tap() {
             let reply = pcapng(&tap, running.began)
                 .map_err(|error| Refusal::Conflict(format!("the capture failed: {error}")));
-            let reply = reply.map(|pcapng| Reply::Capture { frames: tap.frames().count(), pcapng });
-            self.replies.push_back((running.ticket, reply));
-            (self.capture, self.cx.tapped) = (None, None);
-        } else if running.end <= self.cx.now {
+            env.reply(
+                running.ticket,
+                reply.map(|pcapng| Reply::Capture { frames: tap.frames().count(), pcapng }),
+            );
+            self.0 = None;
+        } else if running.end <= env.now {
             running.end = Time::NEVER;
             worker.end_tap();
         }

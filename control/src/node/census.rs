@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use baton_engine::DropReason;
 use baton_io::{Handle, Totals};
 
-use crate::request::{Status, Ticket};
+use crate::model::request::{Status, Ticket};
 
 #[derive(Default)]
 pub(super) struct Census {

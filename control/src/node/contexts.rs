@@ -1,35 +1,86 @@
-//! The mobiles on this node, and the ways to find one.
+//! The UEs' contexts, and the ways to find one.
 
 use std::collections::VecDeque;
 
-use baton_engine::{Owner, Time};
-use baton_wire::{Imsi, Nsapi, Teid, Tlli};
+use baton_engine::{LlcState, Owner, Time};
+use baton_wire::{Imsi, Nsapi, Teid};
 use foldhash::{HashMap, HashSet};
 
-use crate::config::CellNumber;
+use crate::gtpc::PeerId;
 use crate::handover::{Source, Target};
-use crate::mobile::{Flow, Mobile};
-use crate::signalling::PeerId;
+use crate::model::config::CellNumber;
+use crate::model::notice::{Outcome, Role};
+use crate::model::request::{Refusal, Reply, Ticket};
+use crate::model::secret::Fingerprint;
+use crate::procedure::{Cause, Env};
+use crate::ue::{Bearer, RadioId, Ue};
 
 const INDEX_BITS: u32 = 22;
 
-pub(crate) enum Part {
-    Serving,
+/// All that the node knows of a UE in one cell. It goes as a whole.
+pub(super) struct Context {
+    pub ue: Ue,
+    pub procedure: Procedure,
+    /// It was restored and needs a new key. This was its last.
+    pub spent_key: Option<Fingerprint>,
+    /// The request that waits for the outcome of its handover to a cell.
+    pub awaited: Option<(Ticket, CellNumber)>,
+    /// Bearers that go once it has settled, each with the cause.
+    pub doomed: Vec<(Nsapi, Cause)>,
+    pub saved: Saved,
+}
+
+/// What is under way for a UE.
+pub(super) enum Procedure {
+    None,
+    /// Its PDP contexts are being created, with those of the batch that this UE leads.
+    Activation(Owner),
     Source(Box<Source>),
     Target(Box<Target>),
 }
 
-pub(crate) struct Context {
-    pub mobile: Mobile,
-    pub part: Part,
+/// How far the saved state has followed a UE.
+#[derive(Default)]
+pub(super) enum Saved {
+    #[default]
+    Nothing,
+    /// On Gb: the serial of its leases, and each bearer's once its worker has answered.
+    Leased(u64, Box<[Option<LlcState>]>),
+    /// The record of this number says that it is in a handover.
+    Moving(u64),
 }
 
-impl Part {
+impl Context {
+    pub(super) fn new(ue: Ue, procedure: Procedure) -> Self {
+        Self { ue, procedure, spent_key: None, awaited: None, doomed: Vec::new(), saved: Saved::Nothing }
+    }
+
+    /// Whether the UE is served here, with nothing under way.
+    pub(super) fn is_settled(&self) -> bool {
+        matches!(self.procedure, Procedure::None)
+    }
+
+    /// This node's part in the UE's handover, and the other node.
+    pub(super) fn handover(&self) -> Option<(Role, PeerId)> {
+        match &self.procedure {
+            Procedure::Source(source) => Some((Role::Source, source.peer)),
+            Procedure::Target(target) => Some((Role::Target, target.peer)),
+            _ => None,
+        }
+    }
+
+    /// Answers the request that waits for the outcome of its handover, if one does.
+    pub(super) fn answer(&mut self, env: &mut Env, outcome: Outcome, cause: Option<String>) {
+        if let Some((ticket, _)) = self.awaited.take() {
+            env.reply(ticket, Ok(Reply::Handover { outcome, cause }));
+        }
+    }
+
     pub(super) fn deadline(&self) -> Time {
-        match self {
-            Self::Serving => Time::NEVER,
-            Self::Source(source) => source.deadline(),
-            Self::Target(target) => target.deadline(),
+        match &self.procedure {
+            Procedure::Source(source) => source.deadline(),
+            Procedure::Target(target) => target.deadline(),
+            _ => Time::NEVER,
         }
     }
 }
@@ -40,13 +91,13 @@ pub(super) struct Contexts {
     places: Vec<Option<Context>>,
     released: VecDeque<Owner>,
     first_generation: u32,
-    /// The context that has the mobile now.
-    pub serving: HashMap<Imsi, Owner>,
+    /// The context that has the UE now.
+    serving: HashMap<Imsi, Owner>,
     /// The context that waits for it.
-    pub expected: HashMap<Imsi, Owner>,
-    pub by_radio: HashMap<(CellNumber, Tlli), Owner>,
-    pub aliases: HashSet<Teid>,
-    /// How many have a part in a move.
+    expected: HashMap<Imsi, Owner>,
+    by_radio: HashMap<(CellNumber, RadioId), Owner>,
+    aliases: HashSet<Teid>,
+    /// How many have a part in a handover.
     pub moving: usize,
 }
 
@@ -61,10 +112,18 @@ impl Contexts {
 
     /// The name that the next context will have.
     pub(super) fn next_owner(&self) -> Owner {
-        self.released
-            .front()
-            .copied()
-            .unwrap_or(Owner(self.first_generation << INDEX_BITS | self.places.len() as u32))
+        let unused = Owner(self.first_generation << INDEX_BITS | self.places.len() as u32);
+        self.released.front().copied().unwrap_or(unused)
+    }
+
+    /// A local TLLI (TS 23.003 2.6) that nobody in the cell has. It serves any other radio as well.
+    pub(super) fn next_radio_id(&self, cell: CellNumber, random: &mut fastrand::Rng) -> RadioId {
+        loop {
+            let id = RadioId(random.u32(0xC000_0000..u32::MAX));
+            if !self.by_radio.contains_key(&(cell, id)) {
+                return id;
+            }
+        }
     }
 
     /// Makes these the next owners, before there is any context. False if two share a place.
@@ -80,30 +139,70 @@ impl Contexts {
 
     /// `context` must have `next_owner`.
     pub(super) fn insert(&mut self, context: Context) {
-        let Mobile { owner, imsi, cell, tlli, .. } = context.mobile;
+        let Ue { owner, imsi, cell, access, .. } = context.ue;
         if self.released.pop_front().is_none() {
             self.places.push(None);
         }
-        let is_serving = matches!(context.part, Part::Serving);
-        if is_serving { &mut self.serving } else { &mut self.expected }.insert(imsi, owner);
-        self.moving += usize::from(!is_serving);
-        self.by_radio.insert((cell, tlli), owner);
-        self.aliases.extend(context.mobile.flows.iter().filter_map(|flow| flow.alias));
+        let is_expected = context.handover().is_some();
+        if is_expected { &mut self.expected } else { &mut self.serving }.insert(imsi, owner);
+        self.moving += usize::from(is_expected);
+        self.by_radio.insert((cell, access.id()), owner);
+        self.aliases.extend(context.ue.bearers.iter().filter_map(|bearer| bearer.alias));
         self.places[index(owner)] = Some(context);
     }
 
     pub(super) fn get(&self, owner: Owner) -> Option<&Context> {
-        self.places.get(index(owner))?.as_ref().filter(|context| context.mobile.owner == owner)
+        self.places.get(index(owner))?.as_ref().filter(|context| context.ue.owner == owner)
     }
 
     pub(super) fn get_mut(&mut self, owner: Owner) -> Option<&mut Context> {
-        self.places.get_mut(index(owner))?.as_mut().filter(|context| context.mobile.owner == owner)
+        self.places.get_mut(index(owner))?.as_mut().filter(|context| context.ue.owner == owner)
     }
 
-    /// Whether the context has a move to `peer` that has not begun.
-    pub(super) fn waits_for(&self, peer: PeerId, owner: Owner) -> bool {
-        let part = self.get(owner).map(|context| &context.part);
-        matches!(part, Some(Part::Source(source)) if source.is_waiting() && source.peer == peer)
+    pub(super) fn serving(&self, imsi: Imsi) -> Option<&Context> {
+        self.get(*self.serving.get(&imsi)?)
+    }
+
+    pub(super) fn serving_mut(&mut self, imsi: Imsi) -> Option<&mut Context> {
+        self.get_mut(*self.serving.get(&imsi)?)
+    }
+
+    pub(super) fn expected(&self, imsi: Imsi) -> Option<&Context> {
+        self.get(*self.expected.get(&imsi)?)
+    }
+
+    pub(super) fn by_radio(&self, cell: CellNumber, id: RadioId) -> Option<&Context> {
+        self.get(*self.by_radio.get(&(cell, id))?)
+    }
+
+    /// Whether the UE is served or expected here.
+    pub(super) fn knows(&self, imsi: Imsi) -> bool {
+        self.serving.contains_key(&imsi) || self.expected.contains_key(&imsi)
+    }
+
+    /// The UE that a request names.
+    pub(super) fn named(&self, imsi: Imsi) -> Result<&Context, Refusal> {
+        self.serving(imsi).ok_or_else(|| Refusal::NotFound(format!("mobile {imsi} is not on this node")))
+    }
+
+    /// The same, for a request that needs it to have nothing under way.
+    pub(super) fn settled(&self, imsi: Imsi) -> Result<&Context, Refusal> {
+        let context = self.named(imsi)?;
+        match context.procedure {
+            Procedure::None => Ok(context),
+            Procedure::Activation(_) => {
+                Err(Refusal::Conflict(format!("mobile {imsi} awaits its gateway; try again")))
+            }
+            _ => Err(Refusal::Conflict(format!("mobile {imsi} is moving; try again when it has settled"))),
+        }
+    }
+
+    pub(super) fn served(&self) -> usize {
+        self.serving.len()
+    }
+
+    pub(super) fn aliases(&self) -> &HashSet<Teid> {
+        &self.aliases
     }
 
     /// Contexts from this place on, each with its place.
@@ -112,9 +211,32 @@ impl Contexts {
         places.filter_map(|(context, place)| Some((place, context.as_ref()?)))
     }
 
-    /// The context no longer answers to its mobile's names.
-    pub(super) fn forget(&mut self, owner: Owner) {
-        let Some(&Context { mobile: Mobile { imsi, .. }, .. }) = self.get(owner) else { return };
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Context> {
+        self.places.iter().flatten()
+    }
+
+    /// Every bearer, with its UE's context.
+    pub(super) fn bearers(&self) -> impl Iterator<Item = (&Context, &Bearer)> {
+        self.iter().flat_map(|context| context.ue.bearers.iter().map(move |bearer| (context, bearer)))
+    }
+
+    /// Changes what is under way for a UE.
+    pub(super) fn set_procedure(&mut self, owner: Owner, procedure: Procedure) {
+        let Some(context) = self.get_mut(owner) else { return };
+        let was_moving = context.handover().is_some();
+        context.procedure = procedure;
+        let is_moving = context.handover().is_some();
+        self.moving = self.moving + usize::from(is_moving) - usize::from(was_moving);
+    }
+
+    /// The context has its UE from now on. Returns the one that had it before.
+    pub(super) fn arrive(&mut self, imsi: Imsi, owner: Owner) -> Option<&Context> {
+        self.forget(imsi, owner);
+        self.serving.insert(imsi, owner).and_then(|earlier| self.get(earlier))
+    }
+
+    /// The context no longer answers to its UE's IMSI.
+    pub(super) fn forget(&mut self, imsi: Imsi, owner: Owner) {
         for map in [&mut self.serving, &mut self.expected] {
             if map.get(&imsi) == Some(&owner) {
                 map.remove(&imsi);
@@ -122,26 +244,26 @@ impl Contexts {
         }
     }
 
-    pub(super) fn remove_flow(&mut self, owner: Owner, nsapi: Nsapi) -> Option<Flow> {
-        let mobile = &mut self.get_mut(owner)?.mobile;
-        let flow = *mobile.flows.iter().find(|flow| flow.profile.nsapi == nsapi)?;
-        mobile.flows = mobile.flows.iter().filter(|flow| flow.profile.nsapi != nsapi).copied().collect();
-        mobile.subscription.addresses.retain(|(own, _)| *own != nsapi);
-        flow.alias.map(|alias| self.aliases.remove(&alias));
-        Some(flow)
+    pub(super) fn remove_bearer(&mut self, owner: Owner, nsapi: Nsapi) -> Option<Bearer> {
+        let ue = &mut self.get_mut(owner)?.ue;
+        let bearer = *ue.bearer(nsapi)?;
+        ue.bearers = ue.bearers.iter().filter(|other| other.nsapi() != nsapi).copied().collect();
+        ue.subscription.addresses.retain(|(own, _)| *own != nsapi);
+        bearer.alias.map(|alias| self.aliases.remove(&alias));
+        Some(bearer)
     }
 
     pub(super) fn remove(&mut self, owner: Owner) -> Option<Context> {
-        self.forget(owner);
-        let context = self.places.get_mut(index(owner))?.take_if(|context| context.mobile.owner == owner)?;
-        let name = (context.mobile.cell, context.mobile.tlli);
+        let context = self.places.get_mut(index(owner))?.take_if(|context| context.ue.owner == owner)?;
+        self.forget(context.ue.imsi, owner);
+        let name = (context.ue.cell, context.ue.access.id());
         if self.by_radio.get(&name) == Some(&owner) {
             self.by_radio.remove(&name);
         }
-        for alias in context.mobile.flows.iter().filter_map(|flow| flow.alias) {
+        for alias in context.ue.bearers.iter().filter_map(|bearer| bearer.alias) {
             self.aliases.remove(&alias);
         }
-        self.moving -= usize::from(!matches!(context.part, Part::Serving));
+        self.moving -= usize::from(context.handover().is_some());
         // Generation 0 is skipped, since TEID 0 names nothing.
         let next = owner.0.checked_add(1 << INDEX_BITS).unwrap_or(1 << INDEX_BITS | index(owner) as u32);
         self.released.push_back(Owner(next));

@@ -1,176 +1,253 @@
-//! Brings each message, event and timer to the state machine that it is for.
+//! Brings each message and event to the procedure that it is for.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
-use baton_engine::{BearerId, Event, News, Owner};
+use baton_engine::{Event, News, Owner, Step};
 use baton_wire::datagram::Datagram;
-use baton_wire::gtpc::{self, Cause, Message};
+use baton_wire::gtpc::{self, Cause as GtpCause, Endpoint, Message};
+use baton_wire::gtpu::{self, ErrorIndication};
 use baton_wire::{Teid, ns};
 
-use super::contexts::{Context, Part};
-use super::{Node, Notice, Plane};
-use crate::handover::{Input, Response};
+use super::contexts::{Context, Procedure};
+use super::handovers::Order;
+use super::losses;
+use super::parts::Node;
+use crate::gb::Indication;
+use crate::gtpc::{Arrival, Body, Caller, Purpose, Response, Restart};
+use crate::handover::Input;
+use crate::model::notice::{Notice, Plane};
+use crate::procedure::{Cause, Effect, UeEvent};
 use crate::radio::{self, Signal};
-use crate::signalling::{Arrival, Body, Caller, Purpose};
 
 impl Node {
+    pub(super) fn step(&mut self, owner: Owner, input: Input) {
+        self.handovers.step(&mut self.env, &mut self.contexts, owner, input);
+    }
+
+    pub(super) fn start(&mut self, owner: Owner, order: Order) -> Result<(), Cause> {
+        self.handovers.start(&mut self.env, &mut self.contexts, &self.gtpc, owner, order)
+    }
+
     pub(super) fn on_event(&mut self, event: Event) {
         // The other events only return memory.
         let Event::Bearer { owner, bearer, news } = event else { return };
-        if matches!(news, News::Prepared(..))
-            && self.hold_preparation(owner, || Event::Bearer { owner, bearer, news })
-        {
-            return;
-        }
-        let Some(Context { mobile, part }) = self.contexts.get(owner) else { return };
-        let (imsi, is_ours) = (mobile.imsi, |id: BearerId| id == bearer);
-        let Some(place) = mobile.flows.iter().map(|flow| flow.bearer).position(is_ours) else { return };
+        let (env, Some(context)) = (&mut self.env, self.contexts.get_mut(owner)) else { return };
+        let Some(place) = context.ue.bearers.iter().position(|own| own.id == bearer) else { return };
+        let imsi = context.ue.imsi;
         match news {
+            News::Prepared(..) if self.saving.is_behind(context) => return self.saving.hold_event(event),
             News::Prepared(attempt, _)
             | News::Forwarding(attempt, _)
             | News::Stopped(attempt, _)
             | News::Answer(attempt, _)
             | News::Drained(attempt)
-                if attempt != mobile.attempt =>
+                if attempt != context.ue.attempt =>
             {
                 return;
             }
-            News::Lease(serial, link) => return self.take_lease(owner, place, serial, link),
-            News::KeyWearing => self.cx.notices.push_back(Notice::KeyWearing { imsi }),
-            News::KeySpent => self.cx.notices.push_back(Notice::KeySpent { imsi }),
+            News::Lease(serial, link) => return self.saving.take_lease(env, context, place, serial, link),
+            News::KeyWearing => env.notify(Notice::KeyWearing { imsi }),
+            News::KeySpent => env.notify(Notice::KeySpent { imsi }),
             News::LinkLost => {
-                let cause = "the mobile does not answer on its link".to_owned();
-                match part {
-                    Part::Target(target) => drop(target.fail(mobile, &mut self.cx, cause)),
-                    _ => self.cx.notices.push_back(Notice::Lost { imsi, cause }),
+                match &context.procedure {
+                    Procedure::Target(target) => drop(target.fail(&context.ue, env, Cause::LinkLost)),
+                    _ => env.report_lost(imsi, &Cause::LinkLost),
                 }
-                // During a move the PDP contexts may be the other node's.
-                return if self.is_settled(owner) { self.release(owner) } else { self.remove(owner) };
+                // During a handover the PDP contexts may be the other node's.
+                return env
+                    .raise(owner, if context.is_settled() { UeEvent::Release } else { UeEvent::Remove });
             }
             _ => {}
         }
-        self.drive(owner, Input::Worker(place, news));
+        self.step(owner, Input::Worker(place, news));
     }
 
     pub(super) fn on_frame(&mut self, frame: &[u8]) {
-        let Ok((datagram, range)) = Datagram::parse(frame) else { return self.refused("malformed_ip") };
-        let payload = &frame[range];
+        let Ok((datagram, range)) = Datagram::parse(frame) else { return self.env.count("malformed_ip") };
+        let (from, payload) = (datagram.source_socket(), &frame[range]);
         match datagram.destination_port {
-            gtpc::PORT => self.on_gtp_c(&datagram, payload),
-            ns::PORT => self.on_gb(datagram.source_socket(), payload),
-            _ => self.on_gtp_u(datagram.source, payload),
+            gtpc::PORT => self.on_gtp_c(from, payload),
+            ns::PORT => self.on_gb(from, payload),
+            _ => self.on_gtp_u(from.ip(), payload),
         }
     }
 
-    pub(super) fn on_signal(&mut self, sender: IpAddr, Signal { cell, tlli, attempt, message }: Signal) {
-        if self.cx.cells.get(&cell).is_none_or(|cell| cell.radio != Some(sender)) {
-            return self.refused("wrong_sender");
+    fn on_gb(&mut self, from: SocketAddr, payload: &[u8]) {
+        match self.gb.receive(&mut self.env, from, payload) {
+            Some(Indication::Handover(signal)) => self.on_signal(from.ip(), signal),
+            Some(Indication::Bucket(cell, tlli, bucket)) => match self.contexts.by_radio(cell, tlli.into()) {
+                Some(context) => self.env.step(context.ue.bearers[0].id, Step::Limit(bucket)),
+                None => self.env.count("unknown_mobile"),
+            },
+            None => {}
         }
-        let found = self.contexts.by_radio.get(&(cell, tlli)).and_then(|&owner| self.contexts.get(owner));
-        let Some(Context { mobile, part }) = found else {
+    }
+
+    /// GTP-U that is neither a bearer's nor for a worker to answer.
+    fn on_gtp_u(&mut self, host: IpAddr, payload: &[u8]) {
+        if let Some(signal) = Signal::from_tunnel_status(payload) {
+            return self.on_signal(host, signal);
+        }
+        let (env, paths) = (&mut self.env, &mut self.gtpc.paths);
+        let Ok((header, elements)) = gtpu::Header::parse(payload) else {
+            return env.count("unsupported_signalling");
+        };
+        match header.message {
+            _ if env.hosts.find(host).is_none() => env.count("wrong_sender"),
+            gtpu::Message::EchoResponse if paths.awaits(host, header.sequence) => {
+                env.effects.extend(paths.ended(env.now, host, Plane::User, true).map(Effect::Notify))
+            }
+            gtpu::Message::EchoResponse => {}
+            gtpu::Message::ErrorIndication => match ErrorIndication::parse(&payload[elements]) {
+                Ok(ErrorIndication { address, .. }) if address != host => env.count("wrong_sender"),
+                // A forwarding tunnel or a radio's has closed, as each does at the end of a handover.
+                Ok(_) if !paths.is_gateway(host) => env.count("tunnel_closed"),
+                Ok(ErrorIndication { teid, address }) => {
+                    self.indications.add(env, Endpoint { address, teid })
+                }
+                Err(_) => env.count("malformed_gtp"),
+            },
+            // The host has dropped a packet for an extension header that it must understand and does not.
+            gtpu::Message::SupportedExtensions => {
+                match gtpu::parse_supported_extensions(&payload[elements]) {
+                    Ok(supported) => {
+                        env.count("extension_refused");
+                        env.push(Effect::Complain(
+                            host,
+                            Notice::ExtensionRefused { host, supported: supported.into() },
+                        ));
+                    }
+                    Err(_) => env.count("malformed_gtp"),
+                }
+            }
+            _ => env.count("unsupported_signalling"),
+        }
+    }
+
+    fn on_signal(&mut self, sender: IpAddr, Signal { cell, tlli, attempt, message }: Signal) {
+        if self.env.cells.get(&cell).is_none_or(|cell| cell.radio != Some(sender)) {
+            return self.env.count("wrong_sender");
+        }
+        let Some(Context { ue, procedure, .. }) = self.contexts.by_radio(cell, tlli.into()) else {
             // A source is gone by the time that its radio confirms the release.
             return if message != radio::Message::Released {
-                self.refused("unknown_mobile")
+                self.env.count("unknown_mobile")
             };
         };
-        let (owner, current) = (mobile.owner, attempt.is_none_or(|attempt| attempt == mobile.attempt));
-        match (message, part) {
-            (radio::Message::Required { target }, Part::Serving | Part::Target(_))
-                if attempt.is_none_or(|attempt| attempt > mobile.attempt) =>
+        match (message, procedure) {
+            (message, Procedure::Source(_)) if attempt.is_none_or(|attempt| attempt == ue.attempt) => {
+                self.step(ue.owner, Input::Radio(message))
+            }
+            (_, Procedure::Source(_)) => {}
+            (radio::Message::Required { target }, _)
+                if attempt.is_none_or(|attempt| attempt > ue.attempt) =>
             {
-                let _told_to_the_radio = self.start_move(owner, attempt, target, false);
+                let _told_to_the_radio = self.start(ue.owner, Order { attempt, cell: target, driven: false });
             }
             // A radio that missed a refusal is behind, and catches up on this one.
-            (radio::Message::Required { .. }, Part::Serving) => {
-                self.cx.tell_radio(mobile, mobile.attempt, radio::Message::Refused);
+            (radio::Message::Required { .. }, Procedure::None | Procedure::Activation(_)) => {
+                self.env.tell_radio(ue, ue.attempt, radio::Message::Refused);
             }
-            (message, _) if current => self.drive(owner, Input::Radio(message)),
+            (message, _) if attempt.is_none_or(|attempt| attempt == ue.attempt) => {
+                self.step(ue.owner, Input::Radio(message))
+            }
             _ => {}
         }
     }
 
-    fn on_gtp_c(&mut self, datagram: &Datagram, payload: &[u8]) {
-        // An answer to a stranger would use up a place in the table of routes.
-        let is_known = |peer: &crate::config::Peer| peer.status_via == Some(datagram.source);
-        if !self.cx.routes.is_known(datagram.source) && !self.cx.config.peers.iter().any(is_known) {
-            return self.refused("wrong_sender");
+    fn on_gtp_c(&mut self, from: SocketAddr, payload: &[u8]) {
+        // An answer to a stranger would use up a place in the table of hosts.
+        if self.env.hosts.find(from.ip()).is_none() {
+            return self.env.count("wrong_sender");
         }
-        let arrival = self.cx.gtp.receive(self.cx.now, datagram.source_socket(), payload);
-        self.notice_restarts();
+        let arrival = self.gtpc.receive(self.env.now, from, payload);
+        self.on_restarts();
         self.on_arrival(arrival);
+    }
+
+    /// Acts on the restarts that the latest message showed, before that message is acted on.
+    pub(super) fn on_restarts(&mut self) {
+        while let Some(restart) = self.gtpc.restarts.news.pop_front() {
+            match restart {
+                Restart::Gateway(gateway) => {
+                    losses::gateway_restarted(&mut self.env, &self.contexts, gateway)
+                }
+                // Each handover with it ends as its radio says: a UE is served where it is, or reported lost.
+                Restart::Peer(peer, entrusted) => {
+                    self.env.notify(Notice::PeerRestarted { peer: self.env.peer(peer).name.clone() });
+                    self.calls.forget(peer);
+                    let is_involved =
+                        |context: &&Context| context.handover().is_some_and(|(_, other)| other.is(peer));
+                    let involved = self.contexts.iter().filter(is_involved).map(|context| context.ue.owner);
+                    for owner in involved.collect::<Vec<_>>() {
+                        self.step(owner, Input::PeerRestarted);
+                        self.drain();
+                    }
+                    entrusted.into_iter().for_each(|ue| losses::inquire(&mut self.env, peer, ue));
+                }
+            }
+            self.drain();
+        }
     }
 
     pub(super) fn on_arrival(&mut self, arrival: Arrival) {
         match arrival {
-            Arrival::Echo { peer, body: Body::Loads(serial, loads) } => self.take_loads(peer, serial, loads),
+            Arrival::Echo { peer, body: Body::Loads(serial, loads) } => {
+                self.calls.take_loads(&self.env, peer, serial, loads)
+            }
             Arrival::Handled | Arrival::Echo { .. } => {}
-            Arrival::Plain { asker, teid, message } => self.on_plain_request(asker, teid, &message),
-            Arrival::Refused(reason) => self.refused(reason),
+            Arrival::Plain { asker, teid, message } => {
+                match losses::delete(&mut self.env, &self.contexts, (asker.from.ip(), teid), &message) {
+                    Some((teid, response)) => self.gtpc.answer_plain(self.env.now, asker, teid, response),
+                    None => self.env.count("unauthenticated"),
+                }
+            }
+            Arrival::Refused(reason) => self.env.count(reason),
             Arrival::Response { purpose, message, body } => self.on_response(purpose, Some((message, body))),
             Arrival::Request { caller, teid, message, body } => self.on_request(caller, teid, message, body),
         }
-        self.cx.post(0);
+        self.env.push(Effect::Post(0));
+        self.drain();
     }
 
     pub(super) fn on_response(&mut self, purpose: Purpose, response: Response) {
+        let Self { env, contexts, .. } = self;
         match purpose {
-            Purpose::Notice => {}
-            Purpose::Echo(host) => self.echo_ended(host, Plane::Control, response.is_some()),
-            Purpose::Inquiry(peer, imsi) => self.inquiry_ended(peer, imsi, response),
-            Purpose::Errand(gateway, errand) => self.errand_done(gateway, errand, response),
-            Purpose::Move(owner, attempt, exchange) => {
-                if self.contexts.get(owner).is_some_and(|context| context.mobile.attempt == attempt) {
-                    self.drive(owner, Input::Response(exchange, response));
+            Purpose::Unheeded => {}
+            Purpose::Echo(host) => {
+                let news = self.gtpc.paths.ended(env.now, host, Plane::Control, response.is_some());
+                env.effects.extend(news.map(Effect::Notify));
+            }
+            Purpose::Inquiry(peer, imsi) => losses::inquiry_ended(env, contexts, peer, imsi, response),
+            Purpose::Pdp(gateway, request) => {
+                self.sessions.answered(env, contexts, gateway, request, response)
+            }
+            Purpose::Handover(owner, attempt, exchange) => {
+                if contexts.get(owner).is_some_and(|context| context.ue.attempt == attempt) {
+                    self.step(owner, Input::Response(exchange, response));
                 }
             }
         }
     }
 
+    /// A peer's request.
     fn on_request(&mut self, caller: Caller, teid: Teid, message: Message, body: Body) {
-        let refusal = match (&message, body) {
-            (Message::ForwardRelocationRequest { .. }, Body::Offer(offer)) => {
-                self.on_offer(caller, &message, offer)
+        let Self { env, contexts, handovers, .. } = self;
+        let result = match (&message, body) {
+            (Message::ForwardRelocationRequest { .. }, Body::Relocation(relocation)) => {
+                let way = handovers.make_way(env, contexts, &message, relocation.attempt);
+                self.drain();
+                let Self { env, contexts, handovers, .. } = self;
+                way.and_then(|()| handovers.accept(env, contexts, caller, &message, relocation))
             }
             (Message::CreateIndirectTunnelRequest { control, bearers }, _) => {
-                self.relays.create(&mut self.cx, caller, *control, bearers)
+                handovers.relays.create(env, caller, *control, bearers)
             }
-            (Message::DeleteIndirectTunnelRequest, _) => {
-                return self.relays.delete(&mut self.cx, caller, teid);
-            }
-            (_, body) => return self.on_move_request(caller, teid, message, body),
+            (Message::DeleteIndirectTunnelRequest, _) => return handovers.relays.delete(env, caller, teid),
+            (_, body) => return handovers.receive(env, contexts, (caller, teid), message, body),
         };
-        if let Err(cause) = refusal {
-            self.cx.refuse(caller, &message, Cause::NoResources, Body::Refusal(cause));
-        }
-    }
-
-    fn on_move_request(&mut self, caller: Caller, teid: Teid, message: Message, body: Body) {
-        let owner = match message {
-            Message::RelocationCancelRequest { imsi: Some(imsi) } if teid == Teid(0) => {
-                self.contexts.expected.get(&imsi).copied()
-            }
-            _ => Some(Owner(teid.0)),
-        };
-        let context = owner.and_then(|owner| self.contexts.get(owner));
-        let (Some(context), Body::Status(attempt, _) | Body::Ask(attempt, _) | Body::Move(attempt)) =
-            (context, &body)
-        else {
-            return self.cx.refuse(caller, &message, Cause::ContextNotFound, Body::None);
-        };
-        let is_current = match &context.part {
-            Part::Serving => false,
-            Part::Source(source) => (source.attempt, source.peer) == (*attempt, caller.peer),
-            Part::Target(target) => (target.attempt, target.peer) == (*attempt, caller.peer),
-        };
-        match message {
-            _ if is_current => self.drive(context.mobile.owner, Input::Request(caller, message, body)),
-            // The context was made by that move and has outlived it, so the move succeeded.
-            Message::RelocationCancelRequest { imsi }
-                if teid != Teid(0) && imsi.is_none_or(|imsi| imsi == context.mobile.imsi) =>
-            {
-                self.cx.refuse(caller, &message, Cause::RelocationFailure, Body::TooLate)
-            }
-            _ => self.cx.refuse(caller, &message, Cause::ContextNotFound, Body::None),
+        if let Err(cause) = result {
+            self.env.reject(caller, &message, GtpCause::NoResources, Body::Refusal(cause.to_string()));
         }
     }
 }

@@ -1,225 +1,182 @@
-//! Carries out requests.
+//! Takes the owner's requests.
 
-use baton_engine::{Inlet, LlcState, Number, Owner, Step, Tunnel};
-use baton_wire::{GtpSn, Imsi};
+use baton_wire::Imsi;
 
-use super::Node;
-use super::contexts::{Context, Part};
+use super::contexts::Procedure;
+use super::handovers::Order;
+use super::parts::Node;
+use super::{driven, provision, restore};
 use crate::handover::Input;
-use crate::mobile::{Beginning, Flow, Mobile, MobileSpec, Subscription, require};
-use crate::request::{BearerView, MobileView, Refusal, Reply, Request, State, Ticket};
+use crate::model::config::CellNumber;
+use crate::model::request::{Handoff, PeerView, Refusal, Reply, Request, Status, Ticket};
+use crate::model::secret::Secret;
+use crate::policy::roster;
+use crate::procedure::{Cause, Effect, UeEvent};
 
 impl Node {
     /// The reply comes from `reply`, now or in a later turn.
     pub fn request(&mut self, ticket: Ticket, request: Request) {
-        if let Some(reply) = self.carry_out(ticket, request).transpose() {
-            self.replies.push_back((ticket, reply));
+        if let Err(refusal) = self.on_order(ticket, request) {
+            self.env.reply(ticket, Err(refusal));
         }
+        self.drain();
     }
 
-    fn carry_out(&mut self, ticket: Ticket, request: Request) -> Result<Option<Reply>, Refusal> {
-        let mobiles = |mobiles, next| Ok(Some(Reply::Mobiles { mobiles, next }));
+    fn on_order(&mut self, ticket: Ticket, request: Request) -> Result<(), Refusal> {
+        let Self { env, contexts, .. } = self;
+        let saved = Effect::ReplyWhenSaved(ticket, Box::new(Reply::Done));
         match request {
-            Request::Status => {
-                self.census.ask(ticket);
-                return Ok(None);
-            }
+            Request::Status => self.census.ask(ticket),
             Request::Add(specs) => {
-                let owners = self.add_all(&specs)?;
-                self.activate(Some(ticket), owners);
-                return Ok(None);
+                let owners = provision::add_all(env, contexts, &specs)?;
+                self.sessions.activate(env, contexts, Some(ticket), owners);
             }
             Request::Remove(imsis) => {
-                let owners = imsis.iter().map(|&imsi| self.settled(imsi)).collect::<Result<Vec<_>, _>>()?;
-                owners.into_iter().for_each(|owner| self.release(owner));
-                self.reply_when_saved(ticket, Reply::Done);
-                return Ok(None);
+                let named =
+                    imsis.iter().map(|&imsi| contexts.settled(imsi)).collect::<Result<Vec<_>, _>>()?;
+                named.into_iter().for_each(|context| env.raise(context.ue.owner, UeEvent::Release));
+                env.push(saved);
+            }
+            Request::Rekey { imsi, key, iov_ui } => {
+                restore::rekey(env, contexts, imsi, key, iov_ui)?;
+                env.push(saved);
             }
             Request::Show(imsi) => {
-                return mobiles(
-                    self.contexts
-                        .get(self.serving(imsi)?)
-                        .map(|context| self.view(context))
-                        .into_iter()
-                        .collect(),
-                    None,
-                );
+                let mobiles = vec![provision::view(env, contexts.named(imsi)?)];
+                env.reply(ticket, Ok(Reply::Mobiles { mobiles, next: None }));
             }
             Request::List { from, limit } => {
-                let mut contexts = self.contexts.from(from);
-                let page = contexts.by_ref().take(limit).map(|(_, context)| self.view(context)).collect();
-                return mobiles(page, contexts.next().map(|(place, _)| place));
+                let mut rest = contexts.from(from);
+                let mobiles =
+                    rest.by_ref().take(limit).map(|(_, context)| provision::view(env, context)).collect();
+                env.reply(ticket, Ok(Reply::Mobiles { mobiles, next: rest.next().map(|(place, _)| place) }));
             }
-            Request::Handover { imsi, cell } => {
-                let owner = self.serving(imsi)?;
-                if self.awaited.contains_key(&imsi) {
-                    return Err(Refusal::Conflict("the mobile is already moving".into()));
-                } else if !self.cx.cells.contains_key(&cell) {
-                    return Err(Refusal::NotFound(format!("cell {cell} is not in this node's config")));
-                }
-                self.start_move(owner, None, cell, false).map_err(Refusal::Conflict)?;
-                self.awaited.insert(imsi, (ticket, cell));
-                return Ok(None);
+            Request::Handover { imsi, cell } => self.hand_over(ticket, imsi, cell)?,
+            Request::Cancel(imsi) => {
+                let context = contexts.named(imsi)?;
+                let Procedure::Source(_) = context.procedure else {
+                    return Err(Refusal::Conflict(format!("mobile {imsi} is not leaving this node")));
+                };
+                self.handovers.step(env, contexts, context.ue.owner, Input::Cancel);
+                env.reply(ticket, Ok(Reply::Done));
             }
-            Request::Cancel(imsi) => match self.contexts.get(self.serving(imsi)?) {
-                Some(Context { mobile, part: Part::Source(_) }) => self.drive(mobile.owner, Input::Cancel),
-                _ => return Err(Refusal::Conflict(format!("mobile {imsi} is not leaving this node"))),
-            },
             Request::Secrets { peer, secrets } => {
-                let id = self.cx.gtp.peers.find(|known| known.name == peer && peer != self.cx.config.name);
-                let id = id.ok_or_else(|| Refusal::NotFound(format!("there is no peer named {peer}")))?;
-                let is_strong =
-                    !secrets.is_empty() && secrets.iter().all(|secret| secret.expose().len() >= 16);
-                require(is_strong, || "give at least one secret, each of 32 or 64 hex digits".into())
-                    .map_err(Refusal::Invalid)?;
-                self.cx.gtp.peers.set_secrets(id, secrets);
+                self.set_secrets(&peer, secrets)?;
+                self.env.reply(ticket, Ok(Reply::Done));
             }
-            Request::Draining(draining) => self.draining = draining,
-            Request::Prepare { imsi, cell } => return self.begin_drive(ticket, imsi, cell).map(|()| None),
-            Request::Step { imsi, handoff } => return self.take_step(ticket, imsi, handoff).map(|()| None),
-            Request::Withdraw(imsi) => return self.cancel_drive(ticket, imsi).map(|()| None),
-            Request::Policy(request) => match self.ask_policy(request)? {
-                (reply, false) => return Ok(Some(Reply::Policy(reply))),
-                (reply, true) => {
-                    self.reply_when_saved(ticket, Reply::Policy(reply));
-                    return Ok(None);
-                }
-            },
-            Request::Rekey { imsi, key, iov_ui } => {
-                self.rekey(imsi, key, iov_ui)?;
-                self.reply_when_saved(ticket, Reply::Done);
-                return Ok(None);
+            Request::Draining(draining) => {
+                self.handovers.draining = draining;
+                env.reply(ticket, Ok(Reply::Done));
             }
-            Request::Capture(capture) => return self.start_capture(ticket, capture).map(|()| None),
-        }
-        Ok(Some(Reply::Done))
-    }
-
-    pub(super) fn serving(&self, imsi: Imsi) -> Result<Owner, Refusal> {
-        self.contexts
-            .serving
-            .get(&imsi)
-            .copied()
-            .ok_or_else(|| Refusal::NotFound(format!("mobile {imsi} is not on this node")))
-    }
-
-    pub(super) fn settled(&self, imsi: Imsi) -> Result<Owner, Refusal> {
-        match self.serving(imsi)? {
-            owner if self.is_settled(owner) => Ok(owner),
-            owner if self.gateways.is_creating(owner) => {
-                Err(Refusal::Conflict(format!("mobile {imsi} awaits its gateway; try again")))
+            Request::Prepare { imsi, cell } => {
+                let owner = contexts.settled(imsi)?.ue.owner;
+                let peer = driven::peer_for(env, &self.gtpc, cell)?;
+                self.start(owner, Order { attempt: None, cell, driven: true }).map_err(conflict)?;
+                self.driven.begin(&mut self.env, ticket, (imsi, owner), peer);
             }
-            _ => Err(Refusal::Conflict(format!("mobile {imsi} is moving; try again when it has settled"))),
-        }
-    }
-
-    pub(super) fn add_all(&mut self, specs: &[MobileSpec]) -> Result<Vec<Owner>, Refusal> {
-        let mut added = Vec::new();
-        for spec in specs {
-            match self.add(spec) {
-                Ok(owner) => added.push(owner),
-                Err(cause) => {
-                    added.into_iter().for_each(|owner| self.remove(owner));
-                    return Err(Refusal::Invalid(format!("mobile {}: {cause}", spec.imsi)));
+            Request::Step { imsi, handoff } => self.take_step(ticket, imsi, handoff)?,
+            Request::Withdraw(imsi) => {
+                if let Some(owner) = self.driven.withdraw(env, ticket, imsi)? {
+                    self.step(owner, Input::Cancel);
                 }
             }
+            Request::Policy(request) => self.ask_policy(ticket, request)?,
+            Request::Capture(capture) => {
+                self.capture.start(env, contexts, &mut self.workers, ticket, capture)?
+            }
         }
-        Ok(added)
+        Ok(())
     }
 
-    fn add(&mut self, spec: &MobileSpec) -> Result<Owner, String> {
-        let (cell, radio) = self.cx.own_cell(spec.cell)?;
-        spec.check(cell.kind(), self.cx.config.bench)?;
-        let tlli = spec.tlli.unwrap_or_else(|| self.new_tlli(cell.id));
-        let (contexts, mut aliases) = (&self.contexts, spec.bearers.iter().filter_map(|bearer| bearer.teid));
-        let is_new =
-            !contexts.serving.contains_key(&spec.imsi) && !contexts.expected.contains_key(&spec.imsi);
-        require(is_new, || "it is on this node already".into())?;
-        require(!contexts.by_radio.contains_key(&(cell.id, tlli)), || {
-            format!("TLLI {tlli} is in use in cell {}", cell.id)
-        })?;
-        require(
-            contexts.aliases.len() + aliases.clone().count() <= self.cx.config.limits.chosen_teids,
-            || "the node has no room for another chosen teid; raise limits.chosen_teids".into(),
-        )?;
-        if let Some(taken) = aliases.find(|teid| contexts.aliases.contains(teid)) {
-            return Err(format!("teid {} is in use", taken.0));
+    fn hand_over(&mut self, ticket: Ticket, imsi: Imsi, cell: CellNumber) -> Result<(), Refusal> {
+        let context = self.contexts.named(imsi)?;
+        let owner = context.ue.owner;
+        if context.awaited.is_some() {
+            return Err(conflict(Cause::AlreadyMoving));
+        } else if !self.env.cells.contains_key(&cell) {
+            return Err(Refusal::NotFound(Cause::UnknownCell(cell).to_string()));
         }
-        let path = self.cx.path(spec.gateway)?;
-        let slots = self.cx.slots.take(tlli.0 as usize % self.cx.workers.len(), spec.bearers.len())?;
-        let flows = spec.bearers.iter().zip(slots).map(|(spec, bearer)| Flow {
-            profile: spec.profile,
-            bearer,
-            alias: spec.teid,
-            radio_teid: spec.radio_teid.unwrap_or_default(),
-            gateway_user: Tunnel { path, teid: spec.gateway_teid },
-            gateway_control: Tunnel { path, teid: spec.gateway_control_teid.unwrap_or(spec.gateway_teid) },
+        self.start(owner, Order { attempt: None, cell, driven: false }).map_err(conflict)?;
+        self.contexts.get_mut(owner).into_iter().for_each(|context| context.awaited = Some((ticket, cell)));
+        Ok(())
+    }
+
+    fn take_step(&mut self, ticket: Ticket, imsi: Imsi, handoff: Handoff) -> Result<(), Refusal> {
+        if self.driven.repeat(&mut self.env, ticket, imsi, &handoff.token) {
+            return Ok(());
+        }
+        let opened = self.gtpc.open_token(imsi, &handoff).inspect_err(|_| self.env.count("bad_token"));
+        let (peer, parcel) = opened.map_err(|fault| Refusal::Invalid(fault.to_string()))?;
+        self.on_restarts();
+        let key = (imsi, parcel.to);
+        self.driven.expect(&mut self.env, key, peer, handoff.step)?;
+        for message in &parcel.messages {
+            let arrival = self.gtpc.receive_carried(peer, message);
+            self.on_arrival(arrival);
+        }
+        let is_expected = self.contexts.expected(imsi).is_some();
+        self.driven.taken(&mut self.env, &mut self.gtpc, (key, peer), (ticket, handoff), is_expected);
+        Ok(())
+    }
+
+    fn set_secrets(&mut self, name: &str, secrets: Vec<Secret>) -> Result<(), Refusal> {
+        let found = self.env.peers().find(|(id, peer)| peer.name == name && *id != self.env.itself());
+        let (id, _) = found.ok_or_else(|| Refusal::NotFound(format!("there is no peer named {name}")))?;
+        if secrets.is_empty() || secrets.iter().any(|secret| secret.expose().len() < 16) {
+            return Err(Refusal::Invalid("give at least one secret, each of 32 or 64 hex digits".into()));
+        }
+        self.gtpc.peers.set_secrets(id, secrets);
+        Ok(())
+    }
+
+    fn ask_policy(&mut self, ticket: Ticket, request: roster::Request) -> Result<(), Refusal> {
+        use roster::Request::{Close, Open, RemoveCall, SetCall, SetDomain, SetPolicy};
+        let changes_policy = matches!(request, SetPolicy { .. } | SetDomain(_) | Open { .. } | Close { .. });
+        let is_saved = changes_policy || matches!(request, SetCall(_) | RemoveCall { .. });
+        let reply = Reply::Policy(self.calls.ask(&mut self.env, &mut self.contexts, request)?);
+        if changes_policy {
+            self.saving.save_policy(&self.calls.roster);
+        }
+        self.drain();
+        self.follow_policy();
+        match is_saved {
+            true => self.saving.reply(&mut self.env, ticket, reply),
+            false => self.env.reply(ticket, Ok(reply)),
+        }
+        Ok(())
+    }
+
+    /// Adds the control plane's part to what the workers have counted.
+    pub(super) fn status(&self, mut counted: Status) -> Status {
+        for (&name, count) in &self.outbox.drops {
+            *counted.drops.entry(name.into()).or_default() += count;
+        }
+        let peers = self.env.peers().take(self.env.config.peers.len()).map(|(id, peer)| PeerView {
+            name: peer.name.clone(),
+            address: peer.address,
+            met: self.gtpc.peers.is_met(id),
+            recovery: self.gtpc.restarts.recovery(id),
         });
-        let mobile = Mobile {
-            owner: self.contexts.next_owner(),
-            imsi: spec.imsi,
-            cell: cell.id,
-            technology: cell.technology,
-            radio,
-            tlli,
-            key: spec.key.clone(),
-            attempt: Default::default(),
-            flows: flows.collect(),
-            subscription: Subscription::new(spec).into(),
-        };
-        for (flow, bearer) in mobile.flows.iter().zip(&spec.bearers) {
-            let (profile, start) = (bearer.profile, bearer.start);
-            let beginning = Beginning {
-                radio_teid: flow.radio_teid,
-                llc: LlcState::first(
-                    spec.iov_ui,
-                    profile.sapi,
-                    Number(start.down_frame),
-                    Number(start.up_frame),
-                    profile.frame_size,
-                ),
-                down_next: Number(start.down),
-                up_next: Number(start.up),
-                down_gtp_sn: start.down_gtp_sn.map(GtpSn::new),
-                up_gtp_sn: start.up_gtp_sn.map(GtpSn::new),
-            };
-            self.cx.step(flow.bearer, Step::Install(mobile.bearer_spec(flow, beginning), None));
-            if let Some(alias) = flow.alias {
-                self.cx.alias(alias, Some(flow.bearer));
-            }
+        let paths = self.gtpc.paths.views().filter(|path| path.host != self.env.config.address);
+        Status {
+            name: self.env.config.name.clone(),
+            kernel: self.kernel.to_string(),
+            workers: self.workers.handles.len(),
+            draining: self.handovers.draining,
+            mobiles: self.contexts.served(),
+            moves: self.contexts.moving + self.handovers.relays.len(),
+            pending_requests: self.gtpc.pending(),
+            as_source: self.outbox.as_source,
+            as_target: self.outbox.as_target,
+            peers: peers.collect(),
+            paths: paths.chain(self.gb.views()).collect(),
+            domains: self.calls.roster.domains().collect(),
+            decisions: self.calls.roster.counts().collect(),
+            ..counted
         }
-        let owner = mobile.owner;
-        self.contexts.insert(Context { mobile, part: Part::Serving });
-        Ok(owner)
     }
+}
 
-    pub(super) fn view(&self, Context { mobile, part }: &Context) -> MobileView {
-        let state = match part {
-            Part::Serving if self.unkeyed.contains_key(&mobile.owner) => State::Unkeyed,
-            Part::Serving => State::Serving,
-            Part::Source(source) if source.has_left() => State::Left,
-            Part::Source(_) => State::Leaving,
-            Part::Target(target) if target.has_arrived() => State::Arrived,
-            Part::Target(_) => State::Expected,
-        };
-        let bearer = |flow: &Flow| BearerView {
-            teid: flow.alias.unwrap_or(flow.bearer.teid(Inlet::Core)),
-            uplink_teid: flow.bearer.teid(Inlet::Radio),
-            gateway: self.cx.routes.remote(flow.gateway_user.path),
-            gateway_teid: flow.gateway_user.teid,
-            address: mobile.subscription.address(flow.profile.nsapi),
-            profile: flow.profile,
-        };
-        let &Mobile { imsi, cell, technology, tlli, .. } = mobile;
-        MobileView {
-            imsi,
-            cell,
-            technology,
-            kind: mobile.kind(),
-            tlli,
-            control_teid: mobile.teid(),
-            state,
-            bearers: mobile.flows.iter().map(bearer).collect(),
-        }
-    }
+fn conflict(cause: Cause) -> Refusal {
+    Refusal::Conflict(cause.to_string())
 }

@@ -1,142 +1,133 @@
-//! Brings saved mobiles back after a restart, and gives a mobile a new key.
+//! Brings saved UEs back after a restart, and gives a UE a new key.
 
 use baton_engine::{BearerId, Leasing, Link, LlcState, Number, Owner, Pdcp, Step, Tunnel};
 use baton_wire::Imsi;
 
-use super::contexts::{Context, Part};
-use super::{Node, Notice};
-use crate::mobile::{Beginning, Flow, Mobile, any_address, check_key, require};
-use crate::request::Refusal;
-use crate::secret::Secret;
-use crate::state::{Keying, SavedFlow, SavedMobile};
+use super::contexts::{Context, Contexts, Procedure};
+use super::saving::Saving;
+use crate::model::mobile::{any_address, check_key, require};
+use crate::model::notice::Notice;
+use crate::model::request::Refusal;
+use crate::model::secret::Secret;
+use crate::procedure::{Cause, Effect, Env, UeEvent};
+use crate::store::{Keying, SavedFlow, SavedMobile};
+use crate::ue::{Access, Bearer, LinkStart, Ue};
 
-/// A link with every number at zero.
-fn beginning(flow: &Flow, llc: LlcState) -> Beginning {
-    let (down_next, up_next) = (Number(0), Number(0));
-    Beginning { radio_teid: flow.radio_teid, llc, down_next, up_next, down_gtp_sn: None, up_gtp_sn: None }
+/// For a node that has no UEs yet: reserves the TEIDs that each saved one had. They must then be revived
+/// in this order.
+pub(super) fn reserve(
+    env: &mut Env,
+    contexts: &mut Contexts,
+    saved: Vec<SavedMobile>,
+) -> Result<Vec<(Ue, Keying)>, String> {
+    let rebuilt = |saved: SavedMobile| {
+        let imsi = saved.imsi;
+        rebuild(env, saved).map_err(|cause| env.report_lost(imsi, &Cause::NotRestored(cause.into()))).ok()
+    };
+    let ues: Vec<_> = saved.into_iter().filter_map(rebuilt).collect();
+    let bearers = || ues.iter().flat_map(|(ue, _)| ue.bearers.iter().map(move |bearer| (ue, bearer)));
+    let fits = bearers().all(|(ue, bearer)| bearer.id.index() % env.slots.workers() == ue.worker)
+        && bearers().filter(|(_, bearer)| bearer.alias.is_some()).count() <= env.config.limits.chosen_teids
+        && env.slots.reserve(bearers().map(|(_, bearer)| bearer.id))
+        && contexts.reserve(ues.iter().map(|(ue, _)| ue.owner));
+    require(fits, || {
+        "the saved mobiles do not fit: start with the `workers` and `limits` that they were saved under and \
+         drain the node, or remove the file `mobiles` from the state directory to lose them"
+            .into()
+    })?;
+    Ok(ues)
 }
 
-impl Node {
-    /// For a node that has no mobiles yet. Each keeps all its TEIDs.
-    pub(super) fn restore(&mut self, saved: Vec<SavedMobile>) -> Result<(), String> {
-        let mut mobiles = Vec::new();
-        for saved in saved {
-            let imsi = saved.imsi;
-            match self.rebuild(saved) {
-                Ok(rebuilt) => mobiles.push(rebuilt),
-                Err(cause) => {
-                    self.cx.notices.push_back(Notice::Lost { imsi, cause: format!("not restored: {cause}") })
-                }
-            }
-        }
-        let workers = self.cx.workers.len();
-        let flows =
-            || mobiles.iter().flat_map(|(mobile, _)| mobile.flows.iter().map(move |flow| (mobile, flow)));
-        let fits = flows()
-            .all(|(mobile, flow)| flow.bearer.index() % workers == mobile.tlli.0 as usize % workers)
-            && flows().filter(|(_, flow)| flow.alias.is_some()).count() <= self.cx.config.limits.chosen_teids
-            && self.cx.slots.reserve(flows().map(|(_, flow)| flow.bearer))
-            && self.contexts.reserve(mobiles.iter().map(|(mobile, _)| mobile.owner));
-        require(fits, || {
-            "the saved mobiles do not fit: start with the `workers` and `limits` that they were saved under and \
-             drain the node, or remove the file `mobiles` from the state directory to lose them"
-                .into()
-        })?;
-        mobiles.into_iter().for_each(|(mobile, keying)| self.revive(mobile, keying));
-        Ok(())
+fn rebuild(env: &mut Env, saved: SavedMobile) -> Result<(Ue, Keying), Cause> {
+    let SavedMobile { imsi, control_teid, cell, technology, tlli, attempt, keying, flows, mut subscription } =
+        saved;
+    let (own, radio) = env.own_cell(cell)?;
+    if own.technology != technology {
+        return Err(Cause::CellChanged(cell, technology));
     }
+    let bearer = |SavedFlow { profile, teid, alias, radio_teid, gateway }| {
+        let [user, control] =
+            gateway.map(|(address, teid)| env.hosts.path(address).map(|path| Tunnel { path, teid }));
+        let (id, _) = BearerId::from_teid(teid).ok_or(Cause::ForeignTeid)?;
+        Ok(Bearer { id, profile, alias, radio_teid, gateway_user: user?, gateway_control: control? })
+    };
+    let bearers = flows.into_iter().map(bearer).collect::<Result<_, Cause>>()?;
+    // The gateway deletes a node's PDP contexts when its Recovery changes, so they are created again.
+    subscription.addresses.iter_mut().for_each(|(_, address)| *address = any_address(address.is_ipv6()));
+    let key = match &keying {
+        Keying::Key(key, _) => key.clone(),
+        Keying::Spent(_) => Secret::new(&[0; 32]).map_err(Cause::Invalid)?,
+    };
+    let (owner, access) = (Owner(control_teid.0), Access::new(technology, tlli.into()));
+    let (worker, subscription) = (env.slots.worker_of(access.id()), subscription.into());
+    Ok((Ue { owner, imsi, cell, access, radio, worker, key, attempt, bearers, subscription }, keying))
+}
 
-    fn rebuild(&mut self, saved: SavedMobile) -> Result<(Mobile, Keying), String> {
-        let SavedMobile {
-            imsi,
-            control_teid,
-            cell,
-            technology,
-            tlli,
-            attempt,
-            keying,
-            flows,
-            mut subscription,
-        } = saved;
-        let (own, radio) = self.cx.own_cell(cell)?;
-        require(own.technology == technology, || format!("cell {cell} is no longer {technology}"))?;
-        let mut flow = |SavedFlow { profile, teid, alias, radio_teid, gateway }| -> Result<Flow, String> {
-            let [user, control] =
-                gateway.map(|(address, teid)| self.cx.path(address).map(|path| Tunnel { path, teid }));
-            let (bearer, _) = BearerId::from_teid(teid).ok_or("its TEID is not one of a node's")?;
-            Ok(Flow { profile, bearer, alias, radio_teid, gateway_user: user?, gateway_control: control? })
+/// Makes the context of a UE that `reserve` returned, and installs its bearers.
+pub(super) fn revive(
+    env: &mut Env,
+    contexts: &mut Contexts,
+    saving: &mut Saving,
+    (ue, keying): (Ue, Keying),
+) {
+    let resumed = match &keying {
+        Keying::Key(_, links) => links.iter().map(|link| link.resumed()).collect(),
+        Keying::Spent(_) => None,
+    };
+    let is_spent = resumed.is_none();
+    let (links, leases): (Vec<LlcState>, Vec<_>) = resumed.unwrap_or_default();
+    for (place, bearer) in ue.bearers.iter().enumerate() {
+        // A bearer without a key is still there, or the gateway would be told that it is not.
+        let spent = LlcState {
+            base: 0,
+            end: 0,
+            down: Number(0),
+            up: Number(0),
+            frame_size: bearer.profile.frame_size,
         };
-        let flows = flows.into_iter().map(&mut flow).collect::<Result<_, _>>()?;
-        // The gateway deletes a node's PDP contexts when its Recovery changes, so they are created again.
-        subscription.addresses.iter_mut().for_each(|(_, address)| *address = any_address(address.is_ipv6()));
-        let key = match &keying {
-            Keying::Key(key, _) => key.clone(),
-            Keying::Spent(_) => Secret::new(&[0; 32])?,
-        };
-        let owner = Owner(control_teid.0);
-        let subscription = subscription.into();
-        Ok((Mobile { owner, imsi, cell, technology, radio, tlli, key, attempt, flows, subscription }, keying))
+        let mut spec = ue.bearer_spec(bearer, LinkStart::zero(links.get(place).copied().unwrap_or(spent)));
+        match &mut spec.link {
+            Link::Pdcp(_) => (spec.down_next, spec.up_next) = (Pdcp::SPENT, Pdcp::SPENT),
+            link if !is_spent => link.announce(),
+            _ => {}
+        }
+        env.step(bearer.id, Step::Install(spec, None));
+        if !is_spent {
+            env.step(bearer.id, Step::Lease(Leasing::Take(0)));
+            env.step(bearer.id, Step::Resynchronise);
+        }
+        env.effects.extend(bearer.alias.map(|alias| Effect::Alias(alias, Some(bearer.id))));
     }
+    if is_spent {
+        env.notify(Notice::KeySpent { imsi: ue.imsi });
+    }
+    let context =
+        Context { spent_key: is_spent.then(|| keying.fingerprint()), ..Context::new(ue, Procedure::None) };
+    // This is durable before any worker runs, so even a crash at once does not bring these inputs back.
+    saving.save_with(env, &context, &leases);
+    contexts.insert(context);
+}
 
-    fn revive(&mut self, mobile: Mobile, keying: Keying) {
-        let (owner, imsi) = (mobile.owner, mobile.imsi);
-        let resumed = match &keying {
-            Keying::Key(_, links) => links.iter().map(|link| link.resumed()).collect(),
-            Keying::Spent(_) => None,
-        };
-        let is_spent = resumed.is_none();
-        let (links, leases): (Vec<LlcState>, Vec<_>) = resumed.unwrap_or_default();
-        for (place, flow) in mobile.flows.iter().enumerate() {
-            // A bearer without a key is still there, or the gateway would be told that it is not.
-            let spent = LlcState {
-                base: 0,
-                end: 0,
-                down: Number(0),
-                up: Number(0),
-                frame_size: flow.profile.frame_size,
-            };
-            let mut spec =
-                mobile.bearer_spec(flow, beginning(flow, links.get(place).copied().unwrap_or(spent)));
-            match &mut spec.link {
-                Link::Pdcp(_) => (spec.down_next, spec.up_next) = (Pdcp::SPENT, Pdcp::SPENT),
-                link if !is_spent => link.announce(),
-                _ => {}
-            }
-            self.cx.step(flow.bearer, Step::Install(spec, None));
-            if !is_spent {
-                self.cx.step(flow.bearer, Step::Lease(Leasing::Take(0)));
-                self.cx.step(flow.bearer, Step::Resynchronise);
-            }
-            flow.alias.into_iter().for_each(|alias| self.cx.alias(alias, Some(flow.bearer)));
-        }
-        if is_spent {
-            self.unkeyed.insert(owner, keying.fingerprint());
-            self.cx.notices.push_back(Notice::KeySpent { imsi });
-        }
-        self.contexts.insert(Context { mobile, part: Part::Serving });
-        // This is durable before any worker runs, so even a crash at once does not bring these inputs back.
-        self.write_mobile(owner, &leases);
-        self.activate(None, vec![owner]);
+/// Starts each of a UE's bearers afresh, with every number at zero.
+pub(super) fn rekey(
+    env: &mut Env,
+    contexts: &mut Contexts,
+    imsi: Imsi,
+    key: Secret,
+    iov_ui: u32,
+) -> Result<(), Refusal> {
+    let owner = contexts.settled(imsi)?.ue.owner;
+    let Some(Context { ue, spent_key, .. }) = contexts.get_mut(owner) else { return Ok(()) };
+    let old = spent_key.unwrap_or_else(|| ue.key.fingerprint());
+    require(key.fingerprint() != old, || "that is the key it had, so its keystream would repeat".into())
+        .and_then(|()| ue.bearers.iter().try_for_each(|bearer| check_key(&key, ue.kind(), &bearer.profile)))
+        .map_err(|cause| Refusal::Invalid(format!("mobile {imsi}: {cause}")))?;
+    (ue.key, *spent_key) = (key, None);
+    for bearer in &ue.bearers {
+        let llc =
+            LlcState::first(iov_ui, bearer.profile.sapi, Number(0), Number(0), bearer.profile.frame_size);
+        env.step(bearer.id, Step::Install(ue.bearer_spec(bearer, LinkStart::zero(llc)), None));
     }
-
-    /// Starts each of a mobile's bearers afresh, with every number at zero.
-    pub(super) fn rekey(&mut self, imsi: Imsi, key: Secret, iov_ui: u32) -> Result<(), Refusal> {
-        let owner = self.settled(imsi)?;
-        let Some(Context { mobile, .. }) = self.contexts.get_mut(owner) else { return Ok(()) };
-        let old = self.unkeyed.get(&owner).copied().unwrap_or_else(|| mobile.key.fingerprint());
-        require(key.fingerprint() != old, || "that is the key it had, so its keystream would repeat".into())
-            .and_then(|()| {
-                mobile.flows.iter().try_for_each(|flow| check_key(&key, mobile.kind(), &flow.profile))
-            })
-            .map_err(|cause| Refusal::Invalid(format!("mobile {imsi}: {cause}")))?;
-        mobile.key = key;
-        for flow in &mobile.flows {
-            let llc =
-                LlcState::first(iov_ui, flow.profile.sapi, Number(0), Number(0), flow.profile.frame_size);
-            self.cx.step(flow.bearer, Step::Install(mobile.bearer_spec(flow, beginning(flow, llc)), None));
-        }
-        self.unkeyed.remove(&owner);
-        self.save(owner);
-        Ok(())
-    }
+    env.raise(owner, UeEvent::Changed);
+    Ok(())
 }

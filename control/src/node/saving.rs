@@ -4,14 +4,14 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use baton_engine::{BearerId, Event, Kind, Leasing, LlcState, Owner, Step};
+use baton_engine::{BearerId, Event, Inlet, Kind, Leasing, LlcState, Step};
 use baton_wire::Imsi;
-use foldhash::HashMap;
 
-use super::{Node, Notice};
-use crate::mobile::{MAX_BEARERS, Mobile};
-use crate::request::{Reply, Ticket};
-use crate::state::{Keying, Record, SavedFlow, SavedMobile, SavedPolicy};
+use super::contexts::{Context, Saved};
+use crate::model::request::{Reply, Ticket};
+use crate::policy::Roster;
+use crate::procedure::Env;
+use crate::store::{Keying, Record, SavedFlow, SavedMobile, SavedPolicy};
 
 /// What waits for the disk.
 enum Held {
@@ -20,178 +20,165 @@ enum Held {
     Reply(Ticket, Reply),
 }
 
-/// The leases of a mobile in a GSM cell.
-struct Leases {
-    serial: u64,
-    /// By flow, once its worker has answered.
-    links: [Option<LlcState>; MAX_BEARERS],
-}
-
 #[derive(Default)]
 pub(super) struct Saving {
+    /// False without a state directory. Nothing is then recorded or held.
+    is_on: bool,
     records: Vec<Record>,
     issued: u64,
-    durable: u64,
+    pub durable: u64,
     held: VecDeque<(u64, Held)>,
     serial: u64,
-    leases: HashMap<Owner, Leases>,
-    /// The leases whose mobiles have no record yet, and the replies that wait for all up to one.
+    /// The leases whose UEs have no record yet, and the replies that wait for all up to one.
     unrecorded: BTreeSet<u64>,
     replies: VecDeque<(u64, Ticket, Reply)>,
-    /// The record that says that a mobile is moving, until it is durable.
-    leaving: HashMap<Owner, u64>,
 }
 
 impl Saving {
-    pub(super) fn write(&mut self, record: Record) {
-        self.records.push(record);
-        self.issued += 1;
+    pub(super) fn new(is_on: bool) -> Self {
+        Self { is_on, ..Self::default() }
+    }
+
+    pub(super) fn take_records(&mut self) -> (Vec<Record>, u64) {
+        (std::mem::take(&mut self.records), self.issued)
+    }
+
+    fn write(&mut self, record: impl FnOnce() -> Record) {
+        if self.is_on {
+            self.records.push(record());
+            self.issued += 1;
+        }
     }
 
     fn hold(&mut self, held: Held) {
         self.held.push_back((self.issued, held));
     }
 
-    /// Returns the serial of the mobile's leases.
-    pub(super) fn forget(&mut self, owner: Owner) -> Option<u64> {
-        self.leaving.remove(&owner);
-        let serial = self.leases.remove(&owner)?.serial;
+    /// Stops waiting for the UE's leases, and returns their serial.
+    pub(super) fn forget(&mut self, context: &mut Context) -> Option<u64> {
+        let Saved::Leased(serial, _) = std::mem::take(&mut context.saved) else { return None };
         self.unrecorded.remove(&serial);
         Some(serial)
     }
-}
 
-impl Node {
-    /// The records since the last call, and how many there have been in all.
-    pub(crate) fn take_records(&mut self) -> (Vec<Record>, u64) {
-        self.saving
-            .as_mut()
-            .map(|saving| (std::mem::take(&mut saving.records), saving.issued))
-            .unwrap_or_default()
-    }
-
-    /// No crash can now undo the first `count` records.
-    pub(crate) fn saved(&mut self, count: u64) {
-        self.saving.iter_mut().for_each(|saving| saving.durable = count);
-    }
-
-    pub(crate) fn report(&mut self, notice: Notice) {
-        self.cx.notices.push_back(notice);
-    }
-
-    /// Saves a mobile that is settled. One in a GSM cell first gets its leases from its worker.
-    pub(super) fn save(&mut self, owner: Owner) {
-        let (Some(saving), Some(context)) = (&mut self.saving, self.contexts.get(owner)) else { return };
-        saving.forget(owner);
-        if context.mobile.kind() != Kind::Gprs || self.unkeyed.contains_key(&owner) {
-            return self.write_mobile(owner, &[]);
+    /// Saves a UE that is settled. One on Gb first gets its leases from its worker.
+    pub(super) fn save(&mut self, env: &mut Env, context: &mut Context) {
+        self.forget(context);
+        if !self.is_on || context.ue.kind() != Kind::Gprs || context.spent_key.is_some() {
+            return self.save_with(env, context, &[]);
         }
-        saving.serial += 1;
-        let serial = saving.serial;
-        saving.leases.insert(owner, Leases { serial, links: [None; MAX_BEARERS] });
-        saving.unrecorded.insert(serial);
-        self.cx.step_all(&context.mobile, || Step::Lease(Leasing::Take(serial)));
+        self.serial += 1;
+        context.saved = Saved::Leased(self.serial, vec![None; context.ue.bearers.len()].into());
+        self.unrecorded.insert(self.serial);
+        env.step_all(&context.ue, || Step::Lease(Leasing::Take(self.serial)));
     }
 
-    pub(super) fn take_lease(&mut self, owner: Owner, place: usize, serial: u64, link: LlcState) {
-        let (Some(saving), Some(context)) = (&mut self.saving, self.contexts.get(owner)) else { return };
-        let Some(leases) = saving.leases.get_mut(&owner).filter(|leases| leases.serial == serial) else {
-            return;
+    pub(super) fn take_lease(
+        &mut self,
+        env: &Env,
+        context: &mut Context,
+        place: usize,
+        serial: u64,
+        link: LlcState,
+    ) {
+        let links = match &mut context.saved {
+            Saved::Leased(current, links) if *current == serial => links,
+            _ => return,
         };
-        leases.links[place] = Some(link);
-        let flows = context.mobile.flows.clone();
-        let Some(links) = leases.links[..flows.len()].iter().copied().collect::<Option<Vec<_>>>() else {
-            return;
-        };
-        self.write_mobile(owner, &links);
-        let Some(saving) = &mut self.saving else { return };
-        saving.unrecorded.remove(&serial);
-        for (flow, link) in flows.iter().zip(links) {
-            saving.hold(Held::Lease(flow.bearer, Leasing::Grant(serial, link.base)));
+        links[place] = Some(link);
+        let Some(links) = links.iter().copied().collect::<Option<Vec<_>>>() else { return };
+        self.save_with(env, context, &links);
+        self.unrecorded.remove(&serial);
+        for (bearer, link) in context.ue.bearers.iter().zip(links) {
+            self.hold(Held::Lease(bearer.id, Leasing::Grant(serial, link.base)));
         }
     }
 
-    pub(super) fn write_mobile(&mut self, owner: Owner, links: &[LlcState]) {
-        let (Some(saving), Some(context)) = (&mut self.saving, self.contexts.get(owner)) else { return };
-        let Mobile { imsi, cell, technology, tlli, ref key, attempt, ref flows, ref subscription, .. } =
-            context.mobile;
-        let keying = match self.unkeyed.get(&owner) {
-            Some(&fingerprint) => Keying::Spent(fingerprint),
-            None if context.mobile.kind() == Kind::Lte => Keying::Spent(key.fingerprint()),
-            None => Keying::Key(key.clone(), links.into()),
-        };
-        let flows = flows.iter().map(|flow| SavedFlow {
-            profile: flow.profile,
-            teid: flow.bearer.teid(baton_engine::Inlet::Core),
-            alias: flow.alias,
-            radio_teid: flow.radio_teid,
-            gateway: [flow.gateway_user, flow.gateway_control]
-                .map(|tunnel| (self.cx.routes.remote(tunnel.path), tunnel.teid)),
+    /// Records a UE whose links on Gb are to begin at `links` after a restart.
+    pub(super) fn save_with(
+        &mut self,
+        env: &Env,
+        Context { ue, spent_key, .. }: &Context,
+        links: &[LlcState],
+    ) {
+        self.write(|| {
+            let keying = match spent_key {
+                Some(fingerprint) => Keying::Spent(*fingerprint),
+                None if ue.kind() == Kind::Lte => Keying::Spent(ue.key.fingerprint()),
+                None => Keying::Key(ue.key.clone(), links.into()),
+            };
+            let flows = ue.bearers.iter().map(|bearer| SavedFlow {
+                profile: bearer.profile,
+                teid: bearer.id.teid(Inlet::Core),
+                alias: bearer.alias,
+                radio_teid: bearer.radio_teid,
+                gateway: [bearer.gateway_user, bearer.gateway_control]
+                    .map(|tunnel| (env.hosts.address(tunnel.path), tunnel.teid)),
+            });
+            Record::Serving(Box::new(SavedMobile {
+                imsi: ue.imsi,
+                control_teid: ue.teid(),
+                cell: ue.cell,
+                technology: ue.access.technology(),
+                tlli: ue.access.id().into(),
+                attempt: ue.attempt,
+                keying,
+                flows: flows.collect(),
+                subscription: (*ue.subscription).clone(),
+            }))
         });
-        let (control_teid, flows, subscription) =
-            (context.mobile.teid(), flows.collect(), (**subscription).clone());
-        let saved =
-            SavedMobile { imsi, control_teid, cell, technology, tlli, attempt, keying, flows, subscription };
-        saving.write(Record::Serving(Box::new(saved)));
     }
 
-    /// Another node may soon use the mobile's key, so a restart must not bring it back here.
-    pub(super) fn save_moving(&mut self, owner: Owner) {
-        let (Some(saving), Some(context)) = (&mut self.saving, self.contexts.get(owner)) else { return };
-        let serial = saving.forget(owner);
-        saving.write(Record::Moving(context.mobile.imsi));
-        saving.leaving.insert(owner, saving.issued);
-        for (flow, serial) in context.mobile.flows.iter().filter_map(|flow| Some((flow, serial?))) {
-            saving.hold(Held::Lease(flow.bearer, Leasing::End(serial)));
+    /// Another node may soon use the UE's key, so a restart must not bring it back here.
+    pub(super) fn save_moving(&mut self, context: &mut Context) {
+        let serial = self.forget(context);
+        self.write(|| Record::Moving(context.ue.imsi));
+        context.saved = Saved::Moving(self.issued);
+        for (bearer, serial) in context.ue.bearers.iter().filter_map(|bearer| Some((bearer, serial?))) {
+            self.hold(Held::Lease(bearer.id, Leasing::End(serial)));
         }
     }
 
-    /// Whether the mobile's move must not begin yet. If so, the event comes again when it may.
-    pub(super) fn hold_preparation(&mut self, owner: Owner, event: impl FnOnce() -> Event) -> bool {
-        let Some(saving) = &mut self.saving else { return false };
-        let is_early = saving.leaving.get(&owner).is_some_and(|&record| record > saving.durable);
-        if is_early {
-            saving.hold(Held::Event(event()));
-        }
-        is_early
+    /// Whether a crash could still bring the UE back here, so that its handover must not go on yet.
+    pub(super) fn is_behind(&self, context: &Context) -> bool {
+        matches!(context.saved, Saved::Moving(record) if record > self.durable)
+    }
+
+    /// `release` gives the event back once all that has been recorded is durable.
+    pub(super) fn hold_event(&mut self, event: Event) {
+        self.hold(Held::Event(event));
     }
 
     pub(super) fn save_gone(&mut self, imsi: Imsi) {
-        self.saving.iter_mut().for_each(|saving| saving.write(Record::Gone(imsi)));
+        self.write(|| Record::Gone(imsi));
     }
 
-    pub(super) fn save_policy(&mut self) {
-        let (Some(saving), roster) = (&mut self.saving, &self.calls.roster) else { return };
-        let domains = roster.domains().map(|status| status.domain).collect();
-        saving.write(Record::Policy(SavedPolicy { text: roster.policy().text().into(), domains }));
+    pub(super) fn save_policy(&mut self, roster: &Roster) {
+        let domains = roster.domains().map(|status| status.domain);
+        self.write(|| {
+            Record::Policy(SavedPolicy { text: roster.policy().text().into(), domains: domains.collect() })
+        });
     }
 
     /// Replies once all that has been done so far is saved.
-    pub(super) fn reply_when_saved(&mut self, ticket: Ticket, reply: Reply) {
-        match &mut self.saving {
-            Some(saving) => saving.replies.push_back((saving.serial, ticket, reply)),
-            None => self.replies.push_back((ticket, Ok(reply))),
+    pub(super) fn reply(&mut self, env: &mut Env, ticket: Ticket, reply: Reply) {
+        match self.is_on {
+            true => self.replies.push_back((self.serial, ticket, reply)),
+            false => env.reply(ticket, Ok(reply)),
         }
     }
 
-    /// Lets go of what has waited for records that are now durable, and returns how much that was.
-    pub(super) fn release_held(&mut self) -> usize {
-        let mut work = 0;
-        while let Some(saving) = &mut self.saving {
-            let oldest = saving.unrecorded.first().copied().unwrap_or(u64::MAX);
-            while let Some((_, ticket, reply)) = saving.replies.pop_front_if(|(serial, ..)| *serial < oldest)
-            {
-                saving.hold(Held::Reply(ticket, reply));
-            }
-            let durable = saving.durable;
-            match saving.held.pop_front_if(|(record, _)| *record <= durable && work < 8 * super::QUOTA) {
-                Some((_, Held::Lease(bearer, leasing))) => self.cx.step(bearer, Step::Lease(leasing)),
-                Some((_, Held::Event(event))) => self.on_event(event),
-                Some((_, Held::Reply(ticket, reply))) => self.replies.push_back((ticket, Ok(reply))),
-                None => break,
-            }
-            work += 1;
+    /// Lets go of one thing that has waited for records that are now durable, and returns it if it is an event.
+    pub(super) fn release(&mut self, env: &mut Env) -> Option<Option<Event>> {
+        let oldest = self.unrecorded.first().copied().unwrap_or(u64::MAX);
+        while let Some((_, ticket, reply)) = self.replies.pop_front_if(|(serial, ..)| *serial < oldest) {
+            self.hold(Held::Reply(ticket, reply));
         }
-        work
+        match self.held.pop_front_if(|(record, _)| *record <= self.durable)?.1 {
+            Held::Lease(bearer, leasing) => env.step(bearer, Step::Lease(leasing)),
+            Held::Reply(ticket, reply) => env.reply(ticket, Ok(reply)),
+            Held::Event(event) => return Some(Some(event)),
+        }
+        Some(None)
     }
 }

@@ -1,35 +1,31 @@
 //! Makes a node and its workers from a config.
 
-use std::collections::{BTreeMap, BinaryHeap, VecDeque};
+use std::collections::BinaryHeap;
 
 use baton_cipher::Kernel;
-use baton_engine::{BearerId, Command, Engine, Leases, Settings, Time};
+use baton_engine::{BearerId, Command, Engine, Leases, Settings};
 use baton_io::{Neighbours, Worker};
-use foldhash::HashMap;
+use baton_wire::gtpc::Version;
 use ring::rand::SystemRandom;
 
 use super::calls::Calls;
-use super::census::Census;
 use super::contexts::Contexts;
-use super::gateways::Gateways;
-use super::gb::Gb;
-use super::losses::Losses;
-use super::pacing::Pacing;
-use super::paths::Paths;
-use super::routes::Routes;
+use super::handovers::Handovers;
+use super::parts::Node;
 use super::saving::Saving;
-use super::slots::Slots;
-use super::steps::Drives;
-use super::{Node, Services};
-use crate::config::Config;
-use crate::handover::relay::Relays;
-use crate::request::Outcomes;
-use crate::secret::Secret;
-use crate::signalling::{Peers, Transactions};
-use crate::state::SavedMobile;
+use super::workers::Workers;
+use super::{provision, restore};
+use crate::gtpc::{Endpoint, Peers};
+use crate::model::config::{Config, NodeConfig};
+use crate::model::mobile::MobileSpec;
+use crate::model::notice::Plane;
+use crate::model::secret::Secret;
+use crate::procedure::{Env, Slots};
+use crate::store::SavedMobile;
 
 /// What differs from one start of a node to the next.
 pub struct Boot {
+    /// The source of its epoch, TEIDs and TLLIs.
     pub entropy: Secret,
     /// GTP's restart counter.
     pub recovery: u8,
@@ -48,6 +44,15 @@ impl Boot {
 impl Node {
     /// Makes the node and its workers, which the caller gives ports and runs.
     pub fn new(config: Config, neighbours: Neighbours, boot: &Boot) -> Result<(Self, Vec<Worker>), String> {
+        Self::with_config(config.into(), neighbours, boot)
+    }
+
+    /// As [`Node::new`], with the keys that [`Config`] has no field for.
+    pub fn with_config(
+        config: NodeConfig,
+        neighbours: Neighbours,
+        boot: &Boot,
+    ) -> Result<(Self, Vec<Worker>), String> {
         match config.state_directory {
             Some(_) => Err("a node with a state directory is made by `state::start`".into()),
             None => Self::build(config, neighbours, boot, None),
@@ -56,7 +61,7 @@ impl Node {
 
     /// With `saved`, the node also says what to save.
     pub(crate) fn build(
-        mut config: Config,
+        mut config: NodeConfig,
         neighbours: Neighbours,
         boot: &Boot,
         saved: Option<Vec<SavedMobile>>,
@@ -93,67 +98,69 @@ impl Node {
         let seed =
             boot.entropy.derive(0xF2, &[]).expose().first_chunk().map_or(0, |&seed| u64::from_be_bytes(seed));
         let (mut random, mobiles) = (fastrand::Rng::with_seed(seed), std::mem::take(&mut config.mobiles));
-        let cx = Services {
-            now: Time(0),
-            cells: config.cells.iter().map(|cell| (cell.id, cell.clone())).collect(),
-            blocked: Default::default(),
-            tapped: None,
-            workers: handles,
-            routes: Routes::new(&config, neighbours),
-            slots: Slots::new(workers, bearers, random.u8(..)),
-            gtp: Transactions::new(
-                Peers::new(&config, &boot.entropy),
-                &config,
-                boot.recovery,
-                random.u64(1..1 << 48),
-            ),
-            notices: VecDeque::new(),
-            alarms: BinaryHeap::new(),
-            random,
-            config,
-        };
+        let slots = Slots::new(workers, bearers, random.u8(..));
+        let peers = Peers::new(&config, &boot.entropy);
         let mut node = Self {
-            calls: Calls::new(&cx.config)?,
-            pacing: Pacing::new(cx.config.limits.moves),
-            cx,
-            kernel,
             contexts: Contexts::new(boot.recovery),
-            relays: Relays::default(),
-            drives: Drives::default(),
-            gateways: Gateways::default(),
-            paths: Paths::default(),
-            losses: Losses::default(),
-            gb: Gb::default(),
-            saving: saved.as_ref().map(|_| Saving::default()),
-            unkeyed: HashMap::default(),
-            capture: None,
-            draining: false,
-            census: Census::default(),
-            replies: VecDeque::new(),
-            awaited: HashMap::default(),
-            notices: VecDeque::new(),
-            as_source: Outcomes::default(),
-            as_target: Outcomes::default(),
-            refused: BTreeMap::new(),
-            next_routes: Time(0),
+            agenda: Vec::new(),
+            timers: BinaryHeap::new(),
+            workers: Workers::new(&config, handles, neighbours),
+            gtpc: Endpoint::new(peers, &config, boot.recovery, random.u64(1..1 << 48)),
+            gb: Default::default(),
+            outbox: Default::default(),
+            saving: Saving::new(saved.is_some()),
+            handovers: Handovers::new(limits.moves),
+            driven: Default::default(),
+            sessions: Default::default(),
+            calls: Calls::new(&config)?,
+            indications: Default::default(),
+            capture: Default::default(),
+            census: Default::default(),
+            kernel,
             unheeded: 0,
             frame: Vec::new(),
+            env: Env::new(config, slots, random),
         };
-        // Resolved now, so that the first packet to each finds its next hop.
-        let (peers, cells) = (node.cx.config.peers.clone(), node.cx.config.cells.clone());
-        let peers = peers.iter().flat_map(|peer| [Some(peer.address), peer.forward_via, peer.status_via]);
-        let hosts = cells
-            .iter()
-            .flat_map(|cell| [cell.radio, cell.gateway])
-            .chain(peers)
-            .chain([Some(node.cx.config.address)]);
-        hosts.flatten().try_for_each(|host| node.cx.path(host).map(drop))?;
-        node.watch_peers();
-        node.save_policy();
-        node.restore(saved.unwrap_or_default())?;
-        for owner in node.add_all(&mobiles).map_err(|refusal| refusal.to_string())? {
-            node.activate(None, vec![owner]);
-        }
+        node.meet_hosts()?;
+        node.saving.save_policy(&node.calls.roster);
+        node.populate(saved.unwrap_or_default(), &mobiles)?;
         Ok((node, running))
+    }
+
+    /// Finds each configured host's next hop before the first packet needs it. The first Echo also lets
+    /// peers learn each other's epochs before a handover needs them.
+    fn meet_hosts(&mut self) -> Result<(), String> {
+        let Env { config, hosts, .. } = &mut self.env;
+        let cells = config.cells.iter().flat_map(|cell| [cell.radio, cell.gateway]);
+        let peers =
+            config.peers.iter().flat_map(|peer| [Some(peer.address), peer.forward_via, peer.status_via]);
+        for host in cells.chain(peers).flatten().chain([config.address]) {
+            hosts.path(host).map_err(|cause| cause.to_string())?;
+        }
+        for (id, peer) in self.env.peers() {
+            self.gtpc.paths.watch(peer.address, Plane::Control, Some(id), Version::V1);
+            if id != self.env.itself() {
+                self.gtpc.paths.watch(peer.address, Plane::User, Some(id), Version::V1);
+            }
+        }
+        self.drain();
+        Ok(())
+    }
+
+    /// Each UE is activated alone, so that one which its gateway refuses costs no other.
+    fn populate(&mut self, saved: Vec<SavedMobile>, configured: &[MobileSpec]) -> Result<(), String> {
+        for restored in restore::reserve(&mut self.env, &mut self.contexts, saved)? {
+            let owner = restored.0.owner;
+            restore::revive(&mut self.env, &mut self.contexts, &mut self.saving, restored);
+            self.sessions.activate(&mut self.env, &mut self.contexts, None, vec![owner]);
+            self.drain();
+        }
+        let added = provision::add_all(&mut self.env, &mut self.contexts, configured);
+        for owner in added.map_err(|refusal| refusal.to_string())? {
+            self.sessions.activate(&mut self.env, &mut self.contexts, None, vec![owner]);
+            self.drain();
+        }
+        self.drain();
+        Ok(())
     }
 }

@@ -28,7 +28,6 @@ pub fn most_bearers(kind: Kind) -> usize {
 }
 
 /// Whether these bearers can be served on Gb, where each needs a SAPI of its own.
-#[allow(dead_code)]
 pub(crate) fn check_gb(profiles: impl IntoIterator<Item = Profile>) -> Result<(), String> {
     gb_flaw(profiles).map_or(Ok(()), |(_, cause)| Err(cause))
 }

@@ -1,0 +1,89 @@
+//! The execution phase, from the UE's arrival until its path is switched (TS 43.129 5.1.3.3,
+//! TS 29.060 7.3.3, TS 29.274 7.2.7).
+
+use std::ops::Range;
+
+use baton_engine::{Inlet, Report, Snapshot, Step};
+use baton_wire::gtpc::{Message, Version};
+
+use super::state::{Stage, Target, endpoints};
+use crate::gtpc::{Body, Exchange, Purpose, Response};
+use crate::handover::input::{Next, accepted};
+use crate::procedure::{Cause, Env, Party};
+use crate::ue::Ue;
+
+/// Gives the workers the source's SN status.
+pub(super) fn take_status(ue: &Ue, env: &mut Env, statuses: Vec<(u8, Snapshot)>) {
+    for (place, status) in statuses {
+        if let Some(bearer) = ue.bearers.get(usize::from(place)) {
+            env.step(bearer.id, Step::Status(status));
+        }
+    }
+}
+
+impl Target {
+    pub(super) fn report(&mut self, ue: &Ue, env: &mut Env, reports: &[Report]) {
+        if !std::mem::replace(&mut self.reported, true) {
+            ue.bearers
+                .iter()
+                .zip(reports)
+                .for_each(|(bearer, &report)| env.step(bearer.id, Step::Report(report)));
+        }
+    }
+
+    pub(super) fn arrive(&mut self, ue: &Ue, env: &mut Env) -> Next {
+        if let Stage::Releasing(Some(caller)) = self.stage {
+            self.answer_cancel(env, caller, true);
+        }
+        env.step_all(ue, || Step::Arrived);
+        env.request(
+            self.source,
+            Purpose::Unheeded,
+            Message::ForwardRelocationComplete,
+            Body::Attempt(self.attempt),
+        );
+        // Update PDP Context names one bearer, and Modify Bearer all of them.
+        let version = ue.gateway_version();
+        let per_message = if version == Version::V2 { ue.bearers.len() } else { 1 };
+        for (index, bearers) in ue.bearers.chunks(per_message).enumerate() {
+            let mut to = env.to_gateway(&bearers[0], version);
+            to.address = env.cells.get(&ue.cell).and_then(|cell| cell.gateway).unwrap_or(to.address);
+            let message = Message::PathSwitchRequest {
+                control: env.own(ue.teid()),
+                bearers: endpoints(bearers, env, Inlet::Core),
+            };
+            let exchange = Exchange::PathSwitch(index as u8, (index + bearers.len()) as u8);
+            env.ask(ue, to, exchange, message, Body::None);
+        }
+        // The source needs Complete, its radio's report, and then to get its status through.
+        let timers = env.config.timers;
+        (self.stage, self.limit) =
+            (Stage::Arrived, env.now + timers.patience() * 3 + timers.marker.0 + env.slack(self.peer) * 3);
+        self.deadline = env.timer(ue, timers.retransmit.0);
+        Next::Arrived
+    }
+
+    pub(super) fn switched(
+        &self,
+        ue: &mut Ue,
+        env: &mut Env,
+        places: Range<usize>,
+        response: Response,
+    ) -> Result<(), Cause> {
+        let (Message::PathSwitchResponse { control, bearers, .. }, _) = accepted(response, Party::Gateway)?
+        else {
+            return Err(Cause::WrongAnswer(Party::Gateway));
+        };
+        for bearer in &mut ue.bearers[places] {
+            let named = bearers.iter().find(|named| named.nsapi == bearer.nsapi() || named.nsapi.0 == 0);
+            let user = named.map(|named| env.hosts.tunnel(named.endpoint)).transpose()?;
+            bearer.gateway_user = user.unwrap_or(bearer.gateway_user);
+            bearer.gateway_control = control
+                .map(|control| env.hosts.tunnel(control))
+                .transpose()?
+                .unwrap_or(bearer.gateway_control);
+            env.step(bearer.id, Step::Switched(user));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! The target's side of a handover. `machine` has the table of states and inputs, and each phase its actions.
+
+mod cancellation;
+mod execution;
+mod machine;
+mod preparation;
+mod state;
+
+pub(crate) use state::Target;

@@ -1,0 +1,67 @@
+//! The preparation phase, from the Forward Relocation Request until its response (TS 48.018 8a.5).
+
+use std::time::Duration;
+
+use baton_engine::{Inlet, Kind, Step};
+use baton_wire::gtpc::{Cause as GtpCause, Message};
+use baton_wire::{GtpSn, Teid};
+
+use super::state::{Stage, Target, endpoints};
+use crate::gtpc::{Admission, Body, Caller};
+use crate::handover::admission::link_start;
+use crate::procedure::Env;
+use crate::radio::{self, Ciphering};
+use crate::ue::Ue;
+
+impl Target {
+    /// Asks the radio for room. One that has the UE already answers with `Complete` too.
+    pub(super) fn reserve(&mut self, ue: &Ue, env: &mut Env, wait: Duration) {
+        let link = self
+            .contexts
+            .first()
+            .and_then(|bearer| Some((bearer.profile, link_start(ue.kind(), bearer, self.rekeyed).1?)));
+        let message = radio::Message::Reserve {
+            imsi: ue.imsi,
+            source: self.source_cell,
+            teids: ue.bearers.iter().map(|bearer| bearer.id.teid(Inlet::Radio)).collect(),
+            ciphering: link
+                .map(|(profile, link)| Ciphering { algorithm: profile.gprs_cipher, iov_ui: link.iov_ui }),
+        };
+        env.tell_radio(ue, self.attempt, message);
+        self.deadline = env.timer(ue, wait);
+    }
+
+    pub(super) fn reserved(&mut self, ue: &mut Ue, env: &mut Env, caller: Caller, teids: &[Teid]) {
+        if ue.kind() != Kind::Gprs && teids.len() != ue.bearers.len() {
+            return;
+        }
+        ue.bearers.iter_mut().zip(teids).for_each(|(bearer, &teid)| bearer.radio_teid = teid);
+        let mut links = Vec::new();
+        for (bearer, context) in ue.bearers.iter().zip(&self.contexts) {
+            let (start, link) = link_start(ue.kind(), context, self.rekeyed);
+            let spec = ue.bearer_spec(bearer, start);
+            let role = baton_engine::Target::new(
+                context.plan,
+                self.forwarder,
+                context.status,
+                context.last_sn.map(GtpSn::new),
+            );
+            env.step(bearer.id, Step::Install(spec, Some(role)));
+            links.push(link);
+        }
+        let message = Message::ForwardRelocationResponse {
+            cause: GtpCause::Accepted,
+            control: Some(env.own(ue.teid())),
+            forwarding: endpoints(&ue.bearers, env, Inlet::ForwardedDownlink),
+        };
+        let admission = Admission { tlli: ue.access.id().into(), radio: env.hosts.address(ue.radio), links };
+        env.respond(caller, self.source.teid, message, Body::Admission(admission));
+        // Later than the source's own timer, so that it is the source that cancels.
+        let timers = env.config.timers;
+        (self.stage, self.limit) = (
+            Stage::Awaiting,
+            env.now + timers.completion.0 + timers.patience() * 3 + env.slack(self.peer) * 4,
+        );
+        self.deadline = env.timer(ue, timers.poll());
+    }
+}

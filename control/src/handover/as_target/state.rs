@@ -1,0 +1,102 @@
+//! What the target knows of a handover.
+
+use baton_engine::{Attempt, Inlet, PathId, Time};
+use baton_wire::Teid;
+use baton_wire::gtpc::{BearerEndpoint, Bearers};
+
+use crate::gtpc::{BearerContext, Caller, Destination, PeerId, Relocation};
+use crate::handover::input::{Next, conclude};
+use crate::model::config::CellNumber;
+use crate::model::notice::{Outcome, Role};
+use crate::procedure::{Cause, Env};
+use crate::ue::{Bearer, Ue};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Stage {
+    /// The radio is asked for room, and the source waits for its answer.
+    Reserving(Caller),
+    Awaiting,
+    /// The radio is asked to free its room, unless the UE is in it.
+    Releasing(Option<Caller>),
+    Arrived,
+    /// The workers have been told to do without what has not come.
+    GivenUp,
+}
+
+pub(crate) struct Target {
+    pub attempt: Attempt,
+    pub peer: PeerId,
+    /// The peer has restarted since it began.
+    pub is_orphan: bool,
+    /// A handover that was asked for before this one was over.
+    pub queued: Option<(Attempt, CellNumber)>,
+    pub(super) source: Destination,
+    pub(super) source_cell: CellNumber,
+    pub(super) forwarder: PathId,
+    pub(super) contexts: Vec<BearerContext>,
+    pub(super) rekeyed: bool,
+    pub(super) stage: Stage,
+    pub(super) reported: bool,
+    pub(super) unsettled: usize,
+    pub(super) deadline: Time,
+    /// When the present stage runs out.
+    pub(super) limit: Time,
+}
+
+impl Target {
+    /// `teid` is the source's control TEID.
+    pub(crate) fn new(
+        env: &Env,
+        caller: Caller,
+        (source_cell, teid): (CellNumber, Teid),
+        forwarder: PathId,
+        relocation: Relocation,
+    ) -> Box<Self> {
+        Box::new(Self {
+            attempt: relocation.attempt,
+            peer: caller.peer,
+            is_orphan: false,
+            queued: None,
+            source: env.to_peer(caller.peer, caller.version, teid),
+            source_cell,
+            forwarder,
+            unsettled: relocation.bearers.len(),
+            contexts: relocation.bearers,
+            rekeyed: relocation.rekeyed,
+            stage: Stage::Reserving(caller),
+            reported: false,
+            deadline: Time::NEVER,
+            // Sooner than the source gives up, so that it learns the true cause.
+            limit: env.now + env.config.timers.patience() * 4 / 5,
+        })
+    }
+
+    pub(crate) fn deadline(&self) -> Time {
+        self.deadline
+    }
+
+    pub(crate) fn has_arrived(&self) -> bool {
+        matches!(self.stage, Stage::Arrived | Stage::GivenUp)
+    }
+
+    /// The source's context, if that should have the UE.
+    pub(crate) fn keeper(&self) -> Option<Destination> {
+        (!self.has_arrived()).then_some(self.source)
+    }
+
+    pub(crate) fn fail(&self, ue: &Ue, env: &mut Env, cause: Cause) -> Next {
+        self.conclude(ue, env, Outcome::Failed, Some(&cause));
+        Next::Remove
+    }
+
+    pub(super) fn conclude(&self, ue: &Ue, env: &mut Env, outcome: Outcome, cause: Option<&Cause>) {
+        conclude(env, (ue, Role::Target), (self.source_cell, ue.cell), outcome, cause);
+    }
+}
+
+/// This node's end of one of each bearer's tunnels.
+pub(super) fn endpoints(bearers: &[Bearer], env: &Env, inlet: Inlet) -> Bearers<BearerEndpoint> {
+    let end =
+        |bearer: &Bearer| BearerEndpoint { nsapi: bearer.nsapi(), endpoint: env.own(bearer.id.teid(inlet)) };
+    bearers.iter().map(end).collect()
+}

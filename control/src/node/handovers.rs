@@ -1,0 +1,224 @@
+//! Begins this node's part in a handover, and brings its state machine the inputs.
+
+use baton_engine::{Attempt, Owner};
+use baton_wire::Teid;
+use baton_wire::gtpc::{Cause as GtpCause, Message};
+
+use super::contexts::{Context, Contexts, Procedure};
+use super::losses::entrust;
+use crate::gtpc::{Body, Caller, Endpoint, Relocation};
+use crate::handover::{Input, Next, Pacing, Relays, Source, Target, admit, decline};
+use crate::model::config::CellNumber;
+use crate::model::notice::Outcome;
+use crate::procedure::{Cause, Effect, Env, UeEvent};
+
+/// A wish for a handover.
+#[derive(Clone, Copy)]
+pub(super) struct Order {
+    /// The radio's number for it.
+    pub attempt: Option<Attempt>,
+    pub cell: CellNumber,
+    /// An outside control plane carries its messages.
+    pub driven: bool,
+}
+
+pub(super) struct Handovers {
+    pub relays: Relays,
+    /// Peers' UEs are refused.
+    pub draining: bool,
+    pacing: Pacing,
+}
+
+impl Handovers {
+    pub(super) fn new(window: usize) -> Self {
+        Self { relays: Relays::default(), draining: false, pacing: Pacing::new(window) }
+    }
+
+    /// Gives an input to a UE's state machine, and appends what follows for its context.
+    pub(super) fn step(&mut self, env: &mut Env, contexts: &mut Contexts, owner: Owner, input: Input) {
+        let Some(context) = contexts.get_mut(owner) else { return };
+        let Context { ue, procedure, .. } = context;
+        let (next, keeper, is_orphan) = match procedure {
+            Procedure::Source(source) => {
+                let next = source.handle(ue, env, input);
+                if next != Next::Continue {
+                    self.unpace(source);
+                }
+                (next, source.keeper(ue, env), source.is_orphan)
+            }
+            Procedure::Target(target) => (target.handle(ue, env, input), target.keeper(), target.is_orphan),
+            _ => return,
+        };
+        let imsi = ue.imsi;
+        env.push(Effect::Post(ue.worker));
+        if let Some((role, _)) = context.handover().filter(|(_, peer)| peer.is_by_token()) {
+            env.push(Effect::Carry(imsi, role));
+        }
+        match next {
+            Next::Continue => {}
+            Next::Arrived => env.raise(owner, UeEvent::Arrived),
+            Next::Left => env.raise(owner, UeEvent::Left),
+            Next::Serve(queued) => {
+                contexts.set_procedure(owner, Procedure::None);
+                env.raise(owner, UeEvent::Settled);
+                queued
+                    .into_iter()
+                    .for_each(|(attempt, cell)| env.raise(owner, UeEvent::Handover(attempt, cell)));
+            }
+            Next::Remove => {
+                keeper.into_iter().for_each(|keeper| entrust(env, (imsi, keeper), is_orphan));
+                env.raise(owner, UeEvent::Remove);
+            }
+        }
+    }
+
+    /// Starts a handover, or queues it behind the one that is ending.
+    pub(super) fn start(
+        &mut self,
+        env: &mut Env,
+        contexts: &mut Contexts,
+        gtpc: &Endpoint,
+        owner: Owner,
+        Order { attempt, cell, driven }: Order,
+    ) -> Result<(), Cause> {
+        let context = contexts.get_mut(owner).ok_or(Cause::Gone)?;
+        let attempt = attempt.unwrap_or(Attempt(context.ue.attempt.0.wrapping_add(1)));
+        let hindrance = match &mut context.procedure {
+            Procedure::Target(target) if target.has_arrived() => {
+                target.queued = Some((attempt, cell));
+                return Ok(());
+            }
+            Procedure::Source(_) | Procedure::Target(_) => return Err(Cause::AlreadyMoving),
+            Procedure::Activation(_) => Some(Cause::NotActivated),
+            Procedure::None if context.spent_key.is_some() => Some(Cause::Unkeyed),
+            Procedure::None => gtpc.is_busy().then_some(Cause::SignallingBusy),
+        };
+        if context.awaited.is_some_and(|(_, awaited)| awaited != cell) {
+            context.answer(env, Outcome::Cancelled, Some(Cause::Displaced.to_string()));
+        }
+        context.ue.attempt = attempt;
+        let ue = &context.ue;
+        let source = hindrance.map_or_else(|| Source::new(ue, env, cell, driven), Err);
+        let mut source = source.inspect_err(|cause| decline(ue, env, cell, cause))?;
+        let has_place = self.pacing.admits(source.peer, owner);
+        if !has_place {
+            source.wait(ue, env);
+        }
+        contexts.set_procedure(owner, Procedure::Source(source));
+        env.raise(owner, UeEvent::Leaving(cell));
+        if has_place {
+            self.step(env, contexts, owner, Input::Turn);
+        }
+        Ok(())
+    }
+
+    /// Begins a handover whose turn has come. False if there is none.
+    pub(super) fn begin_next(&mut self, env: &mut Env, contexts: &mut Contexts) -> bool {
+        let next = self.pacing.next(|peer, owner| {
+            let procedure = contexts.get(owner).map(|context| &context.procedure);
+            matches!(procedure, Some(Procedure::Source(source)) if source.is_waiting() && source.peer == peer)
+        });
+        next.map(|owner| self.step(env, contexts, owner, Input::Turn)).is_some()
+    }
+
+    /// The context is about to go.
+    pub(super) fn forget(&mut self, env: &mut Env, context: &mut Context) {
+        context.answer(env, Outcome::Failed, Some(Cause::Gone.to_string()));
+        if let Procedure::Source(source) = &mut context.procedure {
+            self.unpace(source);
+        }
+    }
+
+    fn unpace(&mut self, source: &mut Source) {
+        if std::mem::take(&mut source.is_paced) {
+            self.pacing.release(source.peer);
+        }
+    }
+
+    /// Judges a Forward Relocation Request before anything is reserved. If it is a later attempt than one
+    /// whose cancel was lost, that one ends, and its effects must be carried out before `accept`.
+    pub(super) fn make_way(
+        &mut self,
+        env: &mut Env,
+        contexts: &mut Contexts,
+        request: &Message,
+        attempt: Attempt,
+    ) -> Result<(), Cause> {
+        let &Message::ForwardRelocationRequest { imsi, target, .. } = request else { return Ok(()) };
+        match contexts.expected(imsi) {
+            _ if self.draining => return Err(Cause::Draining),
+            _ if env.blocked.contains(&CellNumber(target.ci)) => {
+                return Err(Cause::CellBlocked(CellNumber(target.ci)));
+            }
+            Some(earlier) if earlier.ue.attempt >= attempt => return Err(Cause::Outdated),
+            Some(earlier) => self.step(env, contexts, earlier.ue.owner, Input::Superseded),
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// Makes the target's context.
+    pub(super) fn accept(
+        &mut self,
+        env: &mut Env,
+        contexts: &mut Contexts,
+        caller: Caller,
+        request: &Message,
+        relocation: Relocation,
+    ) -> Result<(), Cause> {
+        let &Message::ForwardRelocationRequest { imsi, control, source, target, ref bearers } = request
+        else {
+            return Ok(());
+        };
+        let (source, target, old) = (CellNumber(source.ci), CellNumber(target.ci), relocation.tlli.into());
+        let forwarder = env.hosts.path(relocation.forwarder)?;
+        let is_free = contexts.by_radio(target, old).is_none_or(|holder| holder.ue.imsi == imsi);
+        let id = if relocation.keeps_tlli && is_free {
+            old
+        } else {
+            contexts.next_radio_id(target, &mut env.random)
+        };
+        let owner = contexts.next_owner();
+        let ue = admit(env, (owner, imsi, id), target, bearers, &relocation)?;
+        let target = Target::new(env, caller, (source, control.teid), forwarder, relocation);
+        contexts.insert(Context::new(ue, Procedure::Target(target)));
+        self.step(env, contexts, owner, Input::Turn);
+        Ok(())
+    }
+
+    /// Takes a peer's request about a handover that has begun.
+    pub(super) fn receive(
+        &mut self,
+        env: &mut Env,
+        contexts: &mut Contexts,
+        (caller, teid): (Caller, Teid),
+        message: Message,
+        body: Body,
+    ) {
+        let context = match message {
+            Message::RelocationCancelRequest { imsi: Some(imsi) } if teid == Teid(0) => {
+                contexts.expected(imsi)
+            }
+            _ => contexts.get(Owner(teid.0)),
+        };
+        let (Some(context), Body::SnStatus(attempt, _) | Body::Ask(attempt, _) | Body::Attempt(attempt)) =
+            (context, &body)
+        else {
+            return env.reject(caller, &message, GtpCause::ContextNotFound, Body::None);
+        };
+        let is_current =
+            context.ue.attempt == *attempt && context.handover().is_some_and(|(_, peer)| peer == caller.peer);
+        match message {
+            _ if is_current => {
+                self.step(env, contexts, context.ue.owner, Input::Request(caller, message, body))
+            }
+            // The context was made by that handover and has outlived it, so the handover succeeded.
+            Message::RelocationCancelRequest { imsi }
+                if teid != Teid(0) && imsi.is_none_or(|imsi| imsi == context.ue.imsi) =>
+            {
+                env.reject(caller, &message, GtpCause::RelocationFailure, Body::TooLate)
+            }
+            _ => env.reject(caller, &message, GtpCause::ContextNotFound, Body::None),
+        }
+    }
+}

@@ -1,3 +1,0 @@
-//! What a node tells its operator.
-
-pub use crate::model::notice::{Notice, Outcome, Plane, Role};

@@ -1,0 +1,84 @@
+//! What a node is made of.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use baton_cipher::Kernel;
+use baton_engine::Time;
+
+use super::calls::Calls;
+use super::capture::Capturing;
+use super::census::Census;
+use super::contexts::Contexts;
+use super::driven::Driven;
+use super::handovers::Handovers;
+use super::losses::Indications;
+use super::outbox::Outbox;
+use super::pdp::Sessions;
+use super::saving::Saving;
+use super::workers::Workers;
+use crate::model::notice::Notice;
+use crate::model::request::{Refusal, Reply, Ticket};
+use crate::procedure::{Effect, Env};
+use crate::store::Record;
+use crate::{gb, gtpc};
+
+/// The control plane of an access node.
+pub struct Node {
+    pub(super) env: Env,
+    pub(super) contexts: Contexts,
+    /// Effects that wait their turn, with the next one last.
+    pub(super) agenda: Vec<Effect>,
+    /// When each UE's procedure wants to run. Entries that it has outlived are ignored.
+    pub(super) timers: BinaryHeap<Reverse<(Time, u32)>>,
+
+    pub(super) workers: Workers,
+    pub(super) gtpc: gtpc::Endpoint,
+    pub(super) gb: gb::Endpoint,
+    pub(super) outbox: Outbox,
+    pub(super) saving: Saving,
+
+    pub(super) handovers: Handovers,
+    pub(super) driven: Driven,
+    pub(super) sessions: Sessions,
+    pub(super) calls: Calls,
+    pub(super) indications: Indications,
+    pub(super) capture: Capturing,
+    pub(super) census: Census,
+
+    pub(super) kernel: Kernel,
+    /// Frames read since the workers last kept up with their orders.
+    pub(super) unheeded: usize,
+    pub(super) frame: Vec<u8>,
+}
+
+impl Node {
+    /// The next reply that is ready.
+    pub fn reply(&mut self) -> Option<(Ticket, Result<Reply, Refusal>)> {
+        self.outbox.replies.pop_front()
+    }
+
+    /// The oldest notice that has not been taken.
+    pub fn notice(&mut self) -> Option<Notice> {
+        self.outbox.notices.pop_front()
+    }
+
+    /// Whether no handover is under way and no request awaits its answer.
+    pub fn is_idle(&self) -> bool {
+        self.contexts.moving + self.handovers.relays.len() + self.gtpc.pending() == 0
+    }
+
+    /// The records since the last call, and how many there have been in all.
+    pub(crate) fn take_records(&mut self) -> (Vec<Record>, u64) {
+        self.saving.take_records()
+    }
+
+    /// No crash can now undo the first `count` records.
+    pub(crate) fn saved(&mut self, count: u64) {
+        self.saving.durable = count;
+    }
+
+    pub(crate) fn report(&mut self, notice: Notice) {
+        self.outbox.notify(notice);
+    }
+}

@@ -1,0 +1,99 @@
+//! The workers, and the routes and other state that each of them needs a copy of.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use baton_engine::{BearerId, Bvc, Command, Interface, MobileBuckets, PathId, Route, Step, Time};
+use baton_io::{Handle, Neighbours, NextHop};
+use baton_wire::datagram::Template;
+use baton_wire::{Bvci, Mac};
+
+use crate::model::config::Config;
+use crate::procedure::Hosts;
+
+const ROUTE_INTERVAL: Duration = Duration::from_millis(5);
+
+pub(super) struct Workers {
+    pub handles: Vec<Handle>,
+    neighbours: Neighbours,
+    address: IpAddr,
+    /// These see the address of the interface that leads to them; all others see `address`.
+    radios: Vec<IpAddr>,
+    /// How many of the hosts the workers know.
+    announced: usize,
+    next_refresh: Time,
+    /// The workers have their room for flow control on Gb.
+    has_buckets: bool,
+}
+
+impl Workers {
+    pub(super) fn new(config: &Config, handles: Vec<Handle>, neighbours: Neighbours) -> Self {
+        let (address, radios) = (config.address, config.cells.iter().filter_map(|cell| cell.radio).collect());
+        Self { handles, neighbours, address, radios, announced: 0, next_refresh: Time(0), has_buckets: false }
+    }
+
+    pub(super) fn of(&mut self, bearer: BearerId) -> &mut Handle {
+        let worker = bearer.index() % self.handles.len();
+        &mut self.handles[worker]
+    }
+
+    pub(super) fn step(&mut self, bearer: BearerId, step: Step) {
+        self.of(bearer).command(Command::Bearer(bearer, step));
+    }
+
+    pub(super) fn command_all(&mut self, command: impl Fn() -> Command) {
+        self.handles.iter_mut().for_each(|worker| worker.command(command()));
+    }
+
+    /// `bearers` is how many each worker has room for.
+    pub(super) fn govern(&mut self, bvci: Bvci, state: Option<Arc<Bvc>>, bearers: usize) {
+        if state.is_some() && !std::mem::replace(&mut self.has_buckets, true) {
+            self.command_all(|| Command::Buckets(MobileBuckets::new(bearers)));
+        }
+        self.command_all(|| Command::Cell { bvci, state: state.clone() });
+    }
+
+    /// Finds the next hop of each host that is new.
+    pub(super) fn route_new(&mut self, hosts: &Hosts) {
+        while let Some(&remote) = hosts.addresses().get(self.announced) {
+            let hop = (remote != self.address).then(|| self.neighbours.next_hop(remote).ok()).flatten();
+            self.announce(PathId(self.announced as u16), remote, hop);
+            self.announced += 1;
+        }
+    }
+
+    /// Passes on changes of next hop.
+    pub(super) fn refresh(&mut self, now: Time, hosts: &Hosts) {
+        if now < self.next_refresh {
+            return;
+        }
+        self.next_refresh = now + ROUTE_INTERVAL;
+        for (remote, hop) in self.neighbours.changes() {
+            if let Some(path) = hosts.find(remote) {
+                self.announce(path, remote, hop.ok());
+            }
+        }
+    }
+
+    fn announce(&mut self, path: PathId, remote: IpAddr, hop: Option<NextHop>) {
+        let route = match hop {
+            _ if remote == self.address => Template::new(Mac([0; 6]), Mac([0; 6]), None, remote, remote)
+                .ok()
+                .map(|template| Route { template, interface: Interface(0), mtu: u16::MAX, local: true }),
+            Some(hop) => {
+                let nearest = self.radios.contains(&remote) || remote.is_ipv4() != self.address.is_ipv4();
+                let source = if nearest { hop.source } else { self.address };
+                let template = NextHop { source, ..hop }.template(remote).ok();
+                template.map(|template| Route {
+                    template,
+                    interface: hop.interface,
+                    mtu: hop.mtu,
+                    local: false,
+                })
+            }
+            None => None,
+        };
+        self.command_all(|| Command::Route { path, remote, route });
+    }
+}

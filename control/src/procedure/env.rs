@@ -1,0 +1,205 @@
+//! What a procedure may read and draw on, and where it appends its effects.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use baton_engine::{Attempt, BearerId, Owner, PathId, Step, Time};
+use baton_wire::gtpc::{self, Endpoint, Message, Version};
+use baton_wire::{Imsi, Teid, gtpu, ns};
+use foldhash::{HashMap, HashSet};
+
+use super::cause::Cause;
+use super::effect::{Effect, Letter, UeEvent};
+use super::hosts::Hosts;
+use super::slots::Slots;
+use crate::gtpc::{Body, Caller, Destination, Exchange, PeerId, Purpose};
+use crate::model::config::{Cell, CellNumber, NodeConfig, Peer};
+use crate::model::notice::Notice;
+use crate::model::request::{Refusal, Reply, Ticket};
+use crate::radio::{self, Signal};
+use crate::ue::{Access, Bearer, Ue};
+
+pub(crate) struct Env {
+    pub now: Time,
+    pub config: NodeConfig,
+    pub cells: HashMap<CellNumber, Cell>,
+    /// Cells that must be sent nothing.
+    pub blocked: HashSet<CellNumber>,
+    pub hosts: Hosts,
+    pub slots: Slots,
+    pub random: fastrand::Rng,
+    /// Not yet taken by the node.
+    pub effects: Vec<Effect>,
+    /// This node, as the peer of a handover between its own cells.
+    itself: Peer,
+}
+
+impl Env {
+    pub(crate) fn new(config: NodeConfig, slots: Slots, random: fastrand::Rng) -> Self {
+        let itself = Peer {
+            name: config.name.clone(),
+            address: config.address,
+            secrets: Vec::new(),
+            clear_keys: false,
+            forward_via: None,
+            status_via: None,
+        };
+        Self {
+            now: Time(0),
+            cells: config.cells.iter().map(|cell| (cell.id, cell.clone())).collect(),
+            blocked: HashSet::default(),
+            hosts: Hosts::new(config.limits.hosts),
+            effects: Vec::new(),
+            slots,
+            random,
+            itself,
+            config,
+        }
+    }
+
+    /// The config's peers, and then this node.
+    pub(crate) fn peers(&self) -> impl Iterator<Item = (PeerId, &Peer)> {
+        (0..).map(PeerId::at).zip(self.config.peers.iter().chain([&self.itself]))
+    }
+
+    pub(crate) fn peer(&self, id: PeerId) -> &Peer {
+        self.config.peers.get(id.place()).unwrap_or(&self.itself)
+    }
+
+    pub(crate) fn itself(&self) -> PeerId {
+        PeerId::at(self.config.peers.len())
+    }
+
+    /// The node that serves a cell.
+    pub(crate) fn server(&self, cell: CellNumber) -> Option<PeerId> {
+        let name = self.cells.get(&cell)?.node.as_ref().unwrap_or(&self.config.name);
+        self.peers().find_map(|(id, peer)| (peer.name == *name).then_some(id))
+    }
+
+    /// One of this node's own cells, and the path to its radio.
+    pub(crate) fn own_cell(&mut self, number: CellNumber) -> Result<(Cell, PathId), Cause> {
+        let cell = self.cells.get(&number).filter(|cell| self.config.peer_of(cell).is_none());
+        match cell.and_then(|cell| Some((cell.clone(), cell.radio?))) {
+            Some((cell, radio)) => Ok((cell, self.hosts.path(radio)?)),
+            None => Err(Cause::ForeignCell(self.config.name.clone(), number)),
+        }
+    }
+
+    /// This node's end of a tunnel.
+    pub(crate) fn own(&self, teid: Teid) -> Endpoint {
+        Endpoint { address: self.config.address, teid }
+    }
+
+    pub(crate) fn to_peer(&self, peer: PeerId, version: Version, teid: Teid) -> Destination {
+        Destination { address: self.peer(peer).address, peer: Some(peer), version, teid }
+    }
+
+    pub(crate) fn to_gateway(&self, bearer: &Bearer, version: Version) -> Destination {
+        Destination::gateway(self.hosts.endpoint(bearer.gateway_control), version)
+    }
+
+    /// How much longer a wait lasts for each message that must first be carried to or from `peer`.
+    pub(crate) fn slack(&self, peer: PeerId) -> Duration {
+        if peer.is_by_token() { self.config.timers.step.0 } else { Duration::ZERO }
+    }
+
+    pub(crate) fn push(&mut self, effect: Effect) {
+        self.effects.push(effect);
+    }
+
+    pub(crate) fn step(&mut self, bearer: BearerId, step: Step) {
+        self.push(Effect::Step(bearer, step));
+    }
+
+    pub(crate) fn step_all(&mut self, ue: &Ue, step: impl Fn() -> Step) {
+        ue.bearers.iter().for_each(|bearer| self.step(bearer.id, step()));
+    }
+
+    /// Takes a bearer off its worker, and frees its names.
+    pub(crate) fn free(&mut self, id: BearerId, alias: Option<Teid>) {
+        self.effects.extend(alias.map(|alias| Effect::Alias(alias, None)));
+        self.step(id, Step::Release);
+        self.slots.give(id);
+    }
+
+    /// Returns the deadline, for the procedure to remember.
+    pub(crate) fn timer(&mut self, ue: &Ue, after: Duration) -> Time {
+        self.push(Effect::Timer(self.now + after, ue.owner));
+        self.now + after
+    }
+
+    /// Sends a datagram that is about no UE, between the same port on both sides.
+    pub(crate) fn send(&mut self, host: IpAddr, port: u16, payload: &[u8]) {
+        if let Ok(path) = self.hosts.path(host) {
+            self.push(Effect::Send { worker: 0, path, source_port: port, port, payload: payload.into() });
+        }
+    }
+
+    /// Sends through the UE's own worker, so that the message follows the packets before it.
+    pub(crate) fn tell_radio(&mut self, ue: &Ue, attempt: Attempt, message: radio::Message) {
+        // A release goes on the signalling BVC, which is never blocked.
+        if self.blocked.contains(&ue.cell) && message != radio::Message::Release {
+            return;
+        }
+        let signal = Signal { cell: ue.cell, tlli: ue.access.id().into(), attempt: Some(attempt), message };
+        let (payload, port) = match ue.access {
+            Access::Gb(_) => (signal.to_gb(ue.bearers.len()), ns::PORT),
+            _ => (signal.to_tunnel_status(), gtpu::PORT),
+        };
+        let (worker, path, source_port) = (ue.worker, ue.radio, ue.source_port());
+        self.effects.extend(payload.map(|payload| Effect::Send { worker, path, source_port, port, payload }));
+    }
+
+    pub(crate) fn request(
+        &mut self,
+        to: Destination,
+        purpose: Purpose,
+        message: Message<'static>,
+        body: Body,
+    ) {
+        self.push(Effect::Request(to, purpose, Box::new(Letter { message, body })));
+    }
+
+    /// Makes a request of the UE's present handover, whose state machine gets the response.
+    pub(crate) fn ask(
+        &mut self,
+        ue: &Ue,
+        to: Destination,
+        exchange: Exchange,
+        message: Message<'static>,
+        body: Body,
+    ) {
+        self.request(to, Purpose::Handover(ue.owner, ue.attempt, exchange), message, body);
+    }
+
+    pub(crate) fn respond(&mut self, caller: Caller, teid: Teid, message: Message<'static>, body: Body) {
+        self.push(Effect::Respond(caller, teid, Box::new(Letter { message, body })));
+    }
+
+    pub(crate) fn reject(&mut self, caller: Caller, request: &Message, cause: gtpc::Cause, body: Body) {
+        if let Some(response) = request.response(cause) {
+            self.respond(caller, Teid(0), response, body);
+        }
+    }
+
+    pub(crate) fn raise(&mut self, owner: Owner, event: UeEvent) {
+        self.push(Effect::Ue(owner, event));
+    }
+
+    pub(crate) fn reply(&mut self, ticket: Ticket, reply: Result<Reply, Refusal>) {
+        self.push(Effect::Reply(ticket, Box::new(reply)));
+    }
+
+    pub(crate) fn notify(&mut self, notice: Notice) {
+        self.push(Effect::Notify(notice));
+    }
+
+    /// Reports that a UE's bearers are gone from this node, and may be on no other.
+    pub(crate) fn report_lost(&mut self, imsi: Imsi, cause: &Cause) {
+        self.notify(Notice::Lost { imsi, cause: cause.to_string() });
+    }
+
+    pub(crate) fn count(&mut self, reason: &'static str) {
+        self.push(Effect::Count(reason));
+    }
+}
