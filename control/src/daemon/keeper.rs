@@ -3,6 +3,7 @@
 use baton_io::{Neighbours, Worker};
 
 use crate::model::config::{Config, NodeConfig};
+use crate::model::notice::Notice;
 use crate::node::{Boot, Node};
 use crate::store::{self, Store};
 
@@ -27,12 +28,16 @@ pub fn start_with(
         return Node::build(config, neighbours, &boot, None)
             .map(|(node, workers)| (node, workers, Keeper(None)));
     };
-    let (opened, restored) = store::open(&directory, &mut config, boot.recovery)?;
+    let (opened, restored) =
+        store::open(&directory, &mut config, boot.recovery).map_err(|error| error.to_string())?;
     let boot = Boot { recovery: restored.recovery, ..boot };
     let (mut node, workers) = Node::build(config, neighbours, &boot, Some(restored.mobiles))?;
     restored.notices.into_iter().for_each(|notice| node.report(notice));
+    for (imsi, absence) in restored.absent {
+        node.report(Notice::Lost { imsi, cause: absence.to_string() });
+    }
     let (records, count) = node.take_records();
-    let store = opened.begin((records, count))?;
+    let store = opened.begin((records, count)).map_err(|error| error.to_string())?;
     node.saved(count);
     Ok((node, workers, Keeper(Some(store))))
 }
@@ -53,9 +58,9 @@ impl Keeper {
 
     fn exchange(&mut self, node: &mut Node, wait: bool) -> bool {
         let Some(store) = &mut self.0 else { return false };
-        store.exchange(node.take_records(), wait, |(durable, notice)| {
-            node.saved(durable);
-            notice.into_iter().for_each(|notice| node.report(notice));
+        store.exchange(node.take_records(), wait, |receipt| {
+            node.saved(receipt.durable);
+            receipt.notices.into_iter().for_each(|notice| node.report(notice));
         })
     }
 }

@@ -13,13 +13,12 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use ring::digest;
 use zeroize::Zeroizing;
 
 use crate::memory;
-use crate::text::VERSION;
 
 const MAGIC: &[u8; 5] = b"baton";
 const HEADER_LEN: usize = 24;
@@ -35,11 +34,19 @@ pub(crate) type Entry = Zeroizing<Vec<u8>>;
 pub(crate) enum Unreadable {
     Damaged(String),
     /// The file may be sound, so it must be left alone.
-    Refused(String),
+    Refused(io::Error),
+}
+
+/// One kind of file.
+#[derive(Clone, Copy)]
+pub(crate) struct Format {
+    pub name: &'static str,
+    pub version: u32,
 }
 
 pub(crate) struct EntryFile {
     pub(crate) file: File,
+    version: u32,
     len: u64,
 }
 
@@ -47,38 +54,55 @@ fn checksum(octets: &[u8]) -> [u8; 8] {
     digest::digest(&digest::SHA256, octets).as_ref().first_chunk().copied().unwrap_or_default()
 }
 
-fn header(len: u64) -> Vec<u8> {
-    let fields = [&MAGIC[..], &VERSION.to_be_bytes()[1..], &len.to_be_bytes()].concat();
+fn header(version: u32, len: u64) -> Vec<u8> {
+    let fields = [&MAGIC[..], &version.to_be_bytes()[1..], &len.to_be_bytes()].concat();
     [&fields[..], &checksum(&fields)].concat()
 }
 
-/// Makes a rename or a removal in the file's directory durable.
-fn sync_directory(path: &Path) -> io::Result<()> {
-    File::open(path.parent().unwrap_or(Path::new(".")))?.sync_all()
+/// Makes a rename or a removal in the directory durable.
+fn sync(directory: &Path) -> io::Result<()> {
+    File::open(directory)?.sync_all()
 }
 
-pub(crate) fn remove(path: &Path) -> io::Result<()> {
-    match fs::remove_file(path) {
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
-        _ => sync_directory(path),
+impl Format {
+    pub(crate) fn path(self, directory: &Path) -> PathBuf {
+        directory.join(self.name)
+    }
+
+    /// `None` if the file is not there.
+    pub(crate) fn read(self, directory: &Path) -> Result<Option<Vec<Entry>>, Unreadable> {
+        match contents(&self.path(directory)) {
+            Ok(octets) => parse(&Zeroizing::new(octets), self.version).map(Some),
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(Unreadable::Refused(error)),
+        }
+    }
+
+    /// Replaces the file with one that has these entries, or leaves it as it was.
+    pub(crate) fn create<'a>(
+        self,
+        directory: &Path,
+        entries: impl Iterator<Item = &'a Entry> + Clone,
+    ) -> io::Result<EntryFile> {
+        let path = self.path(directory);
+        let draft = path.with_extension("new");
+        let _there_is_seldom_one = fs::remove_file(&draft);
+        let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
+        let mut created = EntryFile { file, version: self.version, len: HEADER_LEN as u64 };
+        let written = created.append(entries).and_then(|()| fs::rename(&draft, path));
+        written.inspect_err(|_| drop(fs::remove_file(&draft)))?;
+        sync(directory).map(|()| created)
+    }
+
+    pub(crate) fn remove(self, directory: &Path) -> io::Result<()> {
+        match fs::remove_file(self.path(directory)) {
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+            _ => sync(directory),
+        }
     }
 }
 
 impl EntryFile {
-    /// Replaces the file with one that has these entries, or leaves it as it was.
-    pub(crate) fn create<'a>(
-        path: &Path,
-        entries: impl Iterator<Item = &'a Entry> + Clone,
-    ) -> io::Result<Self> {
-        let draft = path.with_extension("new");
-        let _there_is_seldom_one = fs::remove_file(&draft);
-        let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
-        let mut created = Self { file, len: HEADER_LEN as u64 };
-        let written = created.append(entries).and_then(|()| fs::rename(&draft, path));
-        written.inspect_err(|_| drop(fs::remove_file(&draft)))?;
-        sync_directory(path).map(|()| created)
-    }
-
     pub(crate) fn append<'a>(&mut self, entries: impl Iterator<Item = &'a Entry> + Clone) -> io::Result<()> {
         // Sized first, so that growing leaves no copy of a key behind.
         let len = entries.clone().map(|entry| ENTRY_OVERHEAD + entry.len()).sum();
@@ -91,7 +115,7 @@ impl EntryFile {
         self.file.write_all_at(&octets, self.len)?;
         self.file.sync_data()?;
         self.len += len as u64;
-        self.file.write_all_at(&header(self.len), 0)?;
+        self.file.write_all_at(&header(self.version, self.len), 0)?;
         self.file.sync_data()
     }
 
@@ -110,12 +134,7 @@ fn contents(path: &Path) -> io::Result<Vec<u8>> {
     fs::read(path)
 }
 
-/// A file that is not there has no entries.
-pub(crate) fn read(path: &Path) -> Result<Vec<Entry>, Unreadable> {
-    let octets = match contents(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
-        read => Zeroizing::new(read.map_err(|error| Unreadable::Refused(error.to_string()))?),
-    };
+fn parse(octets: &[u8], expected: u32) -> Result<Vec<Entry>, Unreadable> {
     let damaged = |cause: &str| Unreadable::Damaged(cause.into());
     let (fields, sum) = octets.get(..HEADER_LEN).ok_or_else(|| damaged("it is cut short"))?.split_at(16);
     if !fields.starts_with(MAGIC) || checksum(fields) != sum {
@@ -123,10 +142,10 @@ pub(crate) fn read(path: &Path) -> Result<Vec<Entry>, Unreadable> {
     }
     let number = |octets: &[u8]| octets.iter().fold(0, |number, &octet| number << 8 | usize::from(octet));
     let version = number(&fields[MAGIC.len()..8]);
-    if version != VERSION as usize {
-        return Err(Unreadable::Refused(format!(
-            "it is of version {version}, and baton reads version {VERSION}"
-        )));
+    if version != expected as usize {
+        return Err(Unreadable::Refused(io::Error::other(format!(
+            "it is of version {version}, and baton reads version {expected}"
+        ))));
     }
     let mut rest = octets.get(HEADER_LEN..number(&fields[8..])).ok_or_else(|| damaged("it is cut short"))?;
     let mut entries = Vec::new();
@@ -146,10 +165,16 @@ pub(crate) fn read(path: &Path) -> Result<Vec<Entry>, Unreadable> {
 mod tests {
     use super::*;
 
+    const FILE: Format = Format { name: "file", version: 1 };
+
+    fn read(path: &Path) -> Result<Vec<Entry>, Unreadable> {
+        parse(&contents(path).map_err(Unreadable::Refused)?, FILE.version)
+    }
+
     #[test]
     fn a_file_that_is_endless_or_larger_than_memory_is_refused_unread() {
         let refusal = |path: &Path| match read(path) {
-            Err(Unreadable::Refused(cause)) => cause,
+            Err(Unreadable::Refused(cause)) => cause.to_string(),
             other => panic!("{other:?}"),
         };
         assert_eq!(refusal(Path::new("/dev/zero")), "it is not a regular file");
@@ -163,7 +188,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let (path, entries) =
             (folder.path().join("file"), [b"first".to_vec().into(), b"second".to_vec().into()]);
-        EntryFile::create(&path, entries[..1].iter()).unwrap().append(entries[1..].iter()).unwrap();
+        FILE.create(folder.path(), entries[..1].iter()).unwrap().append(entries[1..].iter()).unwrap();
         let whole = fs::read(&path).unwrap();
         let reading = |octets: &[u8]| fs::write(&path, octets).map(|()| read(&path)).unwrap();
         assert_eq!(reading(&[&whole[..], b"torn"].concat()).unwrap(), entries);
@@ -176,6 +201,6 @@ mod tests {
 
         let fields = [&b"baton\0\0\x02"[..], &whole[8..16]].concat();
         let later = reading(&[&fields[..], &checksum(&fields)].concat());
-        assert!(matches!(later, Err(Unreadable::Refused(cause)) if cause.contains("version 2")));
+        assert!(matches!(later, Err(Unreadable::Refused(cause)) if cause.to_string().contains("version 2")));
     }
 }

@@ -3,3 +3,5 @@
 //! It may import `model` and all below it.
 
 pub(crate) mod entries;
+pub(crate) mod state;
+pub(crate) mod v1;

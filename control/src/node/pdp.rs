@@ -49,7 +49,10 @@ impl Sessions {
         let ues = owners.iter().filter_map(|&owner| Some(&contexts.get(owner)?.ue));
         let bearers = ues
             .filter(|ue| ue.subscription.apn.is_some())
-            .flat_map(|ue| ue.bearers.iter().map(|bearer| (ue.owner, bearer)));
+            .flat_map(|ue| ue.bearers.iter().map(move |bearer| (ue, bearer)))
+            // One that was restored may have them already.
+            .filter(|(ue, bearer)| ue.subscription.address(bearer.nsapi()).is_none())
+            .map(|(ue, bearer)| (ue.owner, bearer));
         let requests: Vec<_> = bearers
             .map(|(owner, bearer)| {
                 (env.hosts.address(bearer.gateway_control.path), PdpRequest::Create(owner, bearer.nsapi()))

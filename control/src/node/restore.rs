@@ -5,7 +5,7 @@ use baton_wire::Imsi;
 
 use super::contexts::{Context, Contexts, Procedure};
 use super::saving::Saving;
-use crate::model::mobile::{any_address, check_key, require};
+use crate::model::mobile::{check_key, require};
 use crate::model::notice::Notice;
 use crate::model::request::Refusal;
 use crate::model::secret::Secret;
@@ -39,7 +39,7 @@ pub(super) fn reserve(
 }
 
 fn rebuild(env: &mut Env, saved: SavedMobile) -> Result<(Ue, Keying), Cause> {
-    let SavedMobile { imsi, control_teid, cell, technology, tlli, attempt, keying, flows, mut subscription } =
+    let SavedMobile { imsi, control_teid, cell, technology, tlli, attempt, keying, flows, subscription } =
         saved;
     let (own, radio) = env.own_cell(cell)?;
     if own.technology != technology {
@@ -52,8 +52,6 @@ fn rebuild(env: &mut Env, saved: SavedMobile) -> Result<(Ue, Keying), Cause> {
         Ok(Bearer { id, profile, alias, radio_teid, gateway_user: user?, gateway_control: control? })
     };
     let bearers = flows.into_iter().map(bearer).collect::<Result<_, Cause>>()?;
-    // The gateway deletes a node's PDP contexts when its Recovery changes, so they are created again.
-    subscription.addresses.iter_mut().for_each(|(_, address)| *address = any_address(address.is_ipv6()));
     let key = match &keying {
         Keying::Key(key, _) => key.clone(),
         Keying::Spent(_) => Secret::new(&[0; 32]).map_err(Cause::Invalid)?,

@@ -1,24 +1,26 @@
 //! Reads a state directory as a node starts.
 
 use std::collections::{BTreeMap, HashSet};
-use std::fs::{self, DirBuilder, File};
-use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
+use std::fs;
+use std::net::IpAddr;
+use std::path::Path;
 
 use baton_wire::Imsi;
 
+use super::error::Error;
+use super::lock::Lock;
 use super::record::{Record, SavedMobile, SavedPolicy, Starts};
 use super::thread::Store;
-use super::writer::{Batch, MOBILES, POLICY, STARTS, Writer, encode};
-use crate::format::entries::{self as file, Entry, EntryFile, Unreadable};
+use super::writer::{Batch, Writer};
+use crate::format::entries::{Format, Unreadable};
+use crate::format::state::{MOBILES, POLICY, STARTS};
 use crate::model::config::Config;
 use crate::model::notice::Notice;
 use crate::policy::Policy;
 
 /// A state directory that is locked and read, and not yet written to.
 pub(crate) struct Opened {
-    directory: PathBuf,
-    lock: File,
+    lock: Lock,
     starts: Starts,
     configured: SavedPolicy,
 }
@@ -27,128 +29,145 @@ pub(crate) struct Opened {
 pub(crate) struct Restored {
     pub recovery: u8,
     pub mobiles: Vec<SavedMobile>,
+    /// Mobiles that are lost unless a peer has them.
+    pub absent: Vec<(Imsi, Absence)>,
+    /// The Recovery that each gateway of those mobiles had.
+    #[allow(dead_code)]
+    pub gateways: BTreeMap<IpAddr, u8>,
     pub notices: Vec<Notice>,
 }
 
-/// Reads a state directory. The config gets the saved policy, and loses the mobiles that it has started before.
-pub(crate) fn open(
-    directory: &Path,
-    config: &mut Config,
-    recovery: u8,
-) -> Result<(Opened, Restored), String> {
-    let lock =
-        lock(directory).map_err(|cause| format!("state directory {}: {cause}", directory.display()))?;
-    let mut notices = Vec::new();
-    let mut starts =
-        read_starts(&directory.join(STARTS))?.unwrap_or(Starts { recovery, configured: Vec::new() });
-    starts.recovery = starts.recovery.wrapping_add(1);
-    let configured = read_policy(&directory.join(POLICY), config, &mut notices)?;
-    let mut mobiles = read_mobiles(&directory.join(MOBILES), &mut notices)?;
-    sift_configured(config, &mut starts, &mut mobiles, &mut notices);
-    let restored = Restored { recovery: starts.recovery, mobiles: mobiles.into_values().collect(), notices };
-    Ok((Opened { directory: directory.into(), lock, starts, configured }, restored))
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Absence {
+    #[error("it was moving when the node stopped")]
+    Moving,
+    #[error("its key in the config has been used, and the saved state does not have it")]
+    KeyUsed,
+}
+
+/// Reads a state directory. The config gets the saved policy, and loses the mobiles that it has started
+/// before. A directory with no history begins its Recovery after `recovery`.
+pub(crate) fn open(directory: &Path, config: &mut Config, recovery: u8) -> Result<(Opened, Restored), Error> {
+    let lock = Lock::take(directory)?;
+    let earlier = match read(directory, STARTS, Starts::from_entry) {
+        Ok(entries) => entries.and_then(|mut entries| entries.pop()),
+        Err(Unreadable::Refused(error)) => return Err(Error::Read(STARTS.path(directory), error)),
+        Err(Unreadable::Damaged(cause)) => return Err(Error::Starts(STARTS.path(directory), cause)),
+    };
+    let mut reader = Reader { directory, has_history: earlier.is_some(), notices: Vec::new() };
+    let configured = reader.policy(config)?;
+    let records = reader.entries(MOBILES, Record::from_entry)?;
+    if earlier.is_none() && records.is_some() {
+        reader.fault(STARTS, "is missing; give each mobile in the config that is not here a new key");
+    }
+    // A gateway deletes every context that the node has made when Recovery changes (TS 23.007 18), even
+    // those that are at a peer by now. So it changes only if the node no longer knows its own.
+    let has_forgotten = earlier.is_none() || records.is_none();
+    let mut starts = earlier.unwrap_or(Starts { recovery, ..Starts::default() });
+    starts.recovery = starts.recovery.wrapping_add(has_forgotten.into());
+
+    let (mut mobiles, mut absent) = sort(records.unwrap_or_default());
+    sift_configured(config, &mut starts, &mut mobiles, &mut absent);
+    let flows = mobiles.values().flat_map(|mobile| &mobile.flows);
+    let in_use: HashSet<_> = flows.flat_map(|flow| flow.gateway.map(|(address, _)| address)).collect();
+    starts.gateways.retain(|gateway, _| in_use.contains(gateway));
+    if has_forgotten {
+        mobiles.values_mut().for_each(SavedMobile::forget_pdp_contexts);
+    }
+    let restored = Restored {
+        recovery: starts.recovery,
+        mobiles: mobiles.into_values().collect(),
+        absent: absent.into_iter().collect(),
+        gateways: starts.gateways.clone(),
+        notices: reader.notices,
+    };
+    Ok((Opened { lock, starts, configured }, restored))
 }
 
 impl Opened {
     /// Writes the node's first records, and returns once they are durable.
-    pub(crate) fn begin(self, first: Batch) -> Result<Store, String> {
-        let Self { directory, lock, starts, configured } = self;
-        let path = directory.join(STARTS);
-        EntryFile::create(&path, [encode(&starts)].iter())
-            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+    pub(crate) fn begin(self, first: Batch) -> Result<Store, Error> {
         let durable = first.1;
-        Store::spawn(Writer::start(&directory, configured, first)?, durable, lock)
+        Store::spawn(Writer::start(self.lock, self.starts, &self.configured, first)?, durable)
     }
 }
 
-fn lock(directory: &Path) -> Result<File, String> {
-    let opened =
-        DirBuilder::new().recursive(true).mode(0o700).create(directory).and_then(|()| File::open(directory));
-    let file = opened.map_err(|error| error.to_string())?;
-    match file.try_lock() {
-        Ok(()) => Ok(file),
-        Err(fs::TryLockError::WouldBlock) => Err("another node is using it".into()),
-        Err(error) => Err(error.to_string()),
+fn read<T>(
+    directory: &Path,
+    format: Format,
+    parse: fn(&[u8]) -> Option<T>,
+) -> Result<Option<Vec<T>>, Unreadable> {
+    let Some(entries) = format.read(directory)? else { return Ok(None) };
+    let parsed: Option<_> = entries.iter().map(|entry| parse(entry)).collect();
+    parsed.map(Some).ok_or_else(|| Unreadable::Damaged("an entry makes no sense".into()))
+}
+
+struct Reader<'a> {
+    directory: &'a Path,
+    /// A node has started here before, so every file should be there.
+    has_history: bool,
+    notices: Vec<Notice>,
+}
+
+impl Reader<'_> {
+    fn fault(&mut self, format: Format, what: &str) {
+        let cause = format!("{} {what}", format.path(self.directory).display());
+        self.notices.push(Notice::StateFault { cause });
     }
-}
 
-fn decode<T, E>(path: &Path, parse: impl Fn(&[u8]) -> Result<T, E>) -> Result<Vec<T>, Unreadable> {
-    let parse =
-        |entry: &Entry| parse(entry).map_err(|_| Unreadable::Damaged("an entry makes no sense".into()));
-    file::read(path)?.iter().map(parse).collect()
-}
-
-/// A damaged file is set aside and reported, and the node starts without what it held.
-fn or_set_aside<T>(
-    path: &Path,
-    read: Result<Vec<T>, Unreadable>,
-    notices: &mut Vec<Notice>,
-) -> Result<Vec<T>, String> {
-    match read {
-        Ok(entries) => Ok(entries),
-        Err(Unreadable::Refused(cause)) => Err(format!("cannot read {}: {cause}", path.display())),
-        Err(Unreadable::Damaged(cause)) => {
-            let (aside, cause) =
-                (path.with_extension("damaged"), format!("{} is damaged: {cause}", path.display()));
-            fs::rename(path, &aside).map_err(|error| format!("{cause}, and cannot be set aside: {error}"))?;
-            notices.push(Notice::StateFault {
-                cause: format!("{cause}; it is now {}, and nothing in it is restored", aside.display()),
-            });
-            Ok(Vec::new())
-        }
+    /// A file that is missing or damaged is reported, and the node starts without what it held.
+    fn entries<T>(&mut self, format: Format, parse: fn(&[u8]) -> Option<T>) -> Result<Option<Vec<T>>, Error> {
+        let path = format.path(self.directory);
+        let what = match read(self.directory, format, parse) {
+            Ok(None) if self.has_history => "is missing".into(),
+            Ok(entries) => return Ok(entries),
+            Err(Unreadable::Refused(error)) => return Err(Error::Read(path, error)),
+            Err(Unreadable::Damaged(cause)) => {
+                let aside = path.with_extension("damaged");
+                fs::rename(&path, &aside).map_err(|error| Error::SetAside(path, cause.clone(), error))?;
+                format!("is damaged: {cause}; it is now {}", aside.display())
+            }
+        };
+        self.fault(format, &format!("{what}, and nothing in it is restored"));
+        Ok(None)
     }
-}
 
-fn read_starts(path: &Path) -> Result<Option<Starts>, String> {
-    decode(path, |entry| postcard::from_bytes(entry)).map(|mut starts| starts.pop()).map_err(|fault| {
-        match fault {
-            Unreadable::Refused(cause) => format!("cannot read {}: {cause}", path.display()),
-            Unreadable::Damaged(cause) => {
-                format!(
-                    "{} is damaged: {cause}; give each mobile in the config a new key, then remove the file",
-                    path.display()
-                )
+    /// Puts the saved policy and domains in the config, each unless the config's own has changed since.
+    /// Returns the config's own.
+    fn policy(&mut self, config: &mut Config) -> Result<SavedPolicy, Error> {
+        let text = config.policy.clone().unwrap_or_default().text().into();
+        let own = SavedPolicy { text, domains: config.domains.clone() };
+        if let Some([saved, then]) = self.entries(POLICY, SavedPolicy::from_entry)?.as_deref() {
+            if then.text == own.text {
+                config.policy =
+                    Some(Policy::parse(&POLICY.path(self.directory).display().to_string(), &saved.text)?);
+            }
+            if then.domains == own.domains {
+                config.domains = saved
+                    .domains
+                    .iter()
+                    .filter(|domain| config.check_domain(domain).is_ok())
+                    .cloned()
+                    .collect();
             }
         }
-    })
+        Ok(own)
+    }
 }
 
-/// Puts the saved policy and domains in the config, each unless the config's own has changed since.
-/// Returns the config's own.
-fn read_policy(path: &Path, config: &mut Config, notices: &mut Vec<Notice>) -> Result<SavedPolicy, String> {
-    let own = SavedPolicy {
-        text: config.policy.clone().unwrap_or_default().text().into(),
-        domains: config.domains.clone(),
-    };
-    let read = decode(path, |entry| serde_json::from_slice::<SavedPolicy>(entry));
-    if let [saved, then] = &or_set_aside(path, read, notices)?[..] {
-        if then.text == own.text {
-            config.policy = Some(
-                Policy::parse(&path.display().to_string(), &saved.text).map_err(|error| error.to_string())?,
-            );
-        }
-        if then.domains == own.domains {
-            config.domains =
-                saved.domains.iter().filter(|domain| config.check_domain(domain).is_ok()).cloned().collect();
+/// The mobiles that the log leaves in service, and those that it leaves moving.
+fn sort(log: Vec<Record>) -> (BTreeMap<Imsi, SavedMobile>, BTreeMap<Imsi, Absence>) {
+    let latest: BTreeMap<_, _> =
+        log.into_iter().filter_map(|record| Some((record.imsi()?, record))).collect();
+    let (mut serving, mut absent) = (BTreeMap::new(), BTreeMap::new());
+    for (imsi, record) in latest {
+        match record {
+            Record::Serving(mobile) => drop(serving.insert(imsi, *mobile)),
+            Record::Moving(_) => drop(absent.insert(imsi, Absence::Moving)),
+            _ => {}
         }
     }
-    Ok(own)
-}
-
-fn read_mobiles(path: &Path, notices: &mut Vec<Notice>) -> Result<BTreeMap<Imsi, SavedMobile>, String> {
-    let records: Vec<Record> =
-        or_set_aside(path, decode(path, |entry| postcard::from_bytes(entry)), notices)?;
-    let latest: BTreeMap<_, _> =
-        records.into_iter().filter_map(|record| Some((record.imsi()?, record))).collect();
-    let serving = latest.into_iter().filter_map(|(imsi, record)| match record {
-        Record::Serving(mobile) => Some((imsi, *mobile)),
-        Record::Moving(_) => {
-            notices.push(Notice::Lost { imsi, cause: "it was moving when the node stopped".into() });
-            None
-        }
-        _ => None,
-    });
-    Ok(serving.collect())
+    (serving, absent)
 }
 
 /// Leaves in the config only the mobiles whose keys are new, since each starts its counts afresh.
@@ -156,20 +175,22 @@ fn sift_configured(
     config: &mut Config,
     starts: &mut Starts,
     saved: &mut BTreeMap<Imsi, SavedMobile>,
-    notices: &mut Vec<Notice>,
+    absent: &mut BTreeMap<Imsi, Absence>,
 ) {
     let used: HashSet<_> = starts.configured.iter().copied().collect();
     config.mobiles.retain(|spec| {
         let (imsi, key) = (spec.imsi, spec.key.fingerprint());
         if used.contains(&(imsi, key)) {
-            let cause = "its key in the config has been used, and the saved state does not have it".into();
-            notices.extend((!saved.contains_key(&imsi)).then_some(Notice::Lost { imsi, cause }));
+            if !saved.contains_key(&imsi) {
+                absent.entry(imsi).or_insert(Absence::KeyUsed);
+            }
             return false;
         }
         starts.configured.push((imsi, key));
         let is_new = saved.get(&imsi).is_none_or(|mobile| mobile.keying.fingerprint() != key);
         if is_new {
             saved.remove(&imsi);
+            absent.remove(&imsi);
         }
         is_new
     });

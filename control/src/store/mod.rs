@@ -3,6 +3,9 @@
 //! The node only says what to save, as [`Record`]s. It may import `format` and all below it.
 
 mod directory;
+mod encoding;
+mod error;
+mod lock;
 mod record;
 mod thread;
 mod writer;

@@ -1,27 +1,27 @@
-//! What a node saves. Any change here needs a new version of the files.
+//! What a node saves. `encoding` puts it in the frozen form of the files.
 
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use baton_engine::{Attempt, LlcState};
 use baton_wire::{Imsi, Teid, Tlli};
-use serde::{Deserialize, Serialize};
 
 use crate::model::identity::CellNumber;
-use crate::model::mobile::{Profile, Subscription};
+use crate::model::mobile::{Profile, Subscription, any_address};
 use crate::model::secret::{Fingerprint, Secret};
 use crate::policy::Technology;
 use crate::policy::roster::Domain;
 
 /// Each replaces the earlier ones for its mobile, or the earlier policy.
-#[derive(Serialize, Deserialize)]
 pub(crate) enum Record {
     Serving(Box<SavedMobile>),
     /// It is in a move, so it may be on another node by now.
     Moving(Imsi),
     Gone(Imsi),
-    /// This has a file of its own.
-    #[serde(skip)]
     Policy(SavedPolicy),
+    /// A gateway's Recovery, by which its restart is noticed even if the node was down for it.
+    #[allow(dead_code)]
+    Gateway(IpAddr, u8),
 }
 
 impl Record {
@@ -29,12 +29,11 @@ impl Record {
         match self {
             Self::Serving(mobile) => Some(mobile.imsi),
             Self::Moving(imsi) | Self::Gone(imsi) => Some(*imsi),
-            Self::Policy(_) => None,
+            Self::Policy(_) | Self::Gateway(..) => None,
         }
     }
 }
 
-#[derive(Serialize, Deserialize)]
 pub(crate) struct SavedMobile {
     pub imsi: Imsi,
     pub control_teid: Teid,
@@ -47,7 +46,16 @@ pub(crate) struct SavedMobile {
     pub subscription: Subscription,
 }
 
-#[derive(Serialize, Deserialize)]
+impl SavedMobile {
+    /// Has its PDP contexts created again.
+    pub(super) fn forget_pdp_contexts(&mut self) {
+        self.subscription
+            .addresses
+            .iter_mut()
+            .for_each(|(_, address)| *address = any_address(address.is_ipv6()));
+    }
+}
+
 pub(crate) enum Keying {
     /// In a GSM cell, with a link for each flow that begins where its lease ends.
     Key(Secret, Vec<LlcState>),
@@ -64,7 +72,6 @@ impl Keying {
     }
 }
 
-#[derive(Serialize, Deserialize)]
 pub(crate) struct SavedFlow {
     pub profile: Profile,
     /// The node's own for the core tunnel, which names the bearer.
@@ -75,16 +82,17 @@ pub(crate) struct SavedFlow {
     pub gateway: [(IpAddr, Teid); 2],
 }
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct SavedPolicy {
     pub text: String,
     pub domains: Vec<Domain>,
 }
 
 /// What must outlive even the loss of the mobiles.
-#[derive(Serialize, Deserialize)]
+#[derive(Default)]
 pub(super) struct Starts {
     pub recovery: u8,
     /// Every key that a mobile in the config has ever started with.
     pub configured: Vec<(Imsi, Fingerprint)>,
+    pub gateways: BTreeMap<IpAddr, u8>,
 }

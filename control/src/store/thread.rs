@@ -1,9 +1,9 @@
 //! Carries records to the writer's thread, and its receipts back.
 
-use std::fs::File;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 
+use super::error::Error;
 use super::writer::{Batch, Receipt, Writer};
 
 /// A state directory in use. Dropping it waits for what it has been given to be written.
@@ -11,15 +11,14 @@ pub(crate) struct Store {
     thread: Option<(Sender<Batch>, JoinHandle<()>)>,
     receipts: Receiver<Receipt>,
     durable: u64,
-    _lock: File,
 }
 
 impl Store {
-    pub(super) fn spawn(writer: Writer, durable: u64, lock: File) -> Result<Self, String> {
+    pub(super) fn spawn(writer: Writer, durable: u64) -> Result<Self, Error> {
         let ((batches, inbox), (outbox, receipts)) = (mpsc::channel(), mpsc::channel());
         let thread = thread::Builder::new().name("state".into()).spawn(move || writer.run(&inbox, &outbox));
-        let thread = thread.map_err(|error| format!("cannot start the thread that saves state: {error}"))?;
-        Ok(Self { thread: Some((batches, thread)), receipts, durable, _lock: lock })
+        let thread = thread.map_err(Error::Thread)?;
+        Ok(Self { thread: Some((batches, thread)), receipts, durable })
     }
 
     /// Hands over a batch and hears the receipts that have come. With `wait`, it goes on until the
@@ -37,8 +36,8 @@ impl Store {
         } else {
             self.receipts.try_recv().ok()
         } {
-            wait &= receipt.0 > self.durable;
-            (self.durable, worked) = (receipt.0, true);
+            wait &= receipt.durable > self.durable;
+            (self.durable, worked) = (receipt.durable, true);
             hear(receipt);
         }
         worked

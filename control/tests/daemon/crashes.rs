@@ -39,16 +39,15 @@ fn crash(victim: usize, step: Step) -> Option<usize> {
     assert_eq!(nodes[victim].wait().signal(), Some(9));
     nodes[victim] = start(&site, victim);
 
-    eventually("the survivor sees Recovery rise", || {
-        recovery(&nodes[survivor]) == Some(before.wrapping_add(1))
-    });
+    let restarted = Notice::PeerRestarted { peer: NAMES[victim].into() };
+    eventually("the survivor sees the restart", || notices(&nodes[survivor]).contains(&restarted));
     eventually("every wait ends", || {
         let statuses = nodes.iter().map(|node| node.client.status().unwrap());
         statuses.into_iter().all(|it| it.moves + it.pending_requests == 0 && it.bearers == it.mobiles as u64)
     });
     let _the_source_may_be_the_victim = asking.join().unwrap();
     let told = notices(&nodes[survivor]);
-    assert!(told.contains(&Notice::PeerRestarted { peer: NAMES[victim].into() }), "{step:?}: {told:?}");
+    eventually("Recovery is what it was", || recovery(&nodes[survivor]) == Some(before));
     let homes: Vec<_> = (0..2).filter(|&side| !nodes[side].client.mobiles().unwrap().is_empty()).collect();
     let lost = told.iter().filter(|notice| matches!(notice, Notice::Lost { imsi: it, .. } if *it == imsi(0)));
     assert_eq!(homes.len() + lost.count(), 1, "{step:?}: it is on {homes:?}, and the survivor says {told:?}");

@@ -17,6 +17,7 @@ mod overload;
 mod policy;
 #[path = "../support/process.rs"]
 mod process;
+mod released;
 mod site;
 mod strangers;
 mod wired;

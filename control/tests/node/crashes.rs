@@ -49,7 +49,7 @@ fn survive(crash: Crash) {
     let (case, status) = (format!("{crash:?}: {notices:?}"), rig.status(survivor));
     assert!(notices.contains(&Notice::PeerRestarted { peer: NAMES[victim].into() }), "{case}");
     let latest = status.peers[0].recovery.unwrap();
-    assert!(if saves { latest == recovery.wrapping_add(1) } else { latest != recovery }, "{case}");
+    assert!((latest == recovery) == saves, "{case}");
     assert_eq!((status.bearers, status.moves), (u64::from(views[survivor].is_some()), 0), "{case}");
 
     let reports = lost(&rig, survivor).len();

@@ -72,7 +72,7 @@ fn gsm_and_umts_mobiles_come_back_with_their_teids_and_fresh_cipher_inputs() {
     let echoes = rig.frames().filter(|frame| frame.ends() == (address(A), GATEWAY)).filter_map(Frame::gtp_c);
     let counters: Vec<_> =
         echoes.filter(|pdu| pdu.message == Message::EchoRequest).filter_map(|pdu| pdu.recovery).collect();
-    assert_eq!(counters, [2, 3, 4, 5, 6]);
+    assert_eq!(counters, [2; 5]);
     rig.add(spec(4, 10));
     assert_eq!(rig.hand_over(1, 20).0, Outcome::Completed);
     assert!([1, 2, 4].into_iter().all(|number| is_reached(&mut rig, number)));
@@ -186,12 +186,11 @@ fn a_mobile_in_the_config_starts_from_it_only_once_for_each_key() {
 }
 
 #[test]
-fn pdp_contexts_are_created_again() {
+fn pdp_contexts_stay_as_they_were() {
     let (mut rig, folder) = rig();
-    rig.add(with_apn(1, 10, 1));
-    rig.gateway.sessions.clear();
+    let address = rig.add(with_apn(1, 10, 1)).bearers[0].address;
     restart(&mut rig, saving(&folder, A));
-    assert_eq!(rig.show(A, 1).unwrap().bearers[0].address, Some([10, 0, 0, 2].into()));
+    assert_eq!(rig.show(A, 1).unwrap().bearers[0].address, address);
     rig.gateway.streaming = true;
     rig.run(ms(10));
     assert!(!rig.radios.mobile(1).heard.is_empty());
