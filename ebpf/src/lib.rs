@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use std::os::fd::BorrowedFd;
 use std::{error, io, iter};
 
+use aya::maps::lpm_trie::{Key, LpmTrie};
 use aya::maps::{Array, HashMap, Map, XskMap};
 use aya::programs::links::FdLink;
 use aya::programs::{Xdp, XdpMode};
@@ -61,11 +62,7 @@ impl Steering {
 
         let mut map = HashMap::<_, [u8; 16], u16>::try_from(steering.map("addresses")?).map_err(Error::of)?;
         for &(address, vlan) in addresses {
-            let key = match address {
-                IpAddr::V4(address) => address.to_ipv6_mapped().octets(),
-                IpAddr::V6(address) => address.octets(),
-            };
-            map.insert(key, vlan.unwrap_or(0), 0).map_err(Error::of)?;
+            map.insert(mapped(address), vlan.unwrap_or(0), 0).map_err(Error::of)?;
         }
         let mut map = Array::<_, u64>::try_from(steering.map("ports")?).map_err(Error::of)?;
         for &port in ports {
@@ -75,6 +72,13 @@ impl Steering {
         }
         steering.xdp()?.load().map_err(Error::of)?;
         Ok(steering)
+    }
+
+    /// Also takes every packet for the `len` leading bits of `prefix`, except those for its own addresses.
+    pub fn serve(&mut self, prefix: IpAddr, len: u8, vlan: Option<u16>) -> Result<(), Error> {
+        let key = Key::new(u32::from(len) + if prefix.is_ipv4() { 96 } else { 0 }, mapped(prefix));
+        let mut map = LpmTrie::<_, [u8; 16], u16>::try_from(self.map("prefixes")?).map_err(Error::of)?;
+        map.insert(&key, vlan.unwrap_or(0), 0).map_err(Error::of)
     }
 
     /// Attaches in the driver. There is no falling back to the kernel's slow generic mode.
@@ -109,5 +113,13 @@ impl Steering {
     fn xdp(&mut self) -> Result<&mut Xdp, Error> {
         const NAME: &str = "baton_steer";
         self.program.program_mut(NAME).ok_or_else(|| Error::missing(NAME))?.try_into().map_err(Error::of)
+    }
+}
+
+/// An address as the program keeps it, with IPv4 mapped into IPv6.
+fn mapped(address: IpAddr) -> [u8; 16] {
+    match address {
+        IpAddr::V4(address) => address.to_ipv6_mapped().octets(),
+        IpAddr::V6(address) => address.octets(),
     }
 }

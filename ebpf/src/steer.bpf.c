@@ -1,5 +1,5 @@
 // Steers UDP for our addresses and ports to the AF_XDP socket of the queue it came in on.
-// Everything else goes to the kernel.
+// A gateway also takes whatever is for its UEs. Everything else goes to the kernel.
 
 #include <stdbool.h>
 
@@ -16,6 +16,11 @@
 // An IPv6 address, or an IPv4 address mapped into one.
 struct address {
 	__be32 words[4];
+};
+
+struct prefix {
+	__u32 len;
+	struct address address;
 };
 
 struct datagram {
@@ -69,6 +74,15 @@ struct {
 	__type(key, struct address);
 	__type(value, __u16);
 } addresses SEC(".maps");
+
+// The prefixes of a gateway's UEs, each with its VLAN or 0.
+struct {
+	__uint(type, BPF_MAP_TYPE_LPM_TRIE);
+	__uint(map_flags, BPF_F_NO_PREALLOC);
+	__uint(max_entries, 4096);
+	__type(key, struct prefix);
+	__type(value, __u16);
+} prefixes SEC(".maps");
 
 // One bit for each UDP port.
 struct {
@@ -177,6 +191,22 @@ static __always_inline bool our_ipv6(const struct ipv6hdr *ip, __u16 vlan, const
 	return ours(&datagram, fragment, vlan, payload, end);
 }
 
+static __always_inline bool for_a_ue(__be16 protocol, const void *packet, __u16 vlan, const void *end)
+{
+	const struct iphdr *ipv4 = packet;
+	const struct ipv6hdr *ipv6 = packet;
+	struct prefix host = {.len = 128};
+	if (protocol == bpf_htons(ETH_P_IP) && (const void *)(ipv4 + 1) <= end)
+		host.address = (struct address){{0, 0, bpf_htonl(0xffff), ipv4->daddr}};
+	else if (protocol == bpf_htons(ETH_P_IPV6) && (const void *)(ipv6 + 1) <= end)
+		__builtin_memcpy(&host.address, &ipv6->daddr, sizeof host.address);
+	else
+		return false;
+	const __u16 *our_vlan = bpf_map_lookup_elem(&prefixes, &host);
+	// The interface's own address may lie in the prefix.
+	return our_vlan && (!vlan || vlan == *our_vlan) && !bpf_map_lookup_elem(&addresses, &host.address);
+}
+
 static __always_inline int redirect(__u32 queue)
 {
 	// The kernel would only tell the sender that the port is closed.
@@ -211,7 +241,8 @@ int baton_steer(struct xdp_md *context)
 	}
 
 	if ((protocol == bpf_htons(ETH_P_IP) && our_ipv4(payload, vlan, end)) ||
-	    (protocol == bpf_htons(ETH_P_IPV6) && our_ipv6(payload, vlan, end)))
+	    (protocol == bpf_htons(ETH_P_IPV6) && our_ipv6(payload, vlan, end)) ||
+	    for_a_ue(protocol, payload, vlan, end))
 		return redirect(context->rx_queue_index);
 	return XDP_PASS;
 }

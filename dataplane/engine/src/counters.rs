@@ -67,6 +67,15 @@ reasons! {
     SignallingFull "signalling_full" "The ring to the control thread was full, or nearly so and its sender had had its share."
     EventsFull "events_full" "Not a packet: an event for the control thread found no room."
     Congestion "congestion" "Its outer header was marked for congestion, and the packet inside cannot carry the mark."
+    UnknownUe "unknown_ue" "No session has this UE address."
+    NoRule "no_rule" "None of its session's PDRs matches it."
+    RuleDrops "rule_drops" "Its FAR says to drop it."
+    ForgedSource "forged_source" "Uplink from an address that is not its session's."
+    Intrusion "intrusion" "Uplink addressed to the gateway's own GTP-U or PFCP port."
+    GateClosed "gate_closed" "A QER's gate is closed."
+    OverRate "over_rate" "Beyond a QER's maximum bit rate."
+    QuotaSpent "quota_spent" "A URR's quota is used up."
+    SessionFull "session_full" "The session buffers as many packets as it may."
 }
 
 impl DropReason {

@@ -4,7 +4,7 @@
 //! packets and events. It may depend on `wire` and `cipher` only.
 //!
 //! Each folder imports only from the files beside this one and from the folders before it: `buffer`,
-//! `transport`, `shared`, `link`, `leg`, `handover`, `access`.
+//! `transport`, `shared`, `link`, `leg`, `handover`, `access`. A gateway's `rules` need only the first two.
 
 mod access;
 mod buffer;
@@ -16,13 +16,15 @@ mod leg;
 mod link;
 mod method;
 mod number;
+#[doc(hidden)]
+pub mod rules;
 mod shared;
 mod strategy;
 mod time;
 mod transport;
 mod window;
 
-pub use access::{Command, Engine, Event, Instruction, Referral, Settings, Step, TUNNEL_STATUS};
+pub use access::{Command, Engine, Event, Instruction, Settings, Step, TUNNEL_STATUS};
 pub use buffer::{BURST, HEADROOM, Interface, Packet, Pool};
 pub use compat::Reason;
 pub use counters::{Counters, DropReason, Drops, Ledger};
@@ -35,5 +37,5 @@ pub use number::Number;
 pub use shared::{Attempt, Bucket, Bvc, Leases, Leasing, LlcState, MobileBuckets, News, Report, Snapshot};
 pub use strategy::{Anchor, Announce, Carries, Early, Start, Strategy};
 pub use time::{Time, Timers};
-pub use transport::{FragmentError, MAX_TRANSMIT, Reassembler, Route, split};
+pub use transport::{FragmentError, MAX_TRANSMIT, Reassembler, Referral, Route, split};
 pub use window::{Novelty, Window};

@@ -1,6 +1,9 @@
 //! The glance that a NIC takes at a frame: where it is going, and which flow it belongs to.
 
 use std::net::IpAddr;
+use std::ops::RangeInclusive;
+
+use ipnet::IpNet;
 
 const ETHERNET: usize = 14;
 const TAG: usize = 4;
@@ -32,6 +35,11 @@ pub(crate) fn address_bits(address: IpAddr) -> u128 {
         IpAddr::V4(address) => address.to_ipv6_mapped().to_bits(),
         IpAddr::V6(address) => address.to_bits(),
     }
+}
+
+/// The numbers of a prefix's addresses.
+pub(crate) fn prefix_bits(prefix: IpNet) -> RangeInclusive<u128> {
+    address_bits(prefix.network())..=address_bits(prefix.broadcast())
 }
 
 /// The fields that receive-side scaling reads.

@@ -9,6 +9,7 @@ pub mod doctor;
 #[cfg(feature = "dpdk")]
 mod dpdk;
 mod error;
+mod exits;
 mod frame;
 mod gauge;
 mod interface;
@@ -34,12 +35,17 @@ mod worker;
 pub use af_xdp::{Trouble, Watch};
 pub use buffers::{Buffers, MAX_MTU, TAILROOM};
 pub use error::Error;
+#[doc(hidden)]
+pub use exits::{Attachment, DataNetwork, Exits};
 pub use interface::InterfaceFacts;
 pub use ipnet::IpNet;
 pub use kernel::{Namespace, VethEnd};
 pub use neighbours::{Neighbours, NextHop, Unreachable};
-pub use open::open;
+pub use open::{open, open_gateway};
 pub use opened::Opened;
 pub use port::{Explained, Port, PortCounters};
 pub use settings::{Backend, InterfaceSettings, Route, Settings};
-pub use worker::{Handle, Mark, Tap, Totals, Worker, pipe, workers};
+pub use worker::{
+    GatewayHandle, GatewayTotals, GatewayWorker, Handle, Machine, Mark, Tap, Totals, Turn, Worker,
+    gateway_workers, pipe, workers,
+};

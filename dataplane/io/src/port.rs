@@ -32,6 +32,12 @@ pub trait Port: Send {
         self.counters().receive_overrun
     }
 
+    /// Whether so many frames wait to leave that any that can wait elsewhere should.
+    #[doc(hidden)]
+    fn is_congested(&self) -> bool {
+        false
+    }
+
     /// The part of `counters` that on another back end the engine would have seen and named.
     #[doc(hidden)]
     fn explained(&self) -> Explained {

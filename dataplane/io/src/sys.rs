@@ -1,6 +1,6 @@
 //! Safe forms of the system calls that rustix lacks, and short forms of some that it has.
 
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::AtomicU32;
 use std::time::Duration;
 use std::{io, mem, ptr};
@@ -162,7 +162,18 @@ impl Epoll {
         ready.iter().flat_map(|(events, _)| &**events).map(|event| { event.data }.u64() as usize).collect()
     }
 
+    /// Stops watching one.
+    pub(crate) fn forget(&self, fd: impl AsFd) {
+        let _forgotten_already = epoll::delete(&self.0, fd);
+    }
+
     pub(crate) fn wait(&self, timeout: Duration) {
         wait_for(&self.0, timeout);
+    }
+}
+
+impl AsFd for Epoll {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
     }
 }

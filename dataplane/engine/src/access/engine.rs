@@ -18,16 +18,15 @@ use crate::id::PathId;
 use crate::number::Number;
 use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Shared};
 use crate::time::{Time, Timers};
-use crate::transport::{Envelope, Hop, Outbound, Outbox, Reassembler, Responder, Verdict, Wrap};
+use crate::transport::{
+    Envelope, Hop, Outbound, Outbox, Reassembler, Referral, Responder, SIGNALLING_DSCP, Verdict, Wrap,
+};
 
 const EVENTS: usize = 32 * BURST;
 const FINISHED: usize = 4 * BURST;
 
 /// What a bearer points to is fetched while this many earlier frames are worked on.
 const LOOKAHEAD: usize = 3;
-
-/// The DSCP of signalling: class selector 5.
-const SIGNALLING_DSCP: u8 = 40;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -47,13 +46,6 @@ pub struct Settings {
     pub fragments: usize,
     pub kernel: Kernel,
     pub timers: Timers,
-}
-
-/// A whole frame that is for another thread. Its buffer goes back to the pool once it is copied.
-#[derive(Debug)]
-pub enum Referral {
-    Signalling(Packet),
-    Worker(usize, Packet),
 }
 
 /// Allocates all that it will ever need when it is made.
@@ -319,10 +311,7 @@ impl Engine {
 
     /// Moves frames that this node sent to itself into `frames`, up to a burst in all.
     pub fn take_looped(&mut self, frames: &mut Vec<Packet>) {
-        let looped = &mut self.shared.outbox.looped;
-        let count = looped.len().min(BURST.saturating_sub(frames.len()));
-        frames.extend(looped.drain(..count));
-        self.shared.ledger.passed_on += count as u64;
+        self.shared.ledger.passed_on += self.shared.outbox.take_looped(frames) as u64;
     }
 
     /// Whether there is work that needs no packet, command or timer to go on.

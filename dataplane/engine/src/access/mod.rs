@@ -10,4 +10,4 @@ mod table;
 
 pub use classify::TUNNEL_STATUS;
 pub use command::{Command, Event, Instruction, Step};
-pub use engine::{Engine, Referral, Settings};
+pub use engine::{Engine, Settings};

@@ -7,6 +7,9 @@ use baton_wire::{Bvci, GtpSn, Teid, Tlli, ns};
 use crate::buffer::Packet;
 use crate::id::PathId;
 
+/// The DSCP of signalling: class selector 5.
+pub(crate) const SIGNALLING_DSCP: u8 = 40;
+
 /// The way to one host, as one bearer uses it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hop {

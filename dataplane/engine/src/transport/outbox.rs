@@ -9,7 +9,7 @@ use baton_wire::datagram::Template;
 use baton_wire::ns;
 
 use super::envelope::{Envelope, Hop};
-use super::fragments::split;
+use super::fragments::{split, split_copy};
 use super::unresolved::{self, Unresolved};
 use crate::buffer::{BURST, Interface, Packet, Pool};
 use crate::counters::{Counters, DropReason};
@@ -144,6 +144,14 @@ impl Outbox {
         id
     }
 
+    /// Moves looped frames into `frames`, up to a burst in all, and returns how many.
+    #[inline]
+    pub(crate) fn take_looped(&mut self, frames: &mut Vec<Packet>) -> usize {
+        let count = self.looped.len().min(BURST.saturating_sub(frames.len()));
+        frames.extend(self.looped.drain(..count));
+        count
+    }
+
     /// How many packets wait here.
     pub(crate) fn held(&self) -> usize {
         self.queue.len() + self.looped.len() + self.unresolved.len()
@@ -188,6 +196,12 @@ impl Outbox {
         ciphers.apply(self.queue.iter_mut().filter_map(|Outbound { packet, ciphering, .. }| {
             Some(ciphering.as_ref()?.job(Direction::Down, packet))
         }));
+        self.flush(pool, counters, out);
+    }
+
+    /// Sends what is queued as it is.
+    #[inline]
+    pub(crate) fn flush(&mut self, pool: &mut Pool, counters: &mut Counters, out: &mut Vec<Packet>) {
         let mut queue = std::mem::take(&mut self.queue);
         for Outbound { packet, to, twin, .. } in queue.drain(..) {
             let copy = twin.map(|twin| (pool.copy(&packet), twin));
@@ -202,8 +216,27 @@ impl Outbox {
         self.queue = queue;
     }
 
+    /// Sends in fragments a datagram that no buffer holds. `frame` has `Template::MAX_LEN` octets before it.
+    pub(crate) fn emit_long(
+        &mut self,
+        frame: &mut [u8],
+        (hop, port): (Hop, u16),
+        pool: &mut Pool,
+        out: &mut Vec<Packet>,
+    ) -> Result<(), DropReason> {
+        let route = self.direct_route(hop.path).ok_or(DropReason::NoRoute)?;
+        let frame = &mut frame[Template::MAX_LEN - route.template.len()..];
+        if out.len() + frame.len() / usize::from(route.mtu / 2).max(1) >= MAX_TRANSMIT {
+            return Err(DropReason::NoBuffer);
+        }
+        self.address(frame, route, hop, port).ok_or(DropReason::TooLong)?;
+        split_copy(frame, route.interface, route.mtu.into(), self.identification(), pool, out)
+            .map_err(|_| DropReason::TooLong)
+    }
+
+    /// Sends a packet at once, ahead of any that are queued.
     #[inline]
-    fn emit(
+    pub(crate) fn emit(
         &mut self,
         mut packet: Packet,
         to: Envelope,

@@ -23,15 +23,24 @@ pub use self::watch::{Trouble, Watch};
 use crate::gauge::Gauge;
 use crate::kernel::{Link, Netlink};
 use crate::neighbours::{KernelTables, Resolver};
+use crate::trunk::Served;
 use crate::{Error, Neighbours, Opened, Port, PortCounters, Settings, sync};
 
-pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
+pub(crate) fn open(settings: &Settings, served: &[Served]) -> Result<Opened, Error> {
     let Survey { devices, interfaces, indexes } = Survey::of(settings)?;
     let buffer_size = devices.iter().map(device::Device::buffer_size).fold(0, usize::max);
 
     // The program goes first: drivers set up their zero-copy queues only when they have one.
-    let attach =
-        |mut device: device::Device| device.attach(&settings.udp_ports).map(|program| (device, program));
+    let attach = |mut device: device::Device| {
+        let mut program = device.attach(&settings.udp_ports)?;
+        for (interface, prefix) in device.trunk.serve(served) {
+            let vlan = interfaces[usize::from(interface.0)].vlan;
+            program.serve(prefix.addr(), prefix.prefix_len(), vlan).map_err(|error| {
+                Error::new(format!("cannot steer {prefix} on {}: {error}", device.link.name))
+            })?;
+        }
+        Ok::<_, Error>((device, program))
+    };
     let mut devices = devices.into_iter().map(attach).collect::<Result<Vec<_>, _>>()?;
     let programs = Arc::new(OnceLock::new());
     let mut ports = (0..settings.cores.len())

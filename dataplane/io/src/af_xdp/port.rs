@@ -187,6 +187,10 @@ impl Port for XdpPort {
         self.sockets.iter().fold(self.counters + devices, |sum, (socket, _)| sum + socket.counters())
     }
 
+    fn is_congested(&self) -> bool {
+        self.sockets.iter().any(|(socket, _)| socket.is_congested())
+    }
+
     fn overrun(&mut self) -> u64 {
         let in_sockets: u64 = self.sockets.iter().map(|(socket, _)| socket.counters().receive_overrun).sum();
         in_sockets + self.gauge.as_ref().map_or(0, Gauge::overrun)

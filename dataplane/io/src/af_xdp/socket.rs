@@ -234,6 +234,10 @@ impl Socket {
         self.in_flight > 0 && self.transmit.waiting() > 0
     }
 
+    pub(super) fn is_congested(&self) -> bool {
+        self.in_flight > self.transmit_ring / 2
+    }
+
     fn statistics(&self) -> Option<XdpStatistics> {
         sockopt::xdp_statistics(&self.fd).ok()
     }

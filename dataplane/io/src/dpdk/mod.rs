@@ -23,7 +23,7 @@ use crate::gauge::Gauge;
 use crate::mapping::numa_node;
 use crate::neighbours::{OwnTables, Resolver};
 use crate::settings::device_name;
-use crate::trunk::Trunk;
+use crate::trunk::{Served, Trunk};
 use crate::{Error, InterfaceFacts, MAX_MTU, Neighbours, Opened, Port, PortCounters, Settings, sync};
 
 /// How a device's queues are dealt to the workers.
@@ -58,14 +58,15 @@ impl Deal {
     }
 }
 
-pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
+pub(crate) fn open(settings: &Settings, served: &[Served]) -> Result<Opened, Error> {
     let mtu = settings.mtu.unwrap_or(1500);
     if mtu > MAX_MTU {
         return Err(Error::new(format!("an MTU of {mtu} is more than an mbuf holds"))
             .with_fix(format!("use {MAX_MTU} or less")));
     }
     eal::start(settings)?;
-    let (mut devices, deals, interfaces) = configure(settings, mtu)?;
+    let (mut devices, mut deals, interfaces) = configure(settings, mtu)?;
+    deals.iter_mut().for_each(|deal| drop(deal.trunk.serve(served)));
     let workers = 0..settings.cores.len();
     let mbufs = workers.map(|worker| mbufs_for(worker, &devices, &deals, mtu, settings));
     let mbufs = mbufs.collect::<Result<Vec<_>, _>>()?;

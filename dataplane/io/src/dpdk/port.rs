@@ -116,6 +116,10 @@ impl Port for DpdkPort {
         self.counters + self.gauge.read()
     }
 
+    fn is_congested(&self) -> bool {
+        self.outputs.iter().any(TransmitQueue::is_congested)
+    }
+
     fn overrun(&mut self) -> u64 {
         self.counters.receive_overrun + self.gauge.overrun()
     }

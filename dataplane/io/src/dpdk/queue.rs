@@ -124,6 +124,11 @@ impl TransmitQueue {
         }
     }
 
+    /// Whether the device's ring has overflowed into the backlog.
+    pub(super) fn is_congested(&self) -> bool {
+        !self.backlog.is_empty()
+    }
+
     #[cold]
     fn make_room(&mut self, counters: &mut PortCounters) -> bool {
         self.flush(counters);

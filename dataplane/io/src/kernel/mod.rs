@@ -5,9 +5,12 @@ mod link;
 mod namespace;
 mod netlink;
 mod routing;
+#[allow(unsafe_code)]
+mod tun;
 
 pub(crate) use icmp::Icmp;
 pub(crate) use link::Link;
 pub use namespace::{Namespace, VethEnd};
 pub(crate) use netlink::Netlink;
 pub(crate) use routing::{Change, Neighbour, Routing};
+pub(crate) use tun::TunDevice;

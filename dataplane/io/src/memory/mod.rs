@@ -7,12 +7,13 @@ mod queue;
 mod tests;
 
 use std::net::IpAddr;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use baton_engine::{BURST, Packet, Pool};
+use ipnet::IpNet;
 
 use self::doorbell::Doorbell;
 use self::queue::{Reader, Writer};
@@ -30,11 +31,13 @@ pub struct Fabric {
     depth: usize,
     buffers: usize,
     hosts: Vec<(Vec<IpAddr>, usize)>,
+    /// Each with the ports of its host.
+    prefixes: Vec<(IpNet, Range<usize>)>,
 }
 
 impl Fabric {
     pub fn new(mtu: u16) -> Self {
-        Self { mtu, depth: 32_768, buffers: 4096, hosts: Vec::new() }
+        Self { mtu, depth: 32_768, buffers: 4096, hosts: Vec::new(), prefixes: Vec::new() }
     }
 
     /// How many full frames may wait between any two ports. Depth costs nothing until it is used.
@@ -50,6 +53,14 @@ impl Fabric {
     /// Adds a host, which gets one port for each of its `queues`.
     pub fn host(mut self, addresses: &[IpAddr], queues: usize) -> Self {
         self.hosts.push((addresses.to_vec(), queues));
+        self
+    }
+
+    /// Delivers to the host that was added last whatever is for `prefix` and for no host.
+    #[doc(hidden)]
+    pub fn serving(mut self, prefix: IpNet) -> Self {
+        let end = self.hosts.iter().map(|(_, queues)| queues).sum::<usize>();
+        self.prefixes.extend(self.hosts.last().map(|(_, queues)| (prefix, end - queues..end)));
         self
     }
 
@@ -108,6 +119,11 @@ impl Fabric {
             buffers: Buffers::new(self.buffers, self.mtu)?,
             mtu: self.mtu,
             routes: routes.to_vec(),
+            prefixes: self
+                .prefixes
+                .iter()
+                .map(|(prefix, ports)| (frame::prefix_bits(*prefix), ports.clone()))
+                .collect(),
             outputs: Vec::new(),
             inputs: Vec::new(),
             inbox: Arc::default(),
@@ -136,6 +152,7 @@ struct MemoryPort {
     mtu: u16,
     /// Sorted by address.
     routes: Vec<Route>,
+    prefixes: Vec<(RangeInclusive<u128>, Range<usize>)>,
     /// One for every port of the fabric.
     outputs: Vec<(Writer, Arc<Inbox>)>,
     inputs: Vec<Reader>,
@@ -156,8 +173,10 @@ impl MemoryPort {
     #[inline]
     fn output_for(&self, frame: &[u8]) -> Option<usize> {
         let flow = Flow::of(frame).filter(|_| frame::fits(frame, self.mtu))?;
-        let route = self.routes.binary_search_by_key(&flow.destination, |route| route.address).ok()?;
-        let ports = &self.routes[route].ports;
+        let ports = match self.routes.binary_search_by_key(&flow.destination, |route| route.address) {
+            Ok(route) => &self.routes[route].ports,
+            Err(_) => &self.prefixes.iter().find(|(prefix, _)| prefix.contains(&flow.destination))?.1,
+        };
         Some(ports.start + if ports.len() == 1 { 0 } else { flow.queue(ports.len()) })
     }
 }

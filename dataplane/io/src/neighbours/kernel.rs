@@ -40,6 +40,7 @@ pub(crate) struct KernelTables {
     asked: VecDeque<(Instant, Ends)>,
     neighbours: HashMap<(usize, IpAddr), Entry>,
     retried: Instant,
+    is_forgotten: bool,
 }
 
 impl KernelTables {
@@ -47,7 +48,17 @@ impl KernelTables {
         let routing = Routing::open().map_err(|error| Error::os("watch the kernel's routes", &error))?;
         let icmp = Icmp::open().map_err(|error| Error::os("listen for ICMPv6", &error))?;
         let (links, ways, asked, neighbours) = Default::default();
-        Ok(Self { routing, icmp, indexes, links, ways, asked, neighbours, retried: Instant::now() })
+        Ok(Self {
+            routing,
+            icmp,
+            indexes,
+            links,
+            ways,
+            asked,
+            neighbours,
+            retried: Instant::now(),
+            is_forgotten: false,
+        })
     }
 
     /// An interface's address and MTU as they are now.
@@ -89,12 +100,18 @@ impl KernelTables {
         entry.mac
     }
 
+    /// Empties the cache. The next `refresh` has what is still wanted looked up again.
+    pub(super) fn forget(&mut self) {
+        (self.ways, self.asked, self.neighbours, self.is_forgotten) =
+            (HashMap::new(), VecDeque::new(), HashMap::new(), true);
+    }
+
     /// Drops what may be out of date, and says whether there was any.
     pub(super) fn refresh(&mut self, too_big: &mut Vec<TooBig>) -> bool {
         too_big.extend(self.icmp.reports());
         let (now, mut news) = (Instant::now(), false);
         let mut doubt = |entry: &mut Entry| news |= std::mem::take(&mut entry.is_current);
-        let mut is_rerouted = false;
+        let mut is_rerouted = std::mem::take(&mut self.is_forgotten);
         for change in self.routing.changes() {
             match change {
                 Change::Neighbour(address) => {

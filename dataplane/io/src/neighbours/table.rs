@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use std::time::Instant;
 
 use baton_engine::Interface;
+use baton_engine::rules::Link;
 use baton_wire::Mac;
 use baton_wire::datagram::Template;
 
@@ -159,11 +160,44 @@ impl Neighbours {
 
     fn look_up(&mut self, destination: IpAddr) -> Result<NextHop, Unreachable> {
         let way = self.configured_way(destination).or_else(|| self.found_way(destination));
-        let Way { interface, neighbour, mtu } = way.ok_or(Unreachable::NoRoute)?;
+        let way = way.ok_or(Unreachable::NoRoute)?;
+        let addresses = &self.interfaces[way.interface].0.addresses;
+        let source = self.sources.get(&destination).copied().or_else(|| nearest(addresses, destination));
+        self.hop(way, source.ok_or(Unreachable::NoRoute)?, destination)
+    }
+
+    /// The way for others' packets to `destination`, if it is known and leads out of `interface`.
+    pub(crate) fn transit(
+        &mut self,
+        interface: Interface,
+        destination: IpAddr,
+        is_on_link: bool,
+    ) -> Option<Link> {
+        let place = usize::from(interface.0);
+        let on_link = Way { interface: place, neighbour: destination, mtu: None };
+        let addresses = &self.interfaces.get(place)?.0.addresses;
+        let source = nearest(addresses, destination).or(addresses.first().copied())?;
+        let way = match (self.configured_way(destination), &mut self.resolver) {
+            _ if is_on_link => on_link,
+            (Some(way), _) => way,
+            (None, Resolver::Kernel(tables)) => tables.way(source, destination)?,
+            (None, _) => on_link,
+        };
+        let hop = self.hop(Some(way).filter(|way| way.interface == place)?, source, destination).ok()?;
+        let NextHop { source_mac: source, destination_mac: destination, vlan, mtu, .. } = hop;
+        Some(Link { interface, source, destination, vlan, mtu })
+    }
+
+    /// Forgets what `transit` has had cached.
+    pub(crate) fn forget_transit(&mut self) {
+        if let Resolver::Kernel(tables) = &mut self.resolver {
+            tables.forget();
+        }
+    }
+
+    fn hop(&mut self, way: Way, source: IpAddr, destination: IpAddr) -> Result<NextHop, Unreachable> {
+        let Way { interface, neighbour, mtu } = way;
         let (facts, settings) = &self.interfaces[interface];
-        let source =
-            self.sources.get(&destination).copied().or_else(|| nearest(&facts.addresses, destination));
-        let source = source.ok_or(Unreachable::NoRoute)?;
         let configured = settings.neighbours.iter().find(|(address, _)| *address == neighbour);
         let mac = configured.map(|&(_, mac)| mac).or_else(|| match &mut self.resolver {
             Resolver::Direct | Resolver::Sockets => Some(made_up_mac(neighbour)),

@@ -4,9 +4,11 @@
 #[allow(unsafe_code)]
 mod batch;
 mod socket;
+mod tun;
 
 use std::io;
 use std::net::SocketAddr;
+use std::os::fd::AsFd;
 use std::time::Duration;
 
 use baton_engine::{BURST, Interface, Packet, Pool};
@@ -14,6 +16,9 @@ use baton_wire::datagram::Datagram;
 
 use self::batch::Envelope;
 use self::socket::{DATAGRAM_COST, Socket};
+use self::tun::WithTuns;
+use crate::gauge::Gauge;
+use crate::kernel::{Netlink, TunDevice};
 use crate::neighbours::Resolver;
 use crate::sys::Epoll;
 use crate::{Buffers, Error, Explained, InterfaceFacts, Neighbours, Opened, Port, PortCounters, Settings};
@@ -22,7 +27,8 @@ use crate::{Buffers, Error, Explained, InterfaceFacts, Neighbours, Opened, Port,
 /// full Ethernet packet in any of our tunnels.
 const SMALLEST_MTU: u16 = 2000;
 
-pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
+/// Each of `tuns` has a queue for each worker.
+pub(crate) fn open(settings: &Settings, tuns: Vec<TunDevice>) -> Result<Opened, Error> {
     let mtu = settings.mtu.unwrap_or(0).max(SMALLEST_MTU);
     let interfaces: Vec<_> =
         settings.interfaces.iter().map(|each| InterfaceFacts::made_up(each, mtu)).collect();
@@ -36,11 +42,36 @@ pub(crate) fn open(settings: &Settings) -> Result<Opened, Error> {
         _ => "udp".into(),
     };
     Ok(Opened {
-        ports: ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect(),
+        ports: with_tuns(ports, tuns, interfaces.len())?,
         neighbours: Neighbours::new(&interfaces, &settings.interfaces, Resolver::Sockets),
         interfaces,
         description,
     })
+}
+
+/// Gives each port its queue of each device, as the interfaces from `first` on.
+fn with_tuns(
+    ports: Vec<UdpPort>,
+    mut tuns: Vec<TunDevice>,
+    first: usize,
+) -> Result<Vec<Box<dyn Port>>, Error> {
+    if tuns.is_empty() {
+        return Ok(ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect());
+    }
+    let indexes: Vec<_> = tuns.iter().map(|tun| tun.index).collect();
+    let mut netlink = Netlink::open().map_err(|error| Error::os("open a netlink socket", &error))?;
+    let mut gauge = Gauge::start(tuns.len(), move |device| {
+        let receive_overrun = TunDevice::dropped(&mut netlink, indexes[device])?;
+        Some(PortCounters { receive_overrun, ..PortCounters::default() })
+    })?;
+    let join = |port: UdpPort| {
+        let queues: Vec<_> = tuns.iter_mut().filter_map(|tun| tun.queues.pop()).collect();
+        let watched: Vec<_> = queues.iter().map(AsFd::as_fd).chain([port.epoll.as_fd()]).collect();
+        let epoll = Epoll::over(&watched).map_err(|error| Error::os("watch the TUN devices", &error))?;
+        let next = gauge.share();
+        Ok(Box::new(WithTuns::new(port, queues, first, epoll, std::mem::replace(&mut gauge, next))) as _)
+    };
+    ports.into_iter().map(join).collect()
 }
 
 /// How many datagrams a socket holds when it may ask for `limit` octets, which the kernel doubles.
@@ -146,13 +177,16 @@ impl Port for UdpPort {
     }
 
     fn wait(&mut self, timeout: Duration) {
-        let sending = self.sockets.iter().any(Socket::is_sending);
-        self.epoll.wait(if sending { timeout.min(Duration::from_micros(50)) } else { timeout });
+        self.epoll.wait(if self.is_congested() { timeout.min(Duration::from_micros(50)) } else { timeout });
     }
 
     fn counters(&mut self) -> PortCounters {
         let refused = PortCounters { transmit_refused: self.refused, ..PortCounters::default() };
         self.sockets.iter_mut().fold(refused, |sum, socket| sum + socket.counters())
+    }
+
+    fn is_congested(&self) -> bool {
+        self.sockets.iter().any(Socket::is_sending)
     }
 
     fn overrun(&mut self) -> u64 {

@@ -2,22 +2,15 @@
 
 use std::collections::VecDeque;
 
-use baton_engine::{Command, Counters, Event, Interface, PathId};
+use baton_engine::{Engine, Interface, PathId};
 use rtrb::{Consumer, Producer};
 
+use super::machine::Machine;
 use super::pipe::{Inlet, Outlet};
-use super::{Mark, Tap};
-use crate::PortCounters;
+use super::tap::{Mark, Tap};
 
-/// A worker's totals.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Totals {
-    pub engine: Counters,
-    pub port: PortCounters,
-}
-
-pub(super) enum Order {
-    Command(Command),
+pub(super) enum Order<C> {
+    Command(C),
     /// Send the next datagram of the signalling pipe.
     Signal {
         path: PathId,
@@ -32,19 +25,20 @@ pub(super) enum Order {
 
 /// Commands and signalling reach the worker in the order given. What its queues cannot take yet
 /// waits here, so nothing is refused and nothing blocks.
-pub struct Handle {
-    pub(super) orders: Producer<Order>,
+pub struct Handle<M: Machine = Engine> {
+    pub(super) orders: Producer<Order<M::Command>>,
     pub(super) outgoing: Inlet,
-    pub(super) events: Consumer<Event>,
+    pub(super) events: Consumer<M::Event>,
     pub(super) incoming: Outlet,
-    pub(super) totals: Consumer<Totals>,
+    pub(super) totals: Consumer<M::Totals>,
     pub(super) taps: Consumer<Box<Tap>>,
-    pub(super) waiting: VecDeque<(Order, Vec<u8>)>,
+    pub(super) waiting: VecDeque<(Order<M::Command>, Vec<u8>)>,
 }
 
-impl Handle {
-    pub fn command(&mut self, command: Command) {
-        self.order(Order::Command(command), &[]);
+impl<M: Machine> Handle<M> {
+    /// Gives the worker's engine a command.
+    pub fn command(&mut self, command: impl Into<M::Command>) {
+        self.order(Order::Command(command.into()), &[]);
     }
 
     /// Sends a UDP datagram through the worker's port.
@@ -62,24 +56,27 @@ impl Handle {
         self.order(Order::Tap(tap), &[]);
     }
 
+    /// Has the tap take these frames too.
     pub fn tap_also(&mut self, mark: Mark) {
         self.order(Order::TapAlso(mark), &[]);
     }
 
+    /// Asks for the tap back.
     pub fn end_tap(&mut self) {
         self.order(Order::EndTap, &[]);
     }
 
+    /// The tap, once it is full or ended.
     pub fn finished_tap(&mut self) -> Option<Box<Tap>> {
         self.taps.pop().ok()
     }
 
-    fn order(&mut self, order: Order, payload: &[u8]) {
+    fn order(&mut self, order: Order<M::Command>, payload: &[u8]) {
         let refused = if self.waiting.is_empty() { self.offer(order, payload) } else { Some(order) };
         self.waiting.extend(refused.map(|order| (order, payload.to_vec())));
     }
 
-    fn offer(&mut self, order: Order, payload: &[u8]) -> Option<Order> {
+    fn offer(&mut self, order: Order<M::Command>, payload: &[u8]) -> Option<Order<M::Command>> {
         if self.orders.is_full()
             || matches!(order, Order::Signal { .. }) && !self.outgoing.push(payload, Interface::default())
         {
@@ -102,7 +99,8 @@ impl Handle {
         self.waiting.len()
     }
 
-    pub fn event(&mut self) -> Option<Event> {
+    /// The next event from the engine.
+    pub fn event(&mut self) -> Option<M::Event> {
         self.events.pop().ok()
     }
 
@@ -112,7 +110,8 @@ impl Handle {
         self.incoming.pop(|front, back, _| frame.extend(front.iter().chain(back))).is_some()
     }
 
-    pub fn totals(&mut self) -> Option<Totals> {
+    /// The answer to `request_totals`, once it has come.
+    pub fn totals(&mut self) -> Option<M::Totals> {
         self.totals.pop().ok()
     }
 }

@@ -11,4 +11,6 @@ mod tests;
 
 pub use error::FragmentError;
 pub use reassembler::Reassembler;
+pub(crate) use reassembler::Whole;
 pub use split::split;
+pub(super) use split::split_copy;

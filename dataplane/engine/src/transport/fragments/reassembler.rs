@@ -4,6 +4,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::net::IpAddr;
 use std::ops::Range;
 
+use baton_wire::ethernet;
 use baton_wire::ip::{self, Ecn, Fragment};
 
 use super::error::FragmentError;
@@ -67,6 +68,33 @@ struct Partial {
     received: [u64; BLOCKS.div_ceil(64)],
 }
 
+/// A datagram whose last missing piece has come.
+pub(crate) struct Whole<'a> {
+    pub link: ethernet::Header,
+    pub header: ip::Header,
+    pub payload: &'a [u8],
+    interface: Interface,
+    congested: bool,
+}
+
+impl Whole<'_> {
+    pub(crate) fn packet(&self, pool: &mut Pool) -> Result<Packet, FragmentError> {
+        if pool.available() == 0 {
+            return Err(FragmentError::NoBuffer);
+        }
+        let mut frame = pool.copy(self.payload).ok_or(FragmentError::TooLarge)?;
+        frame.interface = self.interface;
+        if wrap(&mut frame, &self.link, &self.header).is_err() {
+            pool.give(frame);
+            return Err(FragmentError::TooLarge);
+        }
+        if self.congested {
+            Ecn::Ce.write(&mut frame[self.link.header_len()..]);
+        }
+        Ok(frame)
+    }
+}
+
 impl Reassembler {
     /// The longest IP payload that can be joined, if the pool's buffers hold as much.
     pub const MAX_PAYLOAD: usize = 9216;
@@ -96,9 +124,20 @@ impl Reassembler {
         fragment: Packet,
         pool: &mut Pool,
     ) -> Result<Option<Packet>, FragmentError> {
-        self.offered += 1;
-        let outcome = self.join(now_ns, &fragment, pool);
+        let outcome = self.accept_with(now_ns, &fragment, |whole| whole.packet(pool));
         pool.give(fragment);
+        outcome
+    }
+
+    /// As `accept`, with a datagram that is complete given to `finish`.
+    pub(crate) fn accept_with<T>(
+        &mut self,
+        now_ns: u64,
+        fragment: &Packet,
+        finish: impl FnOnce(Whole) -> Result<T, FragmentError>,
+    ) -> Result<Option<T>, FragmentError> {
+        self.offered += 1;
+        let outcome = self.join(now_ns, fragment, finish);
         self.too_large += u64::from(matches!(outcome, Err(FragmentError::TooLarge)));
         outcome.inspect_err(|&cause| self.dropped[cause as usize] += 1)
     }
@@ -132,12 +171,12 @@ impl Reassembler {
         drops.add(DropReason::TooLong, self.too_large as usize);
     }
 
-    fn join(
+    fn join<T>(
         &mut self,
         now_ns: u64,
         frame: &Packet,
-        pool: &mut Pool,
-    ) -> Result<Option<Packet>, FragmentError> {
+        finish: impl FnOnce(Whole) -> Result<T, FragmentError>,
+    ) -> Result<Option<T>, FragmentError> {
         let (link, network, piece) = ip::Header::parse_frame(frame).map_err(|_| FragmentError::Malformed)?;
         let Fragment { id, offset, more } = network.fragment().ok_or(FragmentError::Malformed)?;
         if piece.is_empty() || (more && piece.len() % BLOCK != 0) {
@@ -157,19 +196,9 @@ impl Reassembler {
                 partial.header = network;
             }
             let Some(len) = len else { return Ok(None) };
-            if pool.available() == 0 {
-                return Err(FragmentError::NoBuffer);
-            }
-            let mut whole = pool.copy(&payload[..len]).ok_or(FragmentError::TooLarge)?;
-            whole.interface = frame.interface;
-            if wrap(&mut whole, &link, &partial.header.with_fragment(None)).is_err() {
-                pool.give(whole);
-                return Err(FragmentError::TooLarge);
-            }
-            if partial.congested {
-                Ecn::Ce.write(&mut whole[link.header_len()..]);
-            }
-            Ok(Some(whole))
+            let (header, congested) = (partial.header.with_fragment(None), partial.congested);
+            finish(Whole { link, header, payload: &payload[..len], interface: frame.interface, congested })
+                .map(Some)
         });
         match whole {
             Ok(None) => {

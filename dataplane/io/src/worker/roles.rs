@@ -1,0 +1,76 @@
+//! A worker for each role. They are not generic, so that the loop is compiled here, beside the ports.
+
+use baton_engine::rules::Gateway;
+use baton_engine::{Engine, Time};
+
+use super::handle::Handle;
+use super::turn::{Loop, connect};
+use crate::port::Port;
+
+/// An access node's engine, with its ends of the queues.
+pub struct Worker(Loop<Engine>);
+
+/// A gateway's engine, with its ends of the queues.
+#[doc(hidden)]
+pub struct GatewayWorker(Loop<Gateway>);
+
+/// The control thread's end of a `GatewayWorker`'s queues.
+#[doc(hidden)]
+pub type GatewayHandle = Handle<Gateway>;
+
+/// Joins a node's engines to each other and to its control thread. Each queue holds about `depth` items.
+pub fn workers(engines: Vec<Engine>, depth: usize) -> (Vec<Worker>, Vec<Handle>) {
+    let (loops, handles) = connect(engines, depth);
+    (loops.into_iter().map(Worker).collect(), handles)
+}
+
+/// As `workers`, for a gateway.
+#[doc(hidden)]
+pub fn gateway_workers(engines: Vec<Gateway>, depth: usize) -> (Vec<GatewayWorker>, Vec<GatewayHandle>) {
+    let (loops, handles) = connect(engines, depth);
+    (loops.into_iter().map(GatewayWorker).collect(), handles)
+}
+
+impl Worker {
+    /// One turn of the loop. False if there was nothing to do.
+    pub fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool {
+        self.0.turn(now, port)
+    }
+
+    /// For a simulation to inspect.
+    #[doc(hidden)]
+    pub fn engine(&self) -> &Engine {
+        &self.0.engine
+    }
+}
+
+impl GatewayWorker {
+    /// One turn of the loop. False if there was nothing to do.
+    pub fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool {
+        self.0.turn(now, port)
+    }
+
+    /// For a simulation to inspect.
+    pub fn engine(&self) -> &Gateway {
+        &self.0.engine
+    }
+}
+
+/// A worker of either role, for the thread that runs it.
+#[doc(hidden)]
+pub trait Turn: Send {
+    /// One turn of the loop. False if there was nothing to do.
+    fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool;
+}
+
+impl Turn for Worker {
+    fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool {
+        Self::turn(self, now, port)
+    }
+}
+
+impl Turn for GatewayWorker {
+    fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool {
+        Self::turn(self, now, port)
+    }
+}

@@ -1,0 +1,217 @@
+//! The loop itself, which is the same whatever the engine.
+
+use std::collections::VecDeque;
+
+use baton_engine::{BURST, DropReason, Interface, MAX_TRANSMIT, Packet, Referral, Time};
+use rtrb::{Consumer, Producer, RingBuffer};
+
+use super::handle::{Handle, Order};
+use super::machine::Machine;
+use super::pipe::{Inlet, Outlet, pipe};
+use super::shedding::Governor;
+use super::tap::Tap;
+use super::turnstile::Turnstile;
+use crate::mapping;
+use crate::port::Port;
+
+/// Under load that never lets up, timers still run at least once in so many turns.
+const TIMER_STARVATION: u32 = 1024;
+
+pub(super) struct Loop<M: Machine> {
+    pub(super) engine: M,
+    orders: Consumer<Order<M::Command>>,
+    outgoing: Outlet,
+    events: Producer<M::Event>,
+    incoming: Inlet,
+    turnstile: Turnstile,
+    governor: Governor,
+    totals: Producer<M::Totals>,
+    tap: Option<Box<Tap>>,
+    taps: Producer<Box<Tap>>,
+    /// To and from each worker, for frames that RSS gave to the wrong one.
+    to_workers: Vec<Option<Inlet>>,
+    from_workers: Vec<Outlet>,
+    received: Vec<Packet>,
+    sending: Vec<Packet>,
+    backlogged_turns: u32,
+}
+
+/// Joins a node's engines to each other and to its control thread. Each queue holds about `depth` items.
+pub(super) fn connect<M: Machine>(engines: Vec<M>, depth: usize) -> (Vec<Loop<M>>, Vec<Handle<M>>) {
+    let count = engines.len();
+    let signalling_bytes = (depth * 256).max(1 << 17);
+    let join = |engine: M| {
+        engine.regions().for_each(mapping::prefer_huge_pages);
+        let (order_in, orders) = RingBuffer::new(depth);
+        let (events, event_out) = RingBuffer::new(depth);
+        let (totals, totals_out) = RingBuffer::new(1);
+        let (taps, taps_out) = RingBuffer::new(1);
+        let (outgoing_in, outgoing) = pipe(signalling_bytes);
+        let (incoming, incoming_out) = pipe(signalling_bytes);
+        let worker = Loop {
+            engine,
+            orders,
+            outgoing,
+            events,
+            incoming,
+            turnstile: Turnstile::new(signalling_bytes),
+            governor: Governor::default(),
+            totals,
+            tap: None,
+            taps,
+            to_workers: (0..count).map(|_| None).collect(),
+            from_workers: Vec::new(),
+            received: Vec::with_capacity(BURST),
+            sending: Vec::with_capacity(MAX_TRANSMIT + BURST),
+            backlogged_turns: 0,
+        };
+        let handle = Handle {
+            orders: order_in,
+            outgoing: outgoing_in,
+            events: event_out,
+            incoming: incoming_out,
+            totals: totals_out,
+            taps: taps_out,
+            waiting: VecDeque::new(),
+        };
+        (worker, handle)
+    };
+    let (mut workers, handles): (Vec<_>, Vec<_>) = engines.into_iter().map(join).unzip();
+    for (from, to) in
+        (0..count).flat_map(|from| (0..count).map(move |to| (from, to))).filter(|(from, to)| from != to)
+    {
+        let (inlet, outlet) = pipe(depth * 2048 / (count - 1));
+        workers[from].to_workers[to] = Some(inlet);
+        workers[to].from_workers.push(outlet);
+    }
+    (workers, handles)
+}
+
+impl<M: Machine> Loop<M> {
+    /// One turn of the loop. False if there was nothing to do.
+    pub(super) fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool {
+        // Counted first, so that a command never overtakes a frame that was handed off before it.
+        let orders = self.orders.slots();
+        let (mut frames, mut backlogged) = (0, false);
+        self.engine.take_looped(&mut self.received);
+        frames += self.process(now, port, &mut backlogged);
+        for index in 0..self.from_workers.len() {
+            self.collect(index, port);
+            frames += self.process(now, port, &mut backlogged);
+        }
+        let starved = self.backlogged_turns >= TIMER_STARVATION;
+        if !backlogged || starved {
+            self.obey(now, orders, port);
+        }
+        port.receive(&mut self.received);
+        if self.governor.sheds(now, self.received.len(), || port.overrun()) {
+            frames += self.shed(port);
+            backlogged = true;
+        }
+        frames += self.process(now, port, &mut backlogged);
+
+        self.backlogged_turns = if backlogged && !starved { self.backlogged_turns + 1 } else { 0 };
+        self.engine.tick(now, backlogged && !starved, port);
+        frames += self.send(now, port);
+        // After sending, so that whatever an event sets off leaves after the frames before it.
+        while !self.events.is_full()
+            && let Some(event) = self.engine.event()
+        {
+            let _room_was_checked = self.events.push(event);
+        }
+        frames + orders > 0 || self.engine.is_busy()
+    }
+
+    #[cold]
+    fn shed(&mut self, port: &mut dyn Port) -> usize {
+        let sheddable = self.received.extract_if(.., |frame| self.engine.is_sheddable(frame));
+        let shed = sheddable.map(|frame| port.pool().give(frame)).count();
+        self.engine.count(DropReason::Overload, shed);
+        shed
+    }
+
+    /// Runs the engine over `received`, and returns how many frames that was.
+    fn process(&mut self, now: Time, port: &mut dyn Port, backlogged: &mut bool) -> usize {
+        let frames = self.received.len();
+        if frames == 0 {
+            return 0;
+        }
+        *backlogged |= frames >= BURST;
+        if !self.engine.is_ready() {
+            self.send(now, port);
+        }
+        if self.tap.as_mut().is_some_and(|tap| !tap.look(now, &self.received, true)) {
+            self.end_tap();
+        }
+        self.engine.receive(now, &mut self.received, port.pool());
+        let (mut signalling_full, mut handoff_full) = (0, 0);
+        for referral in self.engine.referrals() {
+            let (pipe, frame, full) = match referral {
+                Referral::Signalling(frame) => {
+                    let is_admitted = self.turnstile.admits(now, &frame, self.incoming.room());
+                    (is_admitted.then_some(&mut self.incoming), frame, &mut signalling_full)
+                }
+                Referral::Worker(worker, frame) => {
+                    (self.to_workers[worker].as_mut(), frame, &mut handoff_full)
+                }
+            };
+            *full += usize::from(!pipe.is_some_and(|pipe| pipe.push(&frame, frame.interface)));
+            port.pool().give(frame);
+        }
+        self.engine.long_signalling(|frame| {
+            let is_admitted = self.turnstile.admits(now, frame, self.incoming.room());
+            signalling_full += usize::from(!(is_admitted && self.incoming.push(frame, Interface::default())));
+        });
+        self.engine.count(DropReason::SignallingFull, signalling_full);
+        self.engine.count(DropReason::HandoffFull, handoff_full);
+        frames
+    }
+
+    fn collect(&mut self, worker: usize, port: &mut dyn Port) {
+        let outlet = &mut self.from_workers[worker];
+        while self.received.len() < BURST && !outlet.is_empty() {
+            match outlet.pop_packet(port.pool()).flatten() {
+                Some(frame) => self.received.push(frame),
+                None => self.engine.count(DropReason::NoBuffer, 1),
+            }
+        }
+    }
+
+    fn obey(&mut self, now: Time, orders: usize, port: &mut dyn Port) {
+        for _ in 0..orders.min(2 * BURST) {
+            if !self.engine.is_ready() {
+                break;
+            }
+            match self.orders.pop() {
+                Ok(Order::Command(command)) => self.engine.command(now, command, port.pool()),
+                Ok(Order::Signal { path, source_port, port: to }) => {
+                    self.engine.signal(path, source_port, to, &mut self.outgoing, port.pool());
+                }
+                Ok(Order::Count) => {
+                    let _asked_once = self.totals.push(self.engine.totals(port));
+                }
+                Ok(Order::Tap(tap)) => self.tap = Some(tap),
+                Ok(Order::TapAlso(mark)) => self.tap.iter_mut().for_each(|tap| tap.add(mark)),
+                Ok(Order::EndTap) => self.end_tap(),
+                Err(_) => break,
+            }
+        }
+    }
+
+    #[cold]
+    fn end_tap(&mut self) {
+        if let Some(tap) = self.tap.take() {
+            let _lent_one_at_a_time = self.taps.push(tap);
+        }
+    }
+
+    fn send(&mut self, now: Time, port: &mut dyn Port) -> usize {
+        self.engine.transmit(port.pool(), &mut self.sending);
+        if self.tap.as_mut().is_some_and(|tap| !tap.look(now, &self.sending, false)) {
+            self.end_tap();
+        }
+        let frames = self.sending.len();
+        port.send(&mut self.sending);
+        frames
+    }
+}
