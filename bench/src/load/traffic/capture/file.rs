@@ -13,7 +13,7 @@ use pcap_file::pcapng::blocks::{
 };
 use pcap_file::pcapng::{Block, PcapNgParseError, PcapNgParser, RawBlock};
 
-use super::Cause;
+use super::outcome::Cause;
 
 const GZIP: &[u8] = &[0x1F, 0x8B];
 const PCAPNG: &[u8] = &[0x0A, 0x0D, 0x0D, 0x0A];
@@ -31,6 +31,8 @@ pub(super) struct Frame<'a> {
     pub(super) time: Duration,
     pub(super) link_type: u16,
     pub(super) bytes: Cow<'a, [u8]>,
+    /// The capture kept all of it.
+    pub(super) is_whole: bool,
 }
 
 pub(super) enum Ending {
@@ -143,8 +145,12 @@ fn pcap_record<'a>(parser: &PcapParser, bytes: &'a [u8]) -> Parsed<'a> {
     let header = parser.header();
     let tick = if header.ts_resolution == PcapTsResolution::NanoSecond { 1 } else { 1000 };
     let time = Duration::from_secs(record.ts_sec.into()) + Duration::from_nanos(tick) * record.ts_frac;
+    let is_whole = record.incl_len >= record.orig_len;
     // The upper half of the field says how long a frame's FCS is.
-    Ok((rest, Some(Frame { time, link_type: u32::from(header.datalink) as u16, bytes: record.data })))
+    Ok((
+        rest,
+        Some(Frame { time, link_type: u32::from(header.datalink) as u16, bytes: record.data, is_whole }),
+    ))
 }
 
 impl Section {
@@ -164,18 +170,23 @@ impl Section {
             return Ok((rest, None));
         }
         let state = self.parser.state();
-        let (interface, time, bytes) =
+        let (interface, time, len, bytes) =
             match self.without_options(raw).try_into_block(state).map_err(invalid)? {
-                Block::EnhancedPacket(block) => (block.interface_id as usize, block.timestamp, block.data),
-                Block::Packet(block) => (block.interface_id.into(), block.timestamp, block.data),
+                Block::EnhancedPacket(block) => {
+                    (block.interface_id as usize, block.timestamp, block.original_len, block.data)
+                }
+                Block::Packet(block) => {
+                    (block.interface_id.into(), block.timestamp, block.original_len, block.data)
+                }
                 // It has no time of its own.
-                Block::SimplePacket(block) => (0, self.time, block.data),
+                Block::SimplePacket(block) => (0, self.time, block.original_len, block.data),
                 _ => return Ok((rest, None)),
             };
         self.time = time;
         let interface =
             state.interfaces().get(interface).ok_or_else(|| Stop::Invalid("unknown interface".into()))?;
-        Ok((rest, Some(Frame { time, link_type: u32::from(interface.linktype) as u16, bytes })))
+        let is_whole = bytes.len() >= len as usize;
+        Ok((rest, Some(Frame { time, link_type: u32::from(interface.linktype) as u16, bytes, is_whole })))
     }
 
     /// The parser would refuse a packet for its comment, if that is not UTF-8.

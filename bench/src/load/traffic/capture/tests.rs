@@ -165,6 +165,12 @@ fn a_comment_in_a_code_page_and_a_long_block_of_keys_do_no_harm() {
 }
 
 #[test]
+fn g_pdus_that_offload_joined_in_one_datagram_are_all_unwrapped() {
+    let joined = [1, 2, 3].map(|fill| g_pdu(&user(fill)).split_off(udp::HEADER_LEN)).concat();
+    check(&pcap(RAW, &[ip_packet(false, None, &datagram(gtpu::PORT, &joined))]), &[1, 2, 3].map(user), &[]);
+}
+
+#[test]
 fn a_g_pdu_is_unwrapped_once_and_other_traffic_on_its_port_is_not() {
     let tunnelled = ip_packet(false, None, &g_pdu(&user(1)));
     let other = ip_packet(false, None, &datagram(gtpu::PORT, b"0\xff is no tunnel"));

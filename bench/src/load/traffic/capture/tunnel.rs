@@ -10,8 +10,9 @@ use std::time::Duration;
 
 use baton_wire::{Error, gtpu, ip, udp};
 
+use super::offload::with_length;
+use super::outcome::{Capture, Packet};
 use super::skip::{CUT_OFF, GPDU_WITHOUT_IP, INCOMPLETE_FRAGMENTS, MALFORMED_IP, UNREADABLE_GPDU};
-use super::{Capture, Packet};
 
 /// Fragments further apart than this belong to different datagrams, as they would for Linux.
 const TIMEOUT: Duration = Duration::from_secs(30);
@@ -90,9 +91,24 @@ impl Unwrapper {
     }
 
     fn unwrap(&mut self, time: Duration, datagram: &[u8], frames: usize) {
-        match user_packet(datagram) {
-            Ok(packet) => self.keep(time, packet),
-            Err(cause) => self.skip(cause, frames),
+        let Ok((_, payload)) = udp::Header::parse(datagram) else {
+            return self.skip(UNREADABLE_GPDU, frames);
+        };
+        let mut rest = &datagram[payload];
+        // Segmentation and receive offload put several G-PDUs in one datagram.
+        loop {
+            let Ok((_, content)) = gtpu::Header::parse(rest) else {
+                return self.skip(UNREADABLE_GPDU, frames);
+            };
+            let packet = with_length(&rest[content.clone()], true).unwrap_or_default();
+            match ip::Header::parse(&packet) {
+                Ok((_, payload)) => self.keep(time, &packet[..payload.end]),
+                Err(_) => self.skip(GPDU_WITHOUT_IP, frames),
+            }
+            rest = &rest[content.end..];
+            if !matches!(*rest, [flags, kind, ..] if is_g_pdu(flags, kind)) {
+                return;
+            }
         }
     }
 
@@ -162,12 +178,10 @@ fn starts_g_pdu(datagram: &[u8]) -> bool {
     let [source_port, destination_port, udp_len, gtp_len] =
         [[a, b], [c, d], [e, f], [g, h]].map(u16::from_be_bytes);
     (source_port == gtpu::PORT || destination_port == gtpu::PORT)
-        && (flags >> 4, kind) == (3, gtpu::Message::GPdu as u8)
+        && is_g_pdu(flags, kind)
         && udp::HEADER_LEN + gtpu::HEADER_LEN + usize::from(gtp_len) <= udp_len.into()
 }
 
-fn user_packet(datagram: &[u8]) -> Result<&[u8], &'static str> {
-    let g_pdu = &datagram[udp::Header::parse(datagram).map_err(|_| UNREADABLE_GPDU)?.1];
-    let packet = &g_pdu[gtpu::Header::parse(g_pdu).map_err(|_| UNREADABLE_GPDU)?.1];
-    Ok(&packet[..ip::Header::parse(packet).map_err(|_| GPDU_WITHOUT_IP)?.1.end])
+fn is_g_pdu(flags: u8, kind: u8) -> bool {
+    (flags >> 4, kind) == (3, gtpu::Message::GPdu as u8)
 }
