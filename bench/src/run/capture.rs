@@ -11,6 +11,11 @@ use pcap_file::DataLink;
 use pcap_file::pcapng::PcapNgWriter;
 use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionBlock;
+use serde_json::json;
+
+use crate::emulated::Setup;
+
+const KENB_LEN: usize = 32;
 
 /// Writes frames in the order that they were sent. Unless it is finished, it leaves no file.
 pub(super) struct Recorder {
@@ -48,7 +53,7 @@ impl Recorder {
         }
     }
 
-    pub(super) fn finish(mut self, keys: &impl serde::Serialize) -> Result<()> {
+    pub(super) fn finish(mut self, links: &impl serde::Serialize, shards: &[Setup]) -> Result<()> {
         let path = self.partial.with_file_name("capture.pcapng");
         let written = self.failure.take().map_or(Ok(()), Err).and_then(|()| {
             self.writer.get_mut().flush()?;
@@ -56,7 +61,12 @@ impl Recorder {
         });
         written.with_context(|| format!("cannot write {}", path.display()))?;
         let path = path.with_file_name("keys.json");
-        fs::write(&path, serde_json::to_string_pretty(keys)? + "\n")
+        let mobiles = shards.iter().flat_map(|shard| (0..shard.mobiles()).map(|it| shard.mobile_spec(it)));
+        let in_lte = mobiles.filter(|mobile| mobile.key.expose().len() == KENB_LEN);
+        let mut keys = serde_json::to_value(links)?;
+        keys["kenb"] =
+            in_lte.map(|it| json!({"imsi": it.imsi, "key": hex::encode(it.key.expose())})).collect();
+        fs::write(&path, serde_json::to_string_pretty(&keys)? + "\n")
             .with_context(|| format!("cannot write {}", path.display()))
     }
 }

@@ -96,7 +96,7 @@ impl Stage<'_> {
         if let Some(recorder) = findings[0].recorder.take() {
             let mut keys = Keys::default();
             findings.iter_mut().for_each(|shard| keys.append(&mut shard.tally.keys));
-            recorder.finish(&keys)?;
+            recorder.finish(&keys, &shards::split(setup, layout.shards.len()))?;
         }
         Ok(Played { before, ending, findings, stalls, notes })
     }

@@ -81,10 +81,14 @@ impl Frames {
 }
 
 impl Frame {
-    /// COUNT, BEARER and DIRECTION as the EEA ciphers lay them out.
     pub(super) fn nonce(&self) -> u64 {
-        u64::from(self.count) << 32 | u64::from(BEARER) << 27 | (DIRECTION as u64) << 26
+        nonce(self.count, BEARER)
     }
+}
+
+/// COUNT, BEARER and DIRECTION as the EEA ciphers lay them out.
+pub(super) fn nonce(count: u32, bearer: u8) -> u64 {
+    u64::from(count) << 32 | u64::from(bearer) << 27 | (DIRECTION as u64) << 26
 }
 
 #[cfg(test)]

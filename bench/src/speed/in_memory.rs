@@ -11,9 +11,7 @@ use baton_wire::datagram::Datagram;
 use baton_wire::gtpu::Header;
 
 use super::node::{self, MTU, Neighbour, Node};
-
-/// The user packet. It is all zeros, so a frame that was not ciphered shows.
-pub(super) const PACKET: [u8; 1400] = [0; _];
+use super::receiver::{Offer, PACKET, Receiver};
 
 /// User packets between stops of the clock.
 const BATCH: usize = 256;
@@ -43,46 +41,49 @@ impl Testbed {
     }
 
     /// User bits a second of the node's own time. Each call of `offer` gives it one user packet, of
-    /// which each of `receivers` must get one ciphered copy.
+    /// which each of `neighbours` must get one copy. `receiver` checks those of the last batch.
     pub(super) fn run(
         &mut self,
         duration: Duration,
-        receivers: &[Neighbour],
-        mut offer: impl FnMut(&mut Self) -> Result<()>,
+        neighbours: &[Neighbour],
+        receiver: &Receiver,
+        mut offer: impl FnMut(&mut Self) -> Result<Offer>,
     ) -> Result<f64> {
         let (mut spent, mut packets) = (Duration::ZERO, 0);
-        while packets == 0 || spent < duration {
-            (0..BATCH).try_for_each(|_| offer(self))?;
+        let expected = Neighbour::ALL.map(|host| if neighbours.contains(&host) { BATCH } else { 0 });
+        loop {
+            let offers = (0..BATCH).map(|_| offer(self)).collect::<Result<Vec<_>>>()?;
             let start = Instant::now();
             self.node.settle();
             spent += start.elapsed();
             packets += BATCH;
-            let expected = Neighbour::ALL.map(|host| if receivers.contains(&host) { BATCH } else { 0 });
-            let got = self.collect()?;
-            if got != expected {
+            let (is_last, mut got, mut copies) = (spent >= duration, [0; 3], [const { Vec::new() }; 3]);
+            self.collect(|host, payload| {
+                got[host] += 1;
+                copies[host].extend(is_last.then(|| payload.to_vec()));
+            })?;
+            if got != expected || is_last {
                 self.node.audit()?;
             }
             ensure!(got == expected, "the gateway, radio and peer got {got:?} frames, not {expected:?}");
+            if is_last {
+                receiver.check(&offers, &copies)?;
+                return Ok((packets * PACKET.len() * 8) as f64 / spent.as_secs_f64());
+            }
         }
-        self.node.audit()?;
-        Ok((packets * PACKET.len() * 8) as f64 / spent.as_secs_f64())
     }
 
-    /// How many frames each neighbour has got.
-    fn collect(&mut self) -> Result<[usize; 3]> {
-        let mut got = [0; _];
+    /// Gives `take` each datagram that the node has sent, with its neighbour's place.
+    fn collect(&mut self, mut take: impl FnMut(usize, &[u8])) -> Result<()> {
         loop {
             self.neighbours.receive(&mut self.packets);
             if self.packets.is_empty() {
-                return Ok(got);
+                return Ok(());
             }
             for frame in self.packets.drain(..) {
                 let (datagram, payload) = Datagram::parse(&frame)?;
-                let ciphered = payload.len() > PACKET.len() && frame[payload.end - 24..][..16] != [0; 16];
-                ensure!(ciphered, "the node sent a frame that is short or not ciphered");
-                for (host, got) in Neighbour::ALL.iter().zip(&mut got) {
-                    *got += usize::from(host.address() == datagram.destination);
-                }
+                let host = Neighbour::ALL.iter().position(|host| host.address() == datagram.destination);
+                take(host.context("the node sent a frame to nobody")?, &frame[payload]);
                 self.neighbours.pool().give(frame);
             }
         }
@@ -99,8 +100,11 @@ mod tests {
     fn a_node_that_drops_its_packets_gets_no_figure() {
         let mut testbed = Testbed::new(Kernel::best(), 1, 0).unwrap();
         let header = Header::new(baton_wire::gtpu::Message::EndMarker, node::bearer(0).teid(Inlet::Core));
-        let offer = |testbed: &mut Testbed| testbed.offer(Neighbour::Gateway, header, &PACKET);
-        let error = testbed.run(Duration::ZERO, &[Neighbour::Radio], offer).unwrap_err();
+        let offer = |testbed: &mut Testbed| {
+            testbed.offer(Neighbour::Gateway, header, &PACKET).map(|()| Offer { bearer: 0, count: 0 })
+        };
+        let receiver = Receiver { keystream: None, channel: 0, around: (0, 0) };
+        let error = testbed.run(Duration::ZERO, &[Neighbour::Radio], &receiver, offer).unwrap_err();
         assert_eq!(error.to_string(), "the node dropped 256 packets as stray_marker");
     }
 }

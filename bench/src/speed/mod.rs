@@ -10,7 +10,9 @@ mod node;
 #[allow(unsafe_code)]
 mod peers;
 mod reading;
+mod receiver;
 mod rows;
+mod setup;
 mod timing;
 
 use std::io::{self, Write};
@@ -18,9 +20,9 @@ use std::io::{self, Write};
 use anyhow::{Context, Result, ensure};
 use baton_cipher::{Ciphers, Kernel};
 use clap::builder::PossibleValuesParser;
-use core_affinity::CoreId;
 
 use self::rows::ROWS;
+use self::setup::{Setup, Unable};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -33,31 +35,6 @@ pub(crate) struct Args {
     /// The rows to measure [default: all]
     #[arg(value_name = "NAME", value_parser = PossibleValuesParser::new(ROWS.iter().map(|row| row.name)))]
     pub names: Vec<String>,
-}
-
-/// What every row is given.
-struct Setup {
-    /// The kernel that the user asked for.
-    chosen: Option<Kernel>,
-    /// The cores that the process may use. Rows run pinned to the last, and what they start inherits that.
-    cores: Vec<CoreId>,
-}
-
-impl Setup {
-    fn kernel(&self) -> Kernel {
-        self.chosen.unwrap_or_else(Kernel::best)
-    }
-}
-
-/// Why this machine or build cannot run a row. That is an error only if the row was asked for by name.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Unable(String);
-
-impl From<baton_io::Error> for Unable {
-    fn from(error: baton_io::Error) -> Self {
-        Self(error.to_string())
-    }
 }
 
 /// Measures the rows that `args` names, and prints them. Leaves the calling thread pinned.

@@ -5,6 +5,10 @@ mod captures;
 mod commands;
 mod golden;
 mod limits;
+mod link_types;
+mod lte;
+#[allow(unsafe_code)]
+mod lte_peers;
 mod methods;
 #[allow(unsafe_code)]
 mod osmocom;

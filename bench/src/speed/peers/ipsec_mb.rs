@@ -7,7 +7,7 @@ use std::ffi::c_void;
 use anyhow::{Result, ensure};
 use baton_cipher::{Algorithm, Kernel};
 
-use super::{Library, Peer};
+use super::library::{Library, Peer};
 use crate::speed::frames::{BURST, Frames};
 use crate::speed::timing::Trial;
 

@@ -8,15 +8,20 @@ use baton_engine::{
     Source, Step,
 };
 use baton_wire::gtpu::Header;
+use baton_wire::llc::FCS_LEN;
+use baton_wire::sndcp::Unitdata;
 use baton_wire::{Bvci, Nsapi, Sapi, Tlli};
 use fastrand::Rng;
 
-use crate::speed::Setup;
-use crate::speed::in_memory::{PACKET, Testbed};
+use crate::speed::in_memory::Testbed;
 use crate::speed::node::{self, Neighbour};
 use crate::speed::peers::{self, Peer};
 use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::receiver::{Offer, PACKET, Receiver, secrets};
+use crate::speed::setup::Setup;
 use crate::speed::timing::{Schedule, Trial};
+
+const SAPI: Sapi = Sapi(3);
 
 pub(super) fn gprs_duplicate(setup: &Setup) -> Result<Vec<Reading>> {
     let target = (setup.kernel() == Kernel::Avx512).then_some(12.0);
@@ -43,10 +48,10 @@ fn measure(
 fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
     let (mut testbed, mut rng) = (Testbed::new(kernel, bearers, 0)?, Rng::with_seed(1));
     for index in 0..bearers {
-        let address = LlcAddress { bvci: Bvci(2), tlli: Tlli(0xC000_0000 + index as u32), sapi: Sapi(3) };
-        let state = LlcState::first(rng.u32(..), address.sapi, Number(0), Number(0), *FRAME_SIZES.end());
-        let key = Key::from(rng.u128(..).to_le_bytes());
-        let link = Link::Llc(Llc::new(address, Nsapi(5), Algorithm::Gea3, key, true, state));
+        let address = LlcAddress { bvci: Bvci(2), tlli: Tlli(0xC000_0000 + index as u32), sapi: SAPI };
+        let (key, iov) = secrets(index);
+        let state = LlcState::first(iov, address.sapi, Number(0), Number(0), *FRAME_SIZES.end());
+        let link = Link::Llc(Llc::new(address, Nsapi(5), Algorithm::Gea3, Key::from(key), true, state));
         let tunnel = Neighbour::Peer.tunnel(index);
         testbed.node.steps(
             index,
@@ -57,10 +62,19 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
             ],
         );
     }
+    let receiver = Receiver {
+        keystream: peers::gea3_keystream()?,
+        channel: SAPI.0,
+        around: (Unitdata::FIRST_LEN, FCS_LEN),
+    };
+    let mut sent = vec![0; bearers];
     Ok(Box::new(move |duration| {
-        testbed.run(duration, &[Neighbour::Radio, Neighbour::Peer], |testbed| {
-            let header = Header::g_pdu(node::bearer(rng.usize(..bearers)).teid(Inlet::Core));
-            testbed.offer(Neighbour::Gateway, header, &PACKET)
+        testbed.run(duration, &[Neighbour::Radio, Neighbour::Peer], &receiver, |testbed| {
+            let bearer = rng.usize(..bearers);
+            let count = sent[bearer];
+            sent[bearer] += 1;
+            let header = Header::g_pdu(node::bearer(bearer).teid(Inlet::Core));
+            testbed.offer(Neighbour::Gateway, header, &PACKET).map(|()| Offer { bearer, count })
         })
     }))
 }
@@ -68,7 +82,7 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn every_packet_reaches_both_the_bss_and_the_target() {
+    fn every_packet_reaches_both_the_bss_and_the_target_as_libosmocore_ciphers_it() {
         assert!(super::trial(baton_cipher::Kernel::best(), 50).unwrap()(Default::default()).unwrap() > 0.0);
     }
 }

@@ -5,7 +5,8 @@ use baton_cipher::Algorithm;
 
 use crate::speed::peers::{self, Peer};
 use crate::speed::reading::{Reading, Subject, Unit};
-use crate::speed::{Setup, frames::Frames, timing::Schedule};
+use crate::speed::setup::Setup;
+use crate::speed::{frames::Frames, timing::Schedule};
 
 const LEN: usize = 1400;
 

@@ -4,7 +4,8 @@ use anyhow::Result;
 use baton_cipher::{Algorithm, Kernel};
 
 use crate::speed::reading::{Reading, Subject, Unit};
-use crate::speed::{Setup, frames::Frames, peers, timing::Schedule};
+use crate::speed::setup::Setup;
+use crate::speed::{frames::Frames, peers, timing::Schedule};
 
 const LEN: usize = 500;
 const TARGETS: [(Kernel, f64); 2] = [(Kernel::Avx512, 20.0), (Kernel::Avx2, 4.0)];

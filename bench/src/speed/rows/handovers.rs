@@ -8,8 +8,8 @@ use baton::text::{Rate, Span};
 use super::tail::on_all_cores;
 use crate::run::{Outcome, execute};
 use crate::scenario::Scenario;
-use crate::speed::Setup;
 use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::setup::Setup;
 use crate::speed::timing::Schedule;
 
 /// A mobile's moves are over 20 ms apart, so with few mobiles the row would measure that wait.

@@ -9,11 +9,15 @@ use baton_wire::gtpu::{DeliveryStatus, Header};
 use baton_wire::pdcp::SnBits;
 use fastrand::Rng;
 
-use crate::speed::in_memory::{PACKET, Testbed};
+use crate::speed::in_memory::Testbed;
 use crate::speed::node::{self, Neighbour};
+use crate::speed::peers;
 use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::receiver::{Offer, PACKET, Receiver, secrets};
+use crate::speed::setup::Setup;
 use crate::speed::timing::{Schedule, Trial};
-use crate::speed::{Setup, peers};
+
+const BEARER: u8 = 3;
 
 /// The radio reports on a bearer after so many of its packets.
 const REPORT_EVERY: u32 = 4;
@@ -33,15 +37,17 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
     let (bits, method) = (SnBits::Twelve, Method::EndMarker);
     let status = Snapshot { method, ..Snapshot::default() };
     for index in 0..bearers {
-        let key = Key::from(rng.u128(..).to_le_bytes());
-        let link = Link::Pdcp(Pdcp::new(Neighbour::Radio.tunnel(index).teid, bits, 0, Algorithm::Eea2, key));
+        let key = Key::from(secrets(index).0);
+        let link =
+            Link::Pdcp(Pdcp::new(Neighbour::Radio.tunnel(index).teid, bits, BEARER, Algorithm::Eea2, key));
         let role = Target::new(Plan { method, ..Plan::default() }, Neighbour::Peer.path(), status, None);
         let install = Step::Install(node::spec(index, link, Retention::UntilDelivered), Some(role));
         testbed.node.steps(index, [install, Step::Status(status), Step::Arrived]);
     }
+    let receiver = Receiver { keystream: peers::eea2_keystream()?, channel: BEARER, around: (0, 0) };
     let mut forwarded = vec![0; bearers];
     Ok(Box::new(move |duration| {
-        let rate = testbed.run(duration, &[Neighbour::Radio], |testbed| {
+        let rate = testbed.run(duration, &[Neighbour::Radio], &receiver, |testbed| {
             let index = rng.usize(..bearers);
             let (id, count) = (node::bearer(index), forwarded[index]);
             forwarded[index] += 1;
@@ -53,7 +59,7 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
                 header.extensions.delivery_status = Some(DeliveryStatus::new(0, Some(count & bits.mask())));
                 testbed.offer(Neighbour::Radio, header, &[])?;
             }
-            Ok(())
+            Ok(Offer { bearer: index, count })
         })?;
         // The discard timer may have taken a few, and the store rounds lengths up.
         let unreported: u64 = forwarded.iter().map(|count| u64::from(count % REPORT_EVERY)).sum();
@@ -66,7 +72,7 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn every_packet_reaches_the_radio_and_is_retained_until_reported() {
+    fn every_packet_reaches_the_radio_as_openssl_ciphers_it_and_is_retained_until_reported() {
         assert!(super::trial(baton_cipher::Kernel::best(), 50).unwrap()(Default::default()).unwrap() > 0.0);
     }
 }

@@ -11,7 +11,8 @@ mod tail;
 
 use anyhow::Result;
 
-use super::{Setup, reading::Reading};
+use super::reading::Reading;
+use super::setup::Setup;
 
 pub(super) struct Row {
     pub(super) name: &'static str,

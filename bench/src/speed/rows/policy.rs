@@ -9,8 +9,8 @@ use baton::policy::{
 use baton::text::Share;
 use fastrand::Rng;
 
-use crate::speed::Setup;
 use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::setup::Setup;
 use crate::speed::timing::{Schedule, repeat};
 
 const POLICY: &str = r#"

@@ -18,8 +18,8 @@ use crate::speed::generator::Generator;
 use crate::speed::node::{self, NEIGHBOUR_MAC, NODE_MAC, Neighbour, Node};
 use crate::speed::peers::{Peer, Testpmd};
 use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::setup::{Setup, Unable};
 use crate::speed::timing::{Schedule, Trial};
-use crate::speed::{Setup, Unable};
 
 const BEARERS: usize = 1000;
 const RING: u32 = 2048;

@@ -12,7 +12,7 @@ use crate::report::Report;
 use crate::run::{execute, perform};
 use crate::scenario::{List, Scenario};
 use crate::speed::reading::Reading;
-use crate::speed::{Setup, Unable};
+use crate::speed::setup::{Setup, Unable};
 
 const RUNS: usize = 5;
 

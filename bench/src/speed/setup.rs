@@ -1,0 +1,29 @@
+//! What a row is given, and why it may not run.
+
+use baton_cipher::Kernel;
+use core_affinity::CoreId;
+
+/// What every row is given.
+pub(super) struct Setup {
+    /// The kernel that the user asked for.
+    pub(super) chosen: Option<Kernel>,
+    /// The cores that the process may use. Rows run pinned to the last, and what they start inherits that.
+    pub(super) cores: Vec<CoreId>,
+}
+
+impl Setup {
+    pub(super) fn kernel(&self) -> Kernel {
+        self.chosen.unwrap_or_else(Kernel::best)
+    }
+}
+
+/// Why this machine or build cannot run a row. That is an error only if the row was asked for by name.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct Unable(pub(super) String);
+
+impl From<baton_io::Error> for Unable {
+    fn from(error: baton_io::Error) -> Self {
+        Self(error.to_string())
+    }
+}
