@@ -62,7 +62,6 @@ fn wrappings(packet: &[u8]) -> Vec<(u32, Vec<Vec<u8>>)> {
                 zeros(12, &[len, &[0xAA, 0xAA, 3, 0, 0, 0xF8], typed]),
                 zeros(12, &[&[0x88, 0xE7, 0, 0, 0, 1], ethernet]),
                 zeros(12, &[&[0x89, 0x26, 0, 0, 0, 0], typed]),
-                zeros(12, &[&[0x88, 0x47, 0, 1, 1, 64, 0, 0, 0, 0], ethernet]),
             ],
         ),
         (10, vec![[&[0x50], &zeros(12, &[llc])[..]].concat()]),

@@ -91,12 +91,7 @@ fn by_ethertype(mut ethertype: u16, mut rest: &[u8]) -> Found<'_> {
             },
             MPLS | MPLS_MULTICAST => {
                 let bottom = rest.chunks_exact(4).position(|label| label[2] & 1 != 0).ok_or(CUT_OFF)?;
-                rest = after(rest, 4 * (bottom + 1))?;
-                match rest {
-                    // An Ethernet pseudowire's control word (RFC 4448).
-                    [..0x10, ..] => 16,
-                    _ => return by_version(rest),
-                }
+                return by_version(after(rest, 4 * (bottom + 1))?);
             }
             _ => return Err(NOT_IP),
         };
