@@ -12,6 +12,8 @@ mod v2;
 pub use cause::Cause;
 pub use header::{Header, Version, set_sequence};
 pub use message::{Apn, Bearer, BearerEndpoint, Bearers, Endpoint, Message, Numbers};
+#[doc(hidden)]
+pub use v2::s11;
 
 use crate::cursor::{Reader, Writer};
 use crate::{Error, Nsapi, Teid};

@@ -13,7 +13,7 @@ const UDP_PORT: u8 = 0x40;
 /// From earlier releases: a sender may no longer use it (figure 5.2.1-3).
 const OLD_LONG_PDCP_NUMBER: u8 = 0x82;
 const NR_RAN_CONTAINER: u8 = 0x84;
-const PDU_SESSION_CONTAINER: u8 = 0x85;
+pub(super) const PDU_SESSION_CONTAINER: u8 = 0x85;
 const PDCP_NUMBER: u8 = 0xC0;
 const COMPREHENSION_REQUIRED: u8 = 0x80;
 

@@ -10,11 +10,11 @@ pub const PORT: u16 = 2152;
 
 /// The header's length without its optional fields.
 pub const HEADER_LEN: usize = 8;
-const OPTIONAL_LEN: usize = 4;
+pub(super) const OPTIONAL_LEN: usize = 4;
 
 /// Version 1, and protocol type GTP rather than GTP'.
-const VERSION: u8 = 0x30;
-const E: u8 = 4;
+pub(super) const VERSION: u8 = 0x30;
+pub(super) const E: u8 = 4;
 const S: u8 = 2;
 const PN: u8 = 1;
 
@@ -93,7 +93,7 @@ impl Header {
     }
 
     #[inline]
-    fn optional_flags(&self) -> u8 {
+    pub(super) fn optional_flags(&self) -> u8 {
         self.sequence.map_or(0, |_| S)
             | self.n_pdu.map_or(0, |_| PN)
             | if self.extensions.is_empty() { 0 } else { E }

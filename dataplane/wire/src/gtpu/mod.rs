@@ -1,5 +1,7 @@
 //! GTP-U (TS 29.281).
 
+#[doc(hidden)]
+pub mod container;
 mod delivery;
 mod extension;
 mod header;

@@ -8,9 +8,10 @@ use crate::gtpc::{
 
 /// What an F-TEID is for (TS 29.274 8.22).
 #[derive(Clone, Copy)]
-enum Interface {
+pub(super) enum Interface {
     S1uRadio = 0,
     S1uGateway = 1,
+    S5uGateway = 5,
     S5Gateway = 7,
     S11Node = 10,
     S11Gateway = 11,
@@ -24,7 +25,7 @@ const CELL: u8 = 2;
 /// A GSM context with "no key available": no triplets or cipher, Kc zero, and no capabilities.
 const KEYLESS_MM_CONTEXT: [u8; 16] = [7, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
 /// Priority 15 with no pre-emption of others, and QCI 9. Four bit rates of zero follow.
-const BEST_EFFORT: [u8; 2] = [0x7C, 9];
+pub(super) const BEST_EFFORT: [u8; 2] = [0x7C, 9];
 
 pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) {
     let message = &pdu.message;
@@ -101,19 +102,24 @@ impl Writer<'_> {
         self.u8(tag).sized16(1, |w| value(w.u8(instance)))
     }
 
-    fn v2(&mut self, tag: u8, value: impl FnOnce(&mut Self) -> &mut Self) -> &mut Self {
+    pub(super) fn v2(&mut self, tag: u8, value: impl FnOnce(&mut Self) -> &mut Self) -> &mut Self {
         self.v2_instance(tag, 0, value)
     }
 
-    fn v2_cause(&mut self, cause: Cause) -> &mut Self {
+    pub(super) fn v2_cause(&mut self, cause: Cause) -> &mut Self {
         self.v2(CAUSE, |w| w.u8(cause.number(Version::V2)).u8(0))
     }
 
-    fn ebi(&mut self, nsapi: Nsapi) -> &mut Self {
+    pub(super) fn ebi(&mut self, nsapi: Nsapi) -> &mut Self {
         self.v2(EBI, |w| w.u8(nsapi.0 & 0xF))
     }
 
-    fn f_teid(&mut self, instance: u8, interface: Interface, endpoint: Option<Endpoint>) -> &mut Self {
+    pub(super) fn f_teid(
+        &mut self,
+        instance: u8,
+        interface: Interface,
+        endpoint: Option<Endpoint>,
+    ) -> &mut Self {
         self.each(endpoint, |w, Endpoint { address, teid }| {
             let family = if address.is_ipv4() { HAS_IPV4 } else { HAS_IPV6 };
             w.v2_instance(F_TEID, instance, |w| w.u8(family | interface as u8).u32(teid.0).address(address))

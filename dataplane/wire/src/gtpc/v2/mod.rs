@@ -2,6 +2,7 @@
 
 mod emit;
 mod parse;
+pub mod s11;
 
 pub(super) use emit::emit;
 pub(super) use parse::parse;

@@ -89,7 +89,7 @@ fn list(bytes: &[u8]) -> Result<List<'_>, Error> {
 }
 
 /// The elements of one instance. Another instance is another element, so it gets the reserved type 0.
-fn instance<const N: u8>(bytes: &[u8]) -> Result<List<'_>, Error> {
+pub(super) fn instance<const N: u8>(bytes: &[u8]) -> Result<List<'_>, Error> {
     List::new(bytes, |reader| {
         let (tag, len, instance) = (reader.u8()?, reader.u16()?, reader.u8()? & 0xF);
         Ok((if instance == N { tag } else { 0 }, reader.take(len.into())?))
@@ -106,7 +106,7 @@ fn outcome(context: Reader<'_>) -> Result<(Nsapi, Cause), Error> {
 }
 
 /// Of two addresses, the IPv4 one is taken.
-fn f_teid(value: &mut Reader<'_>) -> Result<Endpoint, Error> {
+pub(super) fn f_teid(value: &mut Reader<'_>) -> Result<Endpoint, Error> {
     let (flags, teid) = (value.u8()?, Teid(value.u32()?));
     let address = match flags & (HAS_IPV4 | HAS_IPV6) {
         0 => return Err(Error::InvalidElement(F_TEID)),
