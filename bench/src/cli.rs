@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use crate::command::{self, Status};
-use crate::{run, simulate, speed};
+use crate::{gateway, run, simulate, speed};
 
 /// Load tester and latency instrument for baton nodes
 #[derive(Parser)]
@@ -20,6 +20,11 @@ enum Command {
     Search(command::Args),
     /// Run methods side by side on the same traffic
     Compare(command::CompareArgs),
+    /// Push traffic through an SGW-U, a UPF or an SGW while its sessions hand over, and judge what arrives
+    ///
+    /// Exits 1 for any repeat, reordering or finding, and for any loss beyond --max-loss. Otherwise as `run`.
+    #[command(mut_args = gateway::hide_foreign)]
+    Gateway(command::Args<gateway::GatewayKeys>),
     /// Compare two saved reports, figure by figure
     Diff(command::DiffArgs),
     /// Run seeded faults on a virtual clock, and check the invariants
@@ -38,6 +43,7 @@ fn carry_out(command: Command) -> anyhow::Result<Status> {
         Command::Run(args) => command::run(args),
         Command::Search(args) => command::search(args),
         Command::Compare(args) => command::compare(args),
+        Command::Gateway(args) => gateway::command(args),
         Command::Diff(args) => command::diff(args),
         Command::Simulate(args) => simulate::run(args).map(Status::from),
         Command::Lab(args) => command::lab(args).map(|()| Status::Passed),

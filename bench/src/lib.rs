@@ -7,6 +7,7 @@
 mod cli;
 mod command;
 mod emulated;
+mod gateway;
 mod lab;
 mod load;
 pub mod report;
@@ -14,6 +15,7 @@ pub mod run;
 pub mod scenario;
 mod simulate;
 mod speed;
+mod subject;
 mod tap;
 
 #[doc(hidden)]

@@ -11,6 +11,7 @@ mod itinerary;
 mod mobile;
 mod net;
 mod radio;
+pub(crate) mod sessions;
 mod setup;
 mod tally;
 

@@ -4,48 +4,23 @@
 //! `kill -9`, and any number of labs can exist at once.
 
 mod addresses;
+mod interface;
+mod io;
 mod loopback;
 mod wired;
 
 #[cfg(test)]
 mod tests;
 
-use std::fmt;
 use std::net::IpAddr;
 
 use baton_io::memory::Fabric;
 use baton_io::{Backend, Error, InterfaceSettings, Opened, Settings};
 
 pub(crate) use self::addresses::{Addresses, Host};
+pub(crate) use self::interface::Interface;
+pub use self::io::Io;
 pub(crate) use self::wired::EAL_ARGUMENTS;
-
-/// The values of `--io`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Io {
-    /// AF_XDP if it can be had, else UDP.
-    #[default]
-    Auto,
-    /// AF_XDP, on veth pairs.
-    AfXdp,
-    /// DPDK, on memif.
-    Dpdk,
-    /// UDP sockets, on loopback.
-    Udp,
-    /// Queues in this process.
-    Memory,
-}
-
-impl fmt::Display for Io {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Auto => "auto",
-            Self::AfXdp => "af-xdp",
-            Self::Dpdk => "dpdk",
-            Self::Udp => "udp",
-            Self::Memory => "memory",
-        })
-    }
-}
 
 /// What to build.
 #[derive(Clone, Debug)]

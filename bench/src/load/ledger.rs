@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use baton_engine::Time;
 
 use super::phase::Phase;
-use super::traffic::{Contents, PacketId};
+use super::traffic::{Expected, PacketId};
 
 /// How many passed-over packets are remembered, to tell a late one from a repeat.
 const MISSED: usize = 4096;
@@ -59,7 +59,7 @@ impl<N: Copy> Ledger<N> {
     }
 
     /// Notes that a fault destroyed a copy with these contents.
-    pub(crate) fn strike(&mut self, contents: &Contents, bytes: &[u8]) {
+    pub(crate) fn strike(&mut self, contents: &impl Expected, bytes: &[u8]) {
         let mut undelivered = self.missed.iter_mut().chain(&mut self.owed);
         if let Some(packet) = undelivered.find(|packet| !packet.struck && contents.matches(packet.id, bytes))
         {
@@ -68,7 +68,7 @@ impl<N: Copy> Ledger<N> {
     }
 
     /// Returns the judgement, and how many packets are no longer owed.
-    pub(super) fn judge(&mut self, contents: &Contents, bytes: &[u8]) -> (Judgement<N>, u64) {
+    pub(super) fn judge(&mut self, contents: &impl Expected, bytes: &[u8]) -> (Judgement<N>, u64) {
         let is_it = |packet: &Offered<N>| contents.matches(packet.id, bytes);
         if let Some(place) = self.owed.iter().position(is_it) {
             let (awaited, packet) = (self.owed[0], self.owed[place]);
@@ -103,7 +103,7 @@ impl<N: Copy> Ledger<N> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::load::traffic::Sizes;
+    use crate::load::traffic::{Contents, Sizes};
 
     #[test]
     fn every_kind_of_harm_is_told_apart() {

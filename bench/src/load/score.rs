@@ -3,7 +3,7 @@
 use baton_engine::Time;
 
 use super::ledger::{Judgement, Ledger, Offered};
-use super::traffic::Contents;
+use super::traffic::Expected;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Score {
@@ -45,7 +45,7 @@ impl Score {
     pub(crate) fn deliver<N: Copy>(
         &mut self,
         ledger: &mut Ledger<N>,
-        contents: &Contents,
+        contents: &impl Expected,
         bytes: &[u8],
     ) -> Option<Delivery<N>> {
         let (judgement, settled) = ledger.judge(contents, bytes);

@@ -120,15 +120,6 @@ impl Report {
             .and(self.tail_ratio)
     }
 
-    pub(super) fn setup_in_words(&self) -> String {
-        let parts = [
-            format!("{} bearers for {}", count(self.bearers), time(self.seconds * 1e9)),
-            format!("{} ({})", self.cipher, self.kernel),
-            format!("{} I/O", self.io),
-        ];
-        parts.join(", ")
-    }
-
     pub(super) fn handovers_in_words(&self) -> String {
         let handovers = self.handovers;
         counted(&[
@@ -145,5 +136,20 @@ impl Report {
             (self.duplicates_discarded, "second copies discarded"),
             (self.late_copies, "beyond the 32-frame window"),
         ])
+    }
+}
+
+impl Record {
+    pub(super) fn setup_in_words(&self) -> String {
+        let (carriers, work) = match &self.gateway {
+            Some(gateway) => ("sessions", gateway.role.clone()),
+            None => ("bearers", format!("{} ({})", self.cipher, self.kernel)),
+        };
+        format!(
+            "{} {carriers} for {}, {work}, {} I/O",
+            count(self.bearers),
+            time(self.seconds * 1e9),
+            self.io
+        )
     }
 }

@@ -40,6 +40,7 @@ impl Record {
     pub(crate) fn write(&self, dir: &Path, histograms: &Histograms, tagged: &Tagged) -> io::Result<()> {
         save(&dir.join("report.json"), &json(&self.saved())?)?;
         save(&dir.join("report.html"), &html::page(self))?;
+        self.findings().iter().try_for_each(|finding| save(&dir.join(&finding.capture), &finding.pcapng))?;
         save(&dir.join("latency.hlog"), &histograms.interval_log(self.seconds, tagged)?)
     }
 

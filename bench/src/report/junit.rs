@@ -11,7 +11,12 @@ impl Record {
     pub(crate) fn suite(&self) -> (String, Vec<Threshold>) {
         let standing = if self.breaks_promise() { Standing::Missed } else { Standing::Met };
         let promise = Threshold { key: "promise".into(), standing, detail: self.headline() };
-        (self.method.clone(), [promise].into_iter().chain(self.thresholds.clone()).collect())
+        let findings = self.findings().iter().map(|finding| Threshold {
+            key: finding.id.clone(),
+            standing: Standing::Missed,
+            detail: finding.in_words(),
+        });
+        (self.method.clone(), [promise].into_iter().chain(findings).chain(self.thresholds.clone()).collect())
     }
 }
 

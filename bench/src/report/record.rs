@@ -8,6 +8,7 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 
 use super::fields::Report;
+use super::gateway::{Finding, Gateway};
 
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -22,6 +23,8 @@ pub(crate) struct Record {
     pub lost_mobiles: u64,
     /// Every threshold that was given.
     pub thresholds: Vec<Threshold>,
+    #[serde(flatten)]
+    pub gateway: Option<Gateway>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,6 +49,11 @@ impl Record {
     /// For a run that begins now.
     pub(crate) fn begin(report: Report) -> Self {
         Self { build: build(), date: date(), ..report.into() }
+    }
+
+    /// The rules that a gateway broke.
+    pub(crate) fn findings(&self) -> &[Finding] {
+        self.gateway.as_ref().map_or(&[], |gateway| &gateway.findings)
     }
 
     /// The details of the thresholds that stand so.

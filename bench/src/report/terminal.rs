@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::fields::{Report, Spread};
 use super::figures::Table;
+use super::gateway::Gateway;
 use super::percentile::Percentile::P99_9;
 use super::record::Record;
 use super::words::{count, counted, most_first, packet_rate, plain, rate, ratio};
@@ -21,12 +22,16 @@ impl fmt::Display for Record {
         verdict.extend(self.caveats());
         let found = self.search.iter().filter(|search| search.gbps > 0.0);
         verdict.extend(found.map(|search| format!("Highest rate that passed: {}", rate(search.gbps))));
+        verdict.extend(self.gateway.iter().filter_map(Gateway::lead));
         verdict.extend(self.spread.iter().map(Spread::lead));
         let latency = Table::of_summaries(
             if self.spread.is_some() { "one run's latency" } else { "latency" },
             &[
                 ("steady", self.latency_ns.steady),
-                ("duplicating", self.latency_ns.duplicating),
+                (
+                    if self.gateway.is_some() { "in handover" } else { "duplicating" },
+                    self.latency_ns.duplicating,
+                ),
                 ("after", self.latency_ns.after),
                 ("by the source", self.path_latency_ns.source),
                 ("by the target", self.path_latency_ns.target),
@@ -36,6 +41,7 @@ impl fmt::Display for Record {
         let mut blocks = vec![verdict];
         blocks.extend(self.spread.iter().map(|spread| aligned(&spread.table())));
         blocks.push(aligned(&latency));
+        blocks.extend(self.gateway.iter().map(|gateway| aligned(&gateway.times())));
         blocks.extend(self.search.iter().map(|search| aligned(&search.latency_table())));
         blocks.push(facts(self));
         f.write_str(&printable(&blocks))
@@ -56,6 +62,7 @@ pub(crate) fn side_by_side(reports: &[Record]) -> String {
 
 fn facts(report: &Record) -> Vec<String> {
     let tail = match (report.sure_tail_ratio(), report.tail_ratio) {
+        _ if report.gateway.is_some() => String::new(),
         // The median of the runs has been given.
         (Some(_), _) if report.spread.is_some() => String::new(),
         (Some(tail), _) => format!("p99.9 while duplicating is {} steady", ratio(tail)),
@@ -89,7 +96,11 @@ fn facts(report: &Record) -> Vec<String> {
         ("bench", bench.join(", ")),
     ];
     let notes = report.notes.iter().map(|note| ("note", note.clone()));
-    let known = facts.into_iter().chain(notes).filter(|(_, fact)| !fact.is_empty());
+    let known = facts
+        .into_iter()
+        .chain(report.gateway.iter().flat_map(Gateway::facts))
+        .chain(notes)
+        .filter(|(_, fact)| !fact.is_empty());
     known.map(|(name, fact)| format!("{name:<11}{fact}")).collect()
 }
 

@@ -1,6 +1,14 @@
 //! Rate and latency over time, in memory that does not grow with the run.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
+
+use crate::load::Histogram;
+
+/// The timeline has about this many intervals, each within these bounds unless the run is long.
+const INTERVALS: std::ops::Range<u32> = 20..400;
+const INTERVAL: Duration = Duration::from_millis(50);
 
 /// One interval of the run, which ends at `t_ms`.
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize)]
@@ -74,5 +82,37 @@ impl Timeline {
         }
         self.samples.truncate(pairs);
         self.halvings += 1;
+    }
+}
+
+/// Takes the samples while a load runs.
+pub(crate) struct Sampler {
+    interval: Duration,
+    pub samples: Vec<Sample>,
+    /// Bytes delivered and handovers begun at the last sample.
+    totals: (u64, u64),
+}
+
+impl Sampler {
+    pub(crate) fn new(duration: Duration) -> Self {
+        let interval = INTERVAL.clamp(duration / INTERVALS.end, duration / INTERVALS.start);
+        let interval = Duration::from_millis(interval.as_millis().max(1) as u64);
+        Self { interval, samples: Vec::with_capacity(2 * INTERVALS.end as usize), totals: (0, 0) }
+    }
+
+    pub(crate) fn is_due(&self, elapsed: Duration) -> bool {
+        elapsed >= self.interval * (self.samples.len() as u32 + 1)
+    }
+
+    /// From the totals so far, and the latency since the last sample, which it resets.
+    pub(crate) fn take(&mut self, bytes: u64, handovers: u64, recent: &mut Histogram) {
+        let before = std::mem::replace(&mut self.totals, (bytes, handovers));
+        self.samples.push(Sample {
+            t_ms: self.interval.as_millis() as u64 * (self.samples.len() as u64 + 1),
+            gbps: (bytes - before.0) as f64 * 8.0 / self.interval.as_nanos() as f64,
+            p99_ns: recent.quantile(0.99),
+            handovers: handovers - before.1,
+        });
+        recent.reset();
     }
 }

@@ -70,6 +70,7 @@ impl Record {
     pub(crate) fn verdict(&self) -> Ruling {
         match self.report.verdict() {
             Verdict::Fail => Ruling::Fail,
+            _ if !self.findings().is_empty() => Ruling::Fail,
             _ if self.details(Standing::Inconclusive).next().is_some() => Ruling::Inconclusive,
             Verdict::Invalid => Ruling::Invalid,
             Verdict::Pass => Ruling::Pass,
@@ -101,9 +102,10 @@ impl Record {
     /// What must be read together with the verdict.
     pub(super) fn caveats(&self) -> Vec<String> {
         let mut caveats = Vec::new();
-        if self.breaks_promise() {
+        if self.breaks_promise() && self.gateway.is_none() {
             caveats.push("The method did not keep its promise.".into());
         }
+        caveats.extend(self.findings().iter().map(|finding| format!("Finding: {}", finding.in_words())));
         caveats.extend(self.missed_thresholds.iter().map(|missed| format!("Threshold missed: {missed}")));
         caveats.extend(self.details(Standing::Inconclusive).map(|open| format!("Not judged: {open}")));
         if !self.validity.valid {

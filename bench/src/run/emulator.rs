@@ -14,12 +14,8 @@ use super::capture::Recorder;
 use super::threads::Crew;
 use crate::emulated::{Tally, World};
 use crate::load::Score;
-use crate::report::Sample;
+use crate::report::{Sample, Sampler};
 use crate::tap::{Sighting, Tap};
-
-/// The timeline has about this many intervals, each within these bounds unless the run is long.
-const INTERVALS: std::ops::Range<u32> = 20..400;
-const INTERVAL: Duration = Duration::from_millis(50);
 
 /// How far a world has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -98,17 +94,13 @@ struct State {
     offering: Option<Duration>,
     moving: Option<Duration>,
     destroyed: BTreeMap<&'static str, u64>,
-    interval: Duration,
-    samples: Vec<Sample>,
-    /// Bytes delivered and moves begun at the last sample.
-    sampled: (u64, u64),
+    sampler: Sampler,
 }
 
 impl State {
     fn new(mut shard: Shard, asked: Arc<AtomicBool>, answers: Sender<Standing>) -> Self {
         shard.world.tally().timings = Some(Box::default());
-        let duration = shard.world.setup().duration;
-        let interval = INTERVAL.clamp(duration / INTERVALS.end, duration / INTERVALS.start);
+        let sampler = Sampler::new(shard.world.setup().duration);
         Self {
             shard,
             asked,
@@ -117,9 +109,7 @@ impl State {
             offering: None,
             moving: None,
             destroyed: BTreeMap::new(),
-            interval: Duration::from_millis(interval.as_millis().max(1) as u64),
-            samples: Vec::with_capacity(2 * INTERVALS.end as usize),
-            sampled: (0, 0),
+            sampler,
         }
     }
 
@@ -133,8 +123,10 @@ impl State {
         worked |= self.shard.world.turn(now, &mut self.shard.tap);
         let elapsed = now.since(start);
         if self.offering.is_none() && now >= start {
-            while elapsed >= self.interval * (self.samples.len() as u32 + 1) {
-                self.sample();
+            while self.sampler.is_due(elapsed) {
+                let tally = self.shard.world.tally();
+                let (bytes, handovers) = (tally.delivered_bytes, tally.handovers.attempted);
+                self.sampler.take(bytes, handovers, &mut tally.timings.get_or_insert_default().recent);
                 worked = true;
             }
             let is_over = elapsed >= self.shard.world.setup().duration && self.shard.world.has_offered_all();
@@ -163,20 +155,6 @@ impl State {
         sightings.try_iter().take(most).map(take).count() > 0
     }
 
-    fn sample(&mut self) {
-        let tally = self.shard.world.tally();
-        let totals = (tally.delivered_bytes, tally.handovers.attempted);
-        let before = std::mem::replace(&mut self.sampled, totals);
-        let recent = &mut tally.timings.get_or_insert_default().recent;
-        self.samples.push(Sample {
-            t_ms: self.interval.as_millis() as u64 * (self.samples.len() as u64 + 1),
-            gbps: (totals.0 - before.0) as f64 * 8.0 / self.interval.as_nanos() as f64,
-            p99_ns: recent.quantile(0.99),
-            handovers: totals.1 - before.1,
-        });
-        recent.reset();
-    }
-
     fn moves_ended(&mut self) -> u64 {
         let handovers = self.shard.world.tally().handovers;
         handovers.completed + handovers.cancelled + handovers.failed
@@ -200,7 +178,7 @@ impl State {
         let Shard { world, mut tap, recorder, .. } = self.shard;
         Findings {
             tally: world.finish(),
-            samples: self.samples,
+            samples: self.sampler.samples,
             offering: self.offering.unwrap_or_default(),
             moving: self.moving.unwrap_or(Duration::MAX),
             destroyed: self.destroyed,

@@ -20,7 +20,7 @@ pub(crate) fn catch() -> io::Result<()> {
     Ok(())
 }
 
-pub(super) fn check() -> Result<()> {
+pub(crate) fn check() -> Result<()> {
     ensure!(SIGNAL.load(Relaxed) == 0, "interrupted");
     Ok(())
 }

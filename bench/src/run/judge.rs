@@ -13,10 +13,10 @@ use crate::report::{Histograms, Noise, Promise, Record, Report, Roaming, Sample,
 use crate::scenario::{Experiment, Scenario};
 
 /// A side is the limit when it makes a tenth of the packets wait longer than this.
-const BEHIND: Duration = Duration::from_millis(1);
-const BEHIND_SHARE: f64 = 0.9;
+pub(crate) const BEHIND: Duration = Duration::from_millis(1);
+pub(crate) const BEHIND_SHARE: f64 = 0.9;
 
-fn add_drops<'a>(report: &mut Report, drops: impl IntoIterator<Item = (&'a str, u64)>) {
+pub(crate) fn add_drops<'a>(report: &mut Report, drops: impl IntoIterator<Item = (&'a str, u64)>) {
     for (reason, count) in drops.into_iter().filter(|&(_, count)| count > 0) {
         *report.drops.entry(reason.into()).or_default() += count;
     }
@@ -108,7 +108,8 @@ pub(super) fn judge(report: &mut Record, histograms: &Histograms, scenario: &Exp
     scenario.judge(report, histograms);
 }
 
-fn validity(report: &Report, histograms: &Histograms, scenario: &Scenario) -> Validity {
+/// Whether the bench or the machine was the limit, or else the nodes.
+pub(crate) fn validity(report: &Report, histograms: &Histograms, scenario: &Scenario) -> Validity {
     let lag = Duration::from_nanos(histograms.generator_lag.quantile(BEHIND_SHARE));
     let dropped = |reason| report.drops.contains_key(reason);
     let stalled = histograms.stalls.total() / 1e9 > (1.0 - BEHIND_SHARE) * report.seconds;

@@ -1,18 +1,18 @@
 //! One run: two nodes and the emulator on pinned threads, in real time.
 
-mod capture;
+pub(crate) mod capture;
 mod conductor;
 mod emulator;
 pub(crate) mod interrupt;
-mod judge;
+pub(crate) mod judge;
 mod network;
 mod nodes;
 mod operator;
-mod payload;
+pub(crate) mod payload;
 mod shards;
 pub(crate) mod sizing;
 mod stage;
-mod threads;
+pub(crate) mod threads;
 mod trial;
 
 use anyhow::Result;

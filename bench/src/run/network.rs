@@ -1,21 +1,18 @@
 //! Opens the network of a run: a private lab, or the interface that leads to running nodes.
 
-use std::net::{IpAddr, UdpSocket};
+use std::net::IpAddr;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
-use baton_io::{Backend, InterfaceSettings, Opened, Settings};
+use anyhow::{Result, ensure};
+use baton_io::Opened;
 
 use super::nodes::Remote;
 use super::{interrupt, payload, shards, sizing};
-use crate::lab::{Addresses, Host, Io, Lab};
+use crate::lab::{Addresses, Host, Interface, Io, Lab};
 use crate::load::traffic::Contents;
 use crate::report::Traffic;
 use crate::scenario::Scenario;
-
-/// The depth of each queue on a real interface.
-const RING: u32 = 16_384;
 
 /// How long a next hop may take to answer.
 const RESOLVING: Duration = Duration::from_secs(5);
@@ -56,39 +53,17 @@ impl Network {
         // The nodes' configs have the cells of a set number of shards.
         let (remote, shards) = (Remote::connect(&apis.0)?, shards::count(scenario, &amounts, 1));
         let hosts = setup.addresses.of_all(&setup.hosts(), shards);
-        for &host in hosts.iter().filter(|_| asked != Io::Dpdk) {
-            UdpSocket::bind((host, 0)).with_context(|| {
-                let address = format!("{host}/{}", Addresses::PREFIX_LEN);
-                format!("the nodes could not reach {host}; run `ip address add {address} dev {interface}`")
-            })?;
-        }
-        let open = |io| {
-            let backend = match io {
-                Io::Dpdk => Backend::Dpdk,
-                Io::Udp => Backend::Udp,
-                _ => Backend::AfXdp,
-            };
-            let opened = baton_io::open(&Settings {
-                cores: vec![None; shards],
-                receive_ring: RING,
-                transmit_ring: RING,
-                mtu: (backend != Backend::AfXdp).then(|| sizing::mtu(&contents)),
-                eal_arguments: scenario
-                    .eal_arguments
-                    .iter()
-                    .flat_map(|all| all.split_whitespace())
-                    .map(String::from)
-                    .collect(),
-                ..Settings::new(backend, vec![InterfaceSettings::new(interface, &hosts)])
-            });
-            opened.map(|opened| (io, opened))
+        let interface = Interface {
+            io: asked,
+            name: interface,
+            hosts: &hosts,
+            prefix_len: Addresses::PREFIX_LEN,
+            udp_ports: None,
+            ports: shards,
+            mtu: sizing::mtu(&contents),
+            eal_arguments: scenario.eal_arguments.as_deref(),
         };
-        let ((io, emulator), fallback) = match asked {
-            Io::Auto => open(Io::AfXdp)
-                .map(|opened| (opened, None))
-                .or_else(|why| open(Io::Udp).map(|opened| (opened, Some(why))))?,
-            _ => (open(asked)?, None),
-        };
+        let (emulator, io, fallback) = interface.open("the nodes")?;
         let (contents, traffic) = match emulator.interfaces[0].mtu {
             mtu if mtu < sizing::mtu(&contents) => payload::choose(scenario, mtu)?,
             _ => (contents, traffic),

@@ -9,13 +9,18 @@ use crate::report::Traffic;
 use crate::scenario::Scenario;
 
 /// The most that the outer headers add to a packet, on any link.
-pub(super) const OVERHEAD: usize = 100;
+pub(crate) const OVERHEAD: usize = 100;
 
 /// A G.711 packet of 20 ms.
 const VOICE: Sizes = Sizes::Fixed(200);
 
 /// What the scenario asks for, and what was taken from its capture, on links of at most `mtu`.
-pub(super) fn choose(scenario: &Scenario, mtu: u16) -> Result<(Contents, Traffic)> {
+pub(crate) fn choose(scenario: &Scenario, mtu: u16) -> Result<(Contents, Traffic)> {
+    choose_within(scenario, 0, mtu)
+}
+
+/// The same, without a capture's packets of fewer than `shortest` octets.
+pub(crate) fn choose_within(scenario: &Scenario, shortest: usize, mtu: u16) -> Result<(Contents, Traffic)> {
     let (on_link, in_segments) = (usize::from(mtu).saturating_sub(OVERHEAD), scenario.longest_npdu());
     let Some(path) = &scenario.traffic else {
         let default = if scenario.arrivals == Some(Pattern::Voice) { VOICE } else { Sizes::Fixed(1400) };
@@ -31,9 +36,12 @@ pub(super) fn choose(scenario: &Scenario, mtu: u16) -> Result<(Contents, Traffic
         return Ok((Contents::generated(sizes, scenario.seed()), Traffic::default()));
     };
     let mut capture = capture::read(path)?;
-    for (cause, most) in [("too_long_for_mtu", Some(on_link)), ("too_many_segments", in_segments)] {
-        let unfit =
-            capture.packets.extract_if(.., |packet| most.is_some_and(|most| packet.bytes.len() > most));
+    for (cause, lengths) in [
+        ("too_long_for_mtu", 0..=on_link),
+        ("too_many_segments", 0..=in_segments.unwrap_or(usize::MAX)),
+        ("too_short", shortest..=usize::MAX),
+    ] {
+        let unfit = capture.packets.extract_if(.., |packet| !lengths.contains(&packet.bytes.len()));
         let count = unfit.count() as u64;
         capture.skipped.extend((count > 0).then_some((cause, count)));
     }

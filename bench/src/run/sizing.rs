@@ -68,11 +68,11 @@ pub fn needs(scenario: &Scenario) -> Result<Needs> {
     })
 }
 
-pub(super) fn largest_mtu(io: Io) -> u16 {
+pub(crate) fn largest_mtu(io: Io) -> u16 {
     if matches!(io, Io::Auto | Io::AfXdp) { VETH_MTU } else { baton_io::MAX_MTU }
 }
 
-pub(super) fn mtu(contents: &Contents) -> u16 {
+pub(crate) fn mtu(contents: &Contents) -> u16 {
     (contents.longest() + OVERHEAD).max(LEAST_MTU) as u16
 }
 

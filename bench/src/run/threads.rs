@@ -17,7 +17,7 @@ const IDLE_STALL: Duration = Duration::from_micros(50);
 const BUSY_STALL: Duration = Duration::from_millis(2);
 
 /// The cores that a scenario may use, within the process's affinity and CPU quota.
-pub(super) fn cores(scenario: &Scenario) -> Result<Vec<usize>> {
+pub(crate) fn cores(scenario: &Scenario) -> Result<Vec<usize>> {
     // Read once, since DPDK narrows the affinity of the thread that starts it.
     static ALLOWED: LazyLock<(Vec<usize>, usize)> = LazyLock::new(|| {
         let cores = core_affinity::get_core_ids().unwrap_or_default();
@@ -33,7 +33,7 @@ pub(super) fn cores(scenario: &Scenario) -> Result<Vec<usize>> {
 
 /// The core of each party. Nodes' parties that have the same core share a thread.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Layout {
+pub(crate) struct Layout {
     pub workers: [Vec<usize>; 2],
     pub controls: [usize; 2],
     pub shards: Vec<usize>,
@@ -43,7 +43,7 @@ pub(super) struct Layout {
 
 impl Layout {
     /// With no `workers`, the nodes run elsewhere.
-    pub(super) fn new(cores: &[usize], workers: usize, shards: usize) -> Self {
+    pub(crate) fn new(cores: &[usize], workers: usize, shards: usize) -> Self {
         let room = cores.len().saturating_sub(shards);
         // From the last core down, since the first takes most interrupts.
         let nth = |place: usize| cores[cores.len() - 1 - place % cores.len()];
@@ -68,7 +68,7 @@ impl Layout {
         }
     }
 
-    pub(super) fn describe(&self) -> String {
+    pub(crate) fn describe(&self) -> String {
         let list = |cores: &[usize]| {
             let mut cores = cores.to_vec();
             cores.sort_unstable();
@@ -92,7 +92,7 @@ impl Layout {
 }
 
 /// The one clock of a run, and the moments on it that every thread needs.
-pub(super) struct Clock {
+pub(crate) struct Clock {
     origin: Instant,
     load_starts: AtomicU64,
     load_ends: AtomicU64,
@@ -100,15 +100,15 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    pub(super) fn now(&self) -> Time {
+    pub(crate) fn now(&self) -> Time {
         Time(self.origin.elapsed().as_nanos() as u64)
     }
 
-    pub(super) fn load_starts(&self) -> Time {
+    pub(crate) fn load_starts(&self) -> Time {
         Time(self.load_starts.load(Relaxed))
     }
 
-    pub(super) fn schedule_load(&self, start: Time, duration: Duration) {
+    pub(crate) fn schedule_load(&self, start: Time, duration: Duration) {
         self.load_ends.store((start + duration).0, Relaxed);
         self.load_starts.store(start.0, Relaxed);
     }
@@ -119,7 +119,7 @@ impl Clock {
 }
 
 /// Polls on one thread until the run stops.
-pub(super) struct Poller {
+pub(crate) struct Poller {
     clock: Arc<Clock>,
     crowded: bool,
     stalls: Histogram,
@@ -127,7 +127,7 @@ pub(super) struct Poller {
 
 impl Poller {
     /// `turn` says whether it had anything to do.
-    pub(super) fn poll(&mut self, mut turn: impl FnMut(Time) -> bool) {
+    pub(crate) fn poll(&mut self, mut turn: impl FnMut(Time) -> bool) {
         let mut now = self.clock.now();
         while !self.clock.stopped.load(Relaxed) {
             let worked = turn(now);
@@ -145,21 +145,21 @@ impl Poller {
 }
 
 /// The threads of a run. Dropping it stops them.
-pub(super) struct Crew {
+pub(crate) struct Crew {
     pub clock: Arc<Clock>,
     crowded: bool,
     threads: Vec<JoinHandle<Result<Histogram>>>,
 }
 
 impl Crew {
-    pub(super) fn new(layout: &Layout) -> Self {
+    pub(crate) fn new(layout: &Layout) -> Self {
         let never = || AtomicU64::new(Time::NEVER.0);
         let clock =
             Clock { origin: Instant::now(), load_starts: never(), load_ends: never(), stopped: false.into() };
         Self { clock: clock.into(), crowded: layout.crowded, threads: Vec::new() }
     }
 
-    pub(super) fn spawn(
+    pub(crate) fn spawn(
         &mut self,
         name: &str,
         core: usize,
@@ -177,12 +177,12 @@ impl Crew {
     }
 
     /// Whether a thread has ended before its time. `stop` says why.
-    pub(super) fn is_broken(&self) -> bool {
+    pub(crate) fn is_broken(&self) -> bool {
         self.threads.iter().any(JoinHandle::is_finished)
     }
 
     /// Returns the stalls of all threads.
-    pub(super) fn stop(&mut self) -> Result<Histogram> {
+    pub(crate) fn stop(&mut self) -> Result<Histogram> {
         self.clock.stopped.store(true, Relaxed);
         let ended: Vec<_> = self.threads.drain(..).map(JoinHandle::join).collect();
         let mut stalls = Histogram::default();

@@ -9,7 +9,7 @@ pub(crate) mod misfit;
 mod network;
 pub(crate) mod roaming;
 mod thresholds;
-mod value;
+pub(crate) mod value;
 mod windows;
 
 pub(crate) use amounts::Amounts;

@@ -1,6 +1,7 @@
 //! The values of keys, as text. A flag and a file are read by the same code.
 
 use std::fmt;
+use std::net::IpAddr;
 use std::path::PathBuf;
 
 use baton::api::Address;
@@ -8,6 +9,7 @@ use baton::policy::Technology;
 use baton::text::{self, Bytes, Rate, Share, Span, quoted, same_word, suggest};
 use baton_cipher::{Algorithm, Kernel};
 use baton_engine::{DownlinkStatus, Method, UplinkMethod, UplinkStatus};
+use baton_io::IpNet;
 use baton_wire::pdcp::SnBits;
 use serde::de::{self, Deserializer};
 
@@ -76,7 +78,7 @@ pub enum FaultKind {
     PingPong,
 }
 
-fn choose<T: Copy>(text: &str, known: &[(&str, T)]) -> Result<T, String> {
+pub(crate) fn choose<T: Copy>(text: &str, known: &[(&str, T)]) -> Result<T, String> {
     let names: Vec<_> = known.iter().map(|&(name, _)| name).collect();
     let found = known.iter().find(|(name, _)| same_word(name, text));
     found
@@ -84,11 +86,12 @@ fn choose<T: Copy>(text: &str, known: &[(&str, T)]) -> Result<T, String> {
         .ok_or_else(|| format!("unknown value {}; {}", quoted(text), suggest(text, &names)))
 }
 
+/// Makes values of types that are one of a few words.
 macro_rules! words {
     ($($type:ty { $($name:literal $value:expr),* })*) => {$(
         impl Value for $type {
             fn read(text: &str) -> Result<Self, String> {
-                choose(text, &[$(($name, $value)),*])
+                $crate::scenario::value::choose(text, &[$(($name, $value)),*])
             }
 
             fn show(&self) -> String {
@@ -97,6 +100,7 @@ macro_rules! words {
         }
     )*};
 }
+pub(crate) use words;
 
 words! {
     Io { "auto" Io::Auto, "af-xdp" Io::AfXdp, "dpdk" Io::Dpdk, "udp" Io::Udp, "memory" Io::Memory }
@@ -135,7 +139,7 @@ macro_rules! printed {
 }
 
 printed! {
-    Rate, Span, Share, Address, String => str::parse;
+    Rate, Span, Share, Address, String, IpAddr, IpNet => str::parse;
     Method, UplinkMethod, DownlinkStatus, UplinkStatus => |word| text::choose(word, Self::ALL);
     Algorithm => |word| text::choose(word, &Self::ALL);
     u64, usize => text::whole;

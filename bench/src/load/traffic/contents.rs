@@ -1,7 +1,7 @@
 //! What each offered packet holds. A packet is named by its place in the run, and can be made again
 //! from that alone, so the receiver needs no copy to check it against.
 
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddrV4};
 use std::sync::Arc;
 
 use baton_wire::checksum::Sum;
@@ -23,8 +23,18 @@ pub enum Sizes {
 }
 
 const IMIX: [u16; 12] = [40, 576, 40, 40, 576, 40, 1500, 40, 576, 40, 40, 576];
-const HEADERS: usize = ipv4::HEADER_LEN + udp::HEADER_LEN;
+pub(super) const HEADERS: usize = ipv4::HEADER_LEN + udp::HEADER_LEN;
 const PREFIX: usize = HEADERS + 8;
+
+/// Where an IPv4 header's addresses start.
+pub(super) const ADDRESSES: usize = 12;
+
+/// A packet's source and destination.
+pub(super) type Ends = (SocketAddrV4, SocketAddrV4);
+
+/// Two documentation addresses and the discard port, for where nothing looks at them.
+const ANYWHERE: Ends =
+    (SocketAddrV4::new(Ipv4Addr::new(192, 0, 2, 1), 9), SocketAddrV4::new(Ipv4Addr::new(198, 51, 100, 1), 9));
 
 /// How many places in the noise a payload may start at.
 const OFFSETS: usize = 4093;
@@ -90,64 +100,92 @@ impl Contents {
     /// Fills `out`, which has the packet's length.
     pub(crate) fn write(&self, id: PacketId, out: &mut [u8]) {
         match self {
-            Self::Generated { noise, .. } => {
-                let (prefix, rest) = out.split_at_mut(PREFIX);
-                rest.copy_from_slice(&noise[id.0 as usize % OFFSETS..][..rest.len()]);
-                prefix.copy_from_slice(&make_prefix(id, rest));
-            }
+            Self::Generated { .. } => self.write_between(ANYWHERE, id, out),
             Self::Replayed(capture) => out.copy_from_slice(replayed(capture, id)),
         }
     }
 
-    /// Whether `bytes` are that packet, octet for octet.
-    pub(crate) fn matches(&self, id: PacketId, bytes: &[u8]) -> bool {
+    /// Fills `out` with the packet as UDP between two ends. Of a captured one, that overwrites 28 octets.
+    pub(super) fn write_between(&self, ends: Ends, id: PacketId, out: &mut [u8]) {
+        let (headers, payload) = out.split_at_mut(HEADERS);
         match self {
             Self::Generated { noise, .. } => {
-                let Some((prefix, rest)) =
-                    bytes.split_at_checked(PREFIX).filter(|_| bytes.len() == self.len(id))
-                else {
-                    return false;
-                };
-                prefix[HEADERS..] == id.0.to_be_bytes()
-                    && *rest == noise[id.0 as usize % OFFSETS..][..rest.len()]
-                    && *prefix == make_prefix(id, rest)
+                let (name, rest) = payload.split_at_mut(PREFIX - HEADERS);
+                name.copy_from_slice(&id.0.to_be_bytes());
+                rest.copy_from_slice(&noise[id.0 as usize % OFFSETS..][..rest.len()]);
+            }
+            Self::Replayed(capture) => payload.copy_from_slice(&replayed(capture, id)[HEADERS..]),
+        }
+        headers.copy_from_slice(&make_headers(ends, payload));
+    }
+
+    /// Whether `bytes` have that packet's length, and its octets after the IP and UDP headers.
+    pub(super) fn has_payload(&self, id: PacketId, bytes: &[u8]) -> bool {
+        match self {
+            Self::Generated { noise, .. } => {
+                claimed(bytes) == Some(id)
+                    && bytes.len() == self.len(id)
+                    && bytes[PREFIX..] == noise[id.0 as usize % OFFSETS..][..bytes.len() - PREFIX]
+            }
+            Self::Replayed(capture) => {
+                bytes.len() >= HEADERS && replayed(capture, id).get(HEADERS..) == bytes.get(HEADERS..)
+            }
+        }
+    }
+
+    /// The packets that `bytes` could be, for a closer look.
+    pub(super) fn candidates(&self, bytes: &[u8]) -> impl Iterator<Item = PacketId> {
+        let (named, captured) = match self {
+            Self::Generated { .. } => (claimed(bytes), 0),
+            Self::Replayed(capture) => (None, capture.packets.len() as u64),
+        };
+        named.into_iter().chain((0..captured).map(PacketId))
+    }
+}
+
+/// What a receiver's packets should be.
+pub(crate) trait Expected {
+    /// Whether `bytes` are that packet, octet for octet.
+    fn matches(&self, id: PacketId, bytes: &[u8]) -> bool;
+
+    /// Whether `bytes` are any packet that a run could offer.
+    fn is_genuine(&self, bytes: &[u8]) -> bool;
+}
+
+impl Expected for Contents {
+    fn matches(&self, id: PacketId, bytes: &[u8]) -> bool {
+        match self {
+            Self::Generated { .. } => {
+                self.has_payload(id, bytes) && bytes[..HEADERS] == make_headers(ANYWHERE, &bytes[HEADERS..])
             }
             Self::Replayed(capture) => replayed(capture, id) == bytes,
         }
     }
 
-    /// Whether `bytes` are any packet that a run could offer.
-    pub(crate) fn is_genuine(&self, bytes: &[u8]) -> bool {
-        match self {
-            Self::Generated { .. } => {
-                let id = bytes
-                    .get(HEADERS..)
-                    .and_then(<[u8]>::first_chunk)
-                    .map(|&id| PacketId(u64::from_be_bytes(id)));
-                id.is_some_and(|id| self.matches(id, bytes))
-            }
-            Self::Replayed(capture) => capture.packets.iter().any(|packet| packet.bytes == bytes),
-        }
+    fn is_genuine(&self, bytes: &[u8]) -> bool {
+        self.candidates(bytes).any(|id| self.matches(id, bytes))
     }
+}
+
+/// The id that a generated packet carries.
+fn claimed(bytes: &[u8]) -> Option<PacketId> {
+    bytes.get(HEADERS..)?.first_chunk().map(|&id| PacketId(u64::from_be_bytes(id)))
 }
 
 fn replayed(capture: &Capture, id: PacketId) -> &[u8] {
     &capture.packets[(id.0 % capture.packets.len() as u64) as usize].bytes
 }
 
-/// The headers and the id, between two documentation addresses and to the discard port.
-fn make_prefix(id: PacketId, rest: &[u8]) -> [u8; PREFIX] {
-    let (source, destination) = (Ipv4Addr::new(192, 0, 2, 1), Ipv4Addr::new(198, 51, 100, 1));
-    let (mut prefix, udp_len) = ([0; PREFIX], udp::HEADER_LEN + 8 + rest.len());
-    let header = ipv4::Header::new(source, destination, ip::UDP).emit(&mut prefix, udp_len);
-    let ports = udp::Header { source_port: 9, destination_port: 9 }
-        .emit(&mut prefix[ipv4::HEADER_LEN..], 8 + rest.len());
-    assert!(header.is_ok() && ports.is_ok(), "sizes are checked before a run");
-    prefix[HEADERS..].copy_from_slice(&id.0.to_be_bytes());
-    let sum =
-        Sum::default().word(ip::UDP.into()).word(udp_len as u16).bytes(&prefix[12..]).bytes(rest).finish();
-    prefix[HEADERS - 2..HEADERS].copy_from_slice(&(if sum == 0 { u16::MAX } else { sum }).to_be_bytes());
-    prefix
+pub(super) fn make_headers((source, destination): Ends, payload: &[u8]) -> [u8; HEADERS] {
+    let (mut headers, udp_len) = ([0; HEADERS], udp::HEADER_LEN + payload.len());
+    let network = ipv4::Header::new(*source.ip(), *destination.ip(), ip::UDP).emit(&mut headers, udp_len);
+    let ports = udp::Header { source_port: source.port(), destination_port: destination.port() }
+        .emit(&mut headers[ipv4::HEADER_LEN..], payload.len());
+    assert!(network.is_ok() && ports.is_ok(), "sizes are checked before a run");
+    let sum = Sum::default().word(ip::UDP.into()).word(udp_len as u16).bytes(&headers[ADDRESSES..]);
+    let sum = sum.bytes(payload).finish();
+    headers[HEADERS - 2..].copy_from_slice(&(if sum == 0 { u16::MAX } else { sum }).to_be_bytes());
+    headers
 }
 
 #[cfg(test)]

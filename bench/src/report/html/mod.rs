@@ -1,5 +1,6 @@
 //! `report.html`: one file with no script and no outside resource.
 
+mod gateway;
 pub(super) mod markup;
 mod plot;
 mod sections;

@@ -2,7 +2,7 @@
 
 use super::markup::{Markup, aside, bars, definitions, each, html, section, table};
 use super::plot::{Axis, Marker, Series, percentiles, plot};
-use super::sequence;
+use super::{gateway, sequence};
 use crate::load::{Phases, Summary};
 use crate::report::fields::{Report, Roaming, Search};
 use crate::report::figures::Table;
@@ -15,6 +15,7 @@ pub(super) fn all(report: &Record) -> Markup {
         each(&report.notes, |note| html!("<li>{}", note)).wrapped(|notes| html!("<ul>{}</ul>", notes));
     let sections = [
         section("Notes", "", [notes]),
+        each(&report.gateway, gateway::sections),
         each(&report.search, search),
         each(&report.policy, roaming),
         each(&report.spread, |spread| {
