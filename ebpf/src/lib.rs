@@ -2,6 +2,8 @@
 //!
 //! Depends on no other part of baton.
 
+#![warn(missing_docs)]
+
 use std::net::IpAddr;
 use std::os::fd::BorrowedFd;
 use std::{error, io, iter};

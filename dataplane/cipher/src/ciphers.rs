@@ -50,6 +50,7 @@ impl Ciphers {
         Ok(Self { kernel, routines })
     }
 
+    /// The kernel that it runs.
     pub fn kernel(&self) -> Kernel {
         self.kernel
     }

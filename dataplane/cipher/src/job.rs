@@ -14,13 +14,17 @@ pub enum Direction {
 /// Data to cipher or decipher in place, and the inputs that select its keystream.
 #[derive(Debug)]
 pub struct Job<'a> {
+    /// The cipher whose keystream is added.
     pub algorithm: Algorithm,
+    /// Of the length that the algorithm takes.
     pub key: &'a Key,
     /// The GEA INPUT or the PDCP COUNT.
     pub count: u32,
     /// The five-bit BEARER of the EEA ciphers; higher bits are ignored. GEA has none.
     pub bearer: u8,
+    /// The DIRECTION input, so that the two directions have keystreams of their own.
     pub direction: Direction,
+    /// Ciphered or deciphered in place.
     pub data: &'a mut [u8],
 }
 

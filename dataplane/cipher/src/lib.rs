@@ -20,6 +20,8 @@
 //! the SIMD kernels use them too for batches of a few frames. Round keys live on the stack for one call, and are not
 //! wiped.
 
+#![warn(missing_docs)]
+
 #[macro_use]
 mod macros;
 

@@ -14,14 +14,17 @@ macro_rules! reasons {
         }
 
         impl DropReason {
+            /// Every one, in order.
             pub const ALL: &[Self] = &[$(Self::$variant),*];
 
+            /// Its name in reports and metrics.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)*
                 }
             }
 
+            /// What it means, in a sentence.
             pub fn meaning(self) -> &'static str {
                 match self {
                     $(Self::$variant => $meaning,)*
@@ -97,23 +100,31 @@ pub struct Counters {
     pub received: u64,
     /// Frames given to the port.
     pub sent: u64,
+    /// Their octets, from the Ethernet header on.
     pub sent_bytes: u64,
     /// User packets from the gateway, and their octets.
     pub downlink: u64,
+    /// Without the tunnel's headers.
     pub downlink_bytes: u64,
     /// User packets to the gateway, and their octets.
     pub uplink: u64,
+    /// Without the tunnel's headers.
     pub uplink_bytes: u64,
     /// Packets and frames sent on forwarding tunnels, and their octets.
     pub forwarded: u64,
+    /// Without the tunnel's headers.
     pub forwarded_bytes: u64,
     /// Packets that reached this worker and belong to another.
     pub handed_off: u64,
     /// Markers, status reports and LLC commands that were for this node, and did their work here.
     pub consumed: u64,
+    /// How many it has now.
     pub bearers: u64,
+    /// How much of the store is in use now.
     pub held_bytes: u64,
+    /// The most that ever was.
     pub peak_held_bytes: u64,
+    /// What went no further.
     pub drops: Drops,
 }
 
@@ -130,6 +141,7 @@ impl Counters {
     }
 }
 
+/// How many packets were dropped, for each reason.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Drops([u64; DropReason::ALL.len()]);
 
@@ -140,15 +152,18 @@ impl Default for Drops {
 }
 
 impl Drops {
+    /// Counts so many more.
     #[inline]
     pub fn add(&mut self, reason: impl Into<DropReason>, packets: usize) {
         self.0[reason.into() as usize] += packets as u64;
     }
 
+    /// The count for one reason.
     pub fn get(&self, reason: impl Into<DropReason>) -> u64 {
         self.0[reason.into() as usize]
     }
 
+    /// The count for all reasons.
     pub fn total(&self) -> u64 {
         self.0.iter().sum()
     }

@@ -18,9 +18,13 @@ pub struct BearerId(u32);
 /// Which of a bearer's tunnels a TEID names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Inlet {
+    /// Downlink from the gateway.
     Core,
+    /// Uplink and delivery status from the radio.
     Radio,
+    /// Downlink from the source of a handover.
     ForwardedDownlink,
+    /// Uplink that the source could not deliver in order.
     ForwardedUplink,
 }
 
@@ -39,11 +43,13 @@ impl BearerId {
         Self::new(self.index(), (self.0 >> (INDEX_BITS + 2)) as u8 % (1 << GENERATION_BITS) + 1)
     }
 
+    /// Its place among all the node's bearers.
     #[inline]
     pub fn index(self) -> usize {
         self.0 as usize % Self::LIMIT
     }
 
+    /// The TEID at which it receives by this inlet.
     pub fn teid(self, inlet: Inlet) -> Teid {
         Teid(self.0 | (inlet as u32) << INDEX_BITS)
     }
@@ -96,7 +102,9 @@ impl From<IpAddr> for Address {
 /// The far end of a GTP-U tunnel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tunnel {
+    /// The host.
     pub path: PathId,
+    /// As that host chose it.
     pub teid: Teid,
 }
 

@@ -6,6 +6,8 @@
 //! Each folder imports only from the files beside this one and from the folders before it: `buffer`,
 //! `transport`, `shared`, `link`, `leg`, `handover`, `access`. A gateway's `rules` need only the first two.
 
+#![warn(missing_docs)]
+
 mod access;
 mod buffer;
 mod compat;

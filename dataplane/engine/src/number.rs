@@ -16,16 +16,19 @@ impl Number {
         self.0.wrapping_sub(earlier.0) as i32
     }
 
+    /// Whether it is behind `other`, by less than half of all numbers.
     #[inline]
     pub fn precedes(self, other: Self) -> bool {
         self.since(other) < 0
     }
 
+    /// Whichever is ahead.
     #[inline]
     pub fn later(self, other: Self) -> Self {
         if self.precedes(other) { other } else { self }
     }
 
+    /// So many ahead, or behind if negative.
     #[inline]
     pub fn offset(self, steps: i32) -> Self {
         Self(self.0.wrapping_add_signed(steps))

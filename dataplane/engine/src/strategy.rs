@@ -5,6 +5,7 @@ use crate::method::{DownlinkStatus, Kind, Method, Plan, UplinkMethod};
 /// What the source puts on the forwarding tunnel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Carries {
+    /// No packets at all.
     Nothing,
     /// Finished LLC frames.
     Frames,

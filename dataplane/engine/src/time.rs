@@ -8,6 +8,7 @@ use std::time::Duration;
 pub struct Time(pub u64);
 
 impl Time {
+    /// Later than any moment, for a timer that is not running.
     pub const NEVER: Self = Self(u64::MAX);
 
     /// Zero if `earlier` is later.
@@ -26,6 +27,7 @@ impl Add<Duration> for Time {
     }
 }
 
+/// How long a bearer waits.
 #[derive(Clone, Copy, Debug)]
 pub struct Timers {
     /// From the path switch until fresh packets stop waiting for an End Marker.

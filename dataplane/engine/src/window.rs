@@ -9,9 +9,12 @@ pub struct Window<const WORDS: usize> {
     seen: [u64; WORDS],
 }
 
+/// Whether a number had been seen before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Novelty {
+    /// It had not.
     New,
+    /// It had.
     Repeat,
     /// Before the window, so nobody can tell.
     Stale,

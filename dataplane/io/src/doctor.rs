@@ -11,8 +11,10 @@ use crate::af_xdp::{self, PRIVILEGES, Survey};
 use crate::settings::pci_address;
 use crate::{Backend, Error, Namespace, Settings, open, sys, udp};
 
+/// How much a finding matters, from least to most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
+    /// Nothing is wrong.
     Fine,
     /// The back end runs, but not as well or as widely as it could.
     Advice,
@@ -20,15 +22,18 @@ pub enum Verdict {
     Missing,
 }
 
+/// The outcome of one check.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
     /// `None` if it bears on them all.
     pub backend: Option<Backend>,
+    /// How much it matters.
     pub verdict: Verdict,
     /// What was looked at.
     pub subject: String,
     /// What is wrong with it, and what to do, unless it is fine.
     pub problem: Option<String>,
+    /// The command or change that mends it, if one is known.
     pub fix: Option<String>,
 }
 

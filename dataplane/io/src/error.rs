@@ -11,6 +11,7 @@ pub struct Error {
 }
 
 impl Error {
+    /// A failure with no known remedy.
     pub fn new(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), fix: None, kind: io::ErrorKind::Other }
     }

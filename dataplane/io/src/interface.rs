@@ -7,10 +7,14 @@ use baton_wire::Mac;
 use crate::InterfaceSettings;
 use crate::frame::address_bits;
 
+/// An interface as the back end found it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct InterfaceFacts {
+    /// The kernel's or DPDK's.
     pub name: String,
+    /// The node's, as the settings gave them.
     pub addresses: Vec<IpAddr>,
+    /// Made up where there is no Ethernet underneath.
     pub mac: Mac,
     /// The longest IP packet that may be sent.
     pub mtu: u16,

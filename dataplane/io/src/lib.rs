@@ -2,6 +2,8 @@
 //!
 //! May depend on `engine`, `wire`, the XDP loader and the DPDK bindings.
 
+#![warn(missing_docs)]
+
 mod af_xdp;
 #[allow(unsafe_code)]
 mod buffers;

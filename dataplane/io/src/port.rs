@@ -58,7 +58,9 @@ pub struct Explained {
 /// Frames through a port, and those that it lost.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PortCounters {
+    /// Given to the worker.
     pub received: u64,
+    /// Taken by the device.
     pub sent: u64,
     /// Arrived when the receive ring was full or had no buffer that was big enough.
     pub receive_overrun: u64,

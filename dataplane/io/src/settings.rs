@@ -12,8 +12,11 @@ use crate::Error;
 /// The ways to reach a real network. Memory ports come from a [`Fabric`](crate::memory::Fabric).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Backend {
+    /// Sockets beside the kernel, which keeps the interface.
     AfXdp,
+    /// A device that the process has to itself.
     Dpdk,
+    /// Ordinary sockets, which need no privileges.
     Udp,
 }
 
@@ -27,8 +30,10 @@ impl fmt::Display for Backend {
     }
 }
 
+/// What a node asks of its back end.
 #[derive(Clone, Debug)]
 pub struct Settings {
+    /// It runs, or opening fails.
     pub backend: Backend,
     /// `Packet::interface` is a place in this list.
     pub interfaces: Vec<InterfaceSettings>,
@@ -53,11 +58,13 @@ pub struct Settings {
     pub eal_arguments: Vec<String>,
 }
 
+/// One of a node's interfaces.
 #[derive(Clone, Debug, Default)]
 pub struct InterfaceSettings {
     /// A kernel interface, or for DPDK a PCI address or a virtual device with its arguments.
     /// UDP ignores it.
     pub name: String,
+    /// Those that the node receives on.
     pub addresses: Vec<IpAddr>,
     /// A tag to use on this device. A kernel VLAN interface brings its own.
     pub vlan: Option<u16>,
@@ -71,14 +78,17 @@ pub struct InterfaceSettings {
     pub neighbours: Vec<(IpAddr, Mac)>,
 }
 
+/// A route that the settings give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Route {
+    /// The destinations that it is for.
     pub to: IpNet,
     /// The router, or `None` for destinations on the link.
     pub via: Option<IpAddr>,
 }
 
 impl InterfaceSettings {
+    /// An untagged interface with no routes or neighbours of its own.
     pub fn new(name: impl Into<String>, addresses: &[IpAddr]) -> Self {
         Self { name: name.into(), addresses: addresses.to_vec(), ..Self::default() }
     }

@@ -29,6 +29,7 @@ impl Sum {
         Self(self.0.wrapping_add(words).wrapping_add(rest))
     }
 
+    /// Adds one 16-bit field.
     #[inline]
     pub fn word(self, word: u16) -> Self {
         Self(self.0.wrapping_add(word.swap_bytes().into()))

@@ -10,14 +10,21 @@ use crate::{Error, Mac, ethernet, ip, ipv4, ipv6, udp};
 /// The outer headers of a UDP datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Datagram {
+    /// The sender's Ethernet address.
     pub source_mac: Mac,
+    /// The next hop's Ethernet address.
     pub destination_mac: Mac,
     /// The only or the inner tag's VLAN identifier.
     pub vlan: Option<u16>,
+    /// The sender's address.
     pub source: IpAddr,
+    /// The receiver's address.
     pub destination: IpAddr,
+    /// The sender's UDP port.
     pub source_port: u16,
+    /// The receiver's UDP port.
     pub destination_port: u16,
+    /// The traffic class without its ECN bits.
     pub dscp: u8,
 }
 
@@ -47,11 +54,13 @@ impl Datagram {
         Ok((datagram, at + payload.start..at + payload.end))
     }
 
+    /// The sender's address and port.
     #[inline]
     pub fn source_socket(&self) -> SocketAddr {
         SocketAddr::new(self.source, self.source_port)
     }
 
+    /// The receiver's address and port.
     #[inline]
     pub fn destination_socket(&self) -> SocketAddr {
         SocketAddr::new(self.destination, self.destination_port)
@@ -88,6 +97,7 @@ impl Template {
     /// The most that `len` returns.
     pub const MAX_LEN: usize = TAGGED + ipv6::HEADER_LEN + udp::HEADER_LEN;
 
+    /// Fails if the addresses are of different versions.
     pub fn new(
         source_mac: Mac,
         destination_mac: Mac,

@@ -7,6 +7,7 @@ use crate::cursor::{Reader, Writer, length16};
 use crate::ip::fields::{Fragment, HOP_LIMIT};
 use crate::{Error, checksum};
 
+/// Without options or extension headers.
 pub const HEADER_LEN: usize = 20;
 
 pub(crate) const TRAFFIC_CLASS: usize = 1;
@@ -18,19 +19,25 @@ pub(crate) const DONT_FRAGMENT: u16 = 0x4000;
 const MORE_FRAGMENTS: u16 = 0x2000;
 const OFFSET: u16 = 0x1FFF;
 
+/// The fields of a header that a tunnel's end needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// The sender's address.
     pub source: Ipv4Addr,
+    /// The receiver's address.
     pub destination: Ipv4Addr,
+    /// What the payload is.
     pub protocol: u8,
     /// DSCP and ECN.
     pub traffic_class: u8,
+    /// How many more routers it may cross.
     pub hop_limit: u8,
     /// Without this the packet is written as atomic (RFC 6864): DF set and identification 0.
     pub fragment: Option<Fragment>,
 }
 
 impl Header {
+    /// The header of a whole packet, with no DSCP.
     pub fn new(source: Ipv4Addr, destination: Ipv4Addr, protocol: u8) -> Self {
         Self { source, destination, protocol, traffic_class: 0, hop_limit: HOP_LIMIT, fragment: None }
     }
@@ -56,11 +63,13 @@ impl Header {
         Ok((Self { source, destination, protocol, traffic_class, hop_limit, fragment }, payload))
     }
 
+    /// How many octets `emit` writes.
     #[inline]
     pub fn header_len(&self) -> usize {
         HEADER_LEN
     }
 
+    /// Writes the header for a payload of this length, and returns its own length.
     #[inline]
     pub fn emit(&self, out: &mut [u8], payload_len: usize) -> Result<usize, Error> {
         let out: &mut [u8; HEADER_LEN] = out.first_chunk_mut().ok_or(Error::NoRoom)?;

@@ -7,6 +7,7 @@ use crate::Error;
 use crate::cursor::{Reader, Writer, length16};
 use crate::ip::fields::{Fragment, HOP_LIMIT};
 
+/// Without options or extension headers.
 pub const HEADER_LEN: usize = 40;
 const FRAGMENT_HEADER_LEN: usize = 8;
 
@@ -20,19 +21,25 @@ const DESTINATION_OPTIONS: u8 = 60;
 
 const PAD1: u8 = 0;
 
+/// The fields of a header that a tunnel's end needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// The sender's address.
     pub source: Ipv6Addr,
+    /// The receiver's address.
     pub destination: Ipv6Addr,
     /// What follows the extension headers or, in a fragment, the Fragment header.
     pub protocol: u8,
     /// DSCP and ECN.
     pub traffic_class: u8,
+    /// How many more routers it may cross.
     pub hop_limit: u8,
+    /// Its place in its datagram, unless it is the whole.
     pub fragment: Option<Fragment>,
 }
 
 impl Header {
+    /// The header of a whole packet, with no DSCP.
     pub fn new(source: Ipv6Addr, destination: Ipv6Addr, protocol: u8) -> Self {
         Self { source, destination, protocol, traffic_class: 0, hop_limit: HOP_LIMIT, fragment: None }
     }
@@ -68,11 +75,13 @@ impl Header {
         Ok((header, end - chain.rest().len()..end))
     }
 
+    /// How many octets `emit` writes.
     #[inline]
     pub fn header_len(&self) -> usize {
         HEADER_LEN + self.fragment.map_or(0, |_| FRAGMENT_HEADER_LEN)
     }
 
+    /// Writes the header for a payload of this length, and returns its own length.
     #[inline]
     pub fn emit(&self, out: &mut [u8], payload_len: usize) -> Result<usize, Error> {
         let len = length16(self.header_len() - HEADER_LEN, payload_len)?;

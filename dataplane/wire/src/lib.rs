@@ -8,6 +8,7 @@
 //!   alone, so the payload may be in place already.
 //! - A whole message's `emit` writes at the start of the slice and returns the length.
 
+#![warn(missing_docs)]
 #![no_std]
 #![forbid(unsafe_code)]
 

@@ -17,6 +17,7 @@ const BLOCK: u8 = 4;
 const BLOCK_ACK: u8 = 5;
 const UNBLOCK: u8 = 6;
 const UNBLOCK_ACK: u8 = 7;
+/// The first octet of an NS-STATUS.
 pub const STATUS: u8 = 8;
 const ALIVE: u8 = 10;
 const ALIVE_ACK: u8 = 11;
@@ -32,10 +33,15 @@ const NSEI: u8 = 4;
 pub struct Cause(pub u8);
 
 impl Cause {
+    /// An operator ordered it.
     pub const OM_INTERVENTION: Self = Self(1);
+    /// Data came on a blocked NS-VC.
     pub const NSVC_BLOCKED: Self = Self(3);
+    /// The receiver has no such NS-VC.
     pub const NSVC_UNKNOWN: Self = Self(4);
+    /// The receiver has no such BVC on this NS entity.
     pub const BVCI_UNKNOWN: Self = Self(5);
+    /// Any other fault in a PDU.
     pub const PROTOCOL_ERROR: Self = Self(11);
     const INVALID_ESSENTIAL_ELEMENT: Self = Self(12);
     const MISSING_ESSENTIAL_ELEMENT: Self = Self(13);
@@ -50,38 +56,62 @@ impl Cause {
     }
 }
 
+/// A whole NS PDU (TS 48.016 9.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pdu<'a> {
+    /// Carries a BSSGP PDU.
     Unitdata {
+        /// The BVC that it is on, or about.
         bvci: Bvci,
+        /// The BSSGP PDU.
         sdu: &'a [u8],
     },
+    /// Starts an NS-VC afresh, blocked.
     Reset {
+        /// Why.
         cause: Cause,
+        /// The NS-VC.
         nsvci: Nsvci,
+        /// The BSS.
         nsei: Nsei,
     },
+    /// The answer to `Reset`.
     ResetAck {
+        /// The NS-VC.
         nsvci: Nsvci,
+        /// The BSS.
         nsei: Nsei,
     },
+    /// Takes an NS-VC out of service.
     Block {
+        /// Why.
         cause: Cause,
+        /// The NS-VC.
         nsvci: Nsvci,
     },
+    /// The answer to `Block`.
     BlockAck {
+        /// The NS-VC.
         nsvci: Nsvci,
     },
+    /// Puts it back in service.
     Unblock,
+    /// The answer to `Unblock`.
     UnblockAck,
     /// The cause decides which one of the other fields is given.
     Status {
+        /// Why.
         cause: Cause,
+        /// The NS-VC.
         nsvci: Option<Nsvci>,
+        /// The one in error.
         pdu: Option<&'a [u8]>,
+        /// The BVC that it is on, or about.
         bvci: Option<Bvci>,
     },
+    /// Asks whether the path is up.
     Alive,
+    /// Says that it is.
     AliveAck,
 }
 
@@ -99,6 +129,7 @@ pub fn emit_unitdata(out: &mut [u8], bvci: Bvci) -> Result<usize, Error> {
 }
 
 impl<'a> Pdu<'a> {
+    /// Reads a whole UDP payload.
     pub fn parse(datagram: &'a [u8]) -> Result<Self, Error> {
         let mut reader = Reader::new(datagram, Error::NsTruncated);
         let kind = reader.u8()?;
@@ -126,6 +157,7 @@ impl<'a> Pdu<'a> {
         })
     }
 
+    /// Writes a whole UDP payload, and returns its length.
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let writer = &mut Writer::new(out);
         let (kind, cause, nsvci) = match *self {

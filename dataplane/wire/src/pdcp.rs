@@ -15,13 +15,17 @@ const STATUS_REPORT: u8 = 0;
 )]
 #[repr(u8)]
 pub enum SnBits {
+    /// In a header of two octets.
     #[default]
     Twelve = 12,
+    /// In a header of two octets.
     Fifteen = 15,
+    /// In a header of three octets.
     Eighteen = 18,
 }
 
 impl SnBits {
+    /// As a number.
     #[inline]
     pub const fn bits(self) -> u32 {
         self as u32
@@ -75,16 +79,20 @@ impl From<SnBits> for u8 {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Count(pub u32);
 
+/// What a PDU's header says (TS 36.323 6.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pdu<'a> {
     /// The data starts after `SnBits::header_len` octets.
     Data {
+        /// The low bits of its COUNT.
         sn: u32,
     },
+    /// What the receiver lacks.
     Status(StatusReport<'a>),
 }
 
 impl<'a> Pdu<'a> {
+    /// Reads a PDU of a bearer whose SNs have `bits`.
     #[inline]
     pub fn parse(pdu: &'a [u8], bits: SnBits) -> Result<Self, Error> {
         let first = *pdu.first().ok_or(Error::PdcpTruncated)?;
@@ -121,6 +129,7 @@ fn put_header<'w, 'a>(writer: &'w mut Writer<'a>, first: u8, sn: u32, len: usize
 pub struct StatusReport<'a> {
     /// FMS: all before this SN was received.
     pub first_missing: u32,
+    /// A bit for each SN after the first missing one, set if it was received.
     pub bitmap: &'a [u8],
 }
 
@@ -140,6 +149,7 @@ impl<'a> StatusReport<'a> {
         Ok(Self { first_missing, bitmap: &room[..len] })
     }
 
+    /// Whether the SN so many after the first missing one was received.
     #[inline]
     pub fn is_received(&self, offset: u32) -> bool {
         let Some(bit) = (offset as usize).checked_sub(1) else { return false };
@@ -151,6 +161,7 @@ impl<'a> StatusReport<'a> {
         (1..=(self.bitmap.len() * 8) as u32).filter(move |&offset| self.is_received(offset))
     }
 
+    /// Writes the whole control PDU, and returns its length.
     pub fn emit(&self, out: &mut [u8], bits: SnBits) -> Result<usize, Error> {
         let sn = self.first_missing & bits.mask();
         put_header(&mut Writer::new(out), STATUS_REPORT, sn, bits.status_header_len())

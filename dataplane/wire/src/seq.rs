@@ -20,7 +20,9 @@ pub type NpduNumber = Seq<12>;
 pub type GtpSn = Seq<16>;
 
 impl<const BITS: u32> Seq<BITS> {
+    /// The first number.
     pub const ZERO: Self = Self(0);
+    /// The last number before the wrap.
     pub const MAX: Self = Self(u16::MAX >> (16 - BITS));
 
     /// `value` modulo the space.
@@ -35,11 +37,13 @@ impl<const BITS: u32> Seq<BITS> {
         Self::new(count as u16)
     }
 
+    /// As the wire carries it.
     #[inline]
     pub const fn get(self) -> u16 {
         self.0
     }
 
+    /// The one after it, which wraps.
     #[inline]
     #[must_use]
     pub const fn next(self) -> Self {

@@ -5,13 +5,17 @@ use core::ops::Range;
 use crate::Error;
 use crate::cursor::{Reader, Writer, length16};
 
+/// The ports, the length and the checksum.
 pub const HEADER_LEN: usize = 8;
 
 pub(crate) const CHECKSUM: usize = 6;
 
+/// The ports of a datagram (RFC 768).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// The sender's UDP port.
     pub source_port: u16,
+    /// The receiver's UDP port.
     pub destination_port: u16,
 }
 

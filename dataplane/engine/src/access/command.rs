@@ -34,13 +34,18 @@ impl From<Command> for Instruction {
 pub enum Command {
     /// Says who a path leads to, and how to get there if that is known.
     Route {
+        /// Its place in the table of routes.
         path: PathId,
+        /// The host, which is also the only one whose packets are taken on this path.
         remote: IpAddr,
+        /// `None` drops its packets as `no_route`.
         route: Option<Route>,
     },
     /// Gives a bearer's core tunnel a TEID of the operator's choice, or takes it away. For every worker.
     Alias {
+        /// Below 2^31.
         teid: Teid,
+        /// `None` takes it away.
         bearer: Option<BearerId>,
     },
     /// Room for flow control, once, before the first `Cell`.
@@ -50,9 +55,12 @@ pub enum Command {
     /// Blocks a cell, or limits its downlink. For every worker. The sender keeps its `Arc` for as long
     /// as a worker has one, so that no worker frees it.
     Cell {
+        /// The cell.
         bvci: Bvci,
+        /// `None` for a cell that is open and has no limits.
         state: Option<Arc<Bvc>>,
     },
+    /// A step for one bearer, on its own worker.
     Bearer(BearerId, Step),
 }
 
@@ -61,9 +69,11 @@ pub enum Command {
 pub enum Step {
     /// Puts a bearer in service, or makes it the target of a move.
     Install(BearerSpec, Option<Box<Target>>),
+    /// Ends the bearer, and drops what it holds.
     Release,
     /// Gives the bearer's mobile a bucket of its own on Gb.
     Limit(Bucket),
+    /// Takes, renews or ends the link's lease of cipher inputs.
     Lease(Leasing),
     /// The next uplink packet sets the sequence, whatever its number.
     Resynchronise,
@@ -81,7 +91,9 @@ pub enum Step {
     /// The move is cancelled.
     Resume,
 
+    /// The mobile is in the target cell.
     Arrived,
+    /// What the mobile says that it has received and sent.
     Report(Report),
     /// The source's final state, or its answer to `Ask`.
     Status(Snapshot),
@@ -91,16 +103,23 @@ pub enum Step {
     GiveUp,
 }
 
+/// What a worker tells the control thread.
 #[derive(Debug)]
 pub enum Event {
+    /// Something has happened to a bearer.
     Bearer {
+        /// As its `BearerSpec` gave it.
         owner: Owner,
+        /// Which of the owner's bearers.
         bearer: BearerId,
+        /// What happened.
         news: News,
     },
     /// Memory for the control thread to free.
     SourceEnded(Box<Source>),
+    /// The same, of a target.
     TargetEnded(Box<Target>),
+    /// The same, of an acknowledged link.
     LinkEnded(Box<Abm>),
 }
 

@@ -28,9 +28,12 @@ const FINISHED: usize = 4 * BURST;
 /// What a bearer points to is fetched while this many earlier frames are worked on.
 const LOOKAHEAD: usize = 3;
 
+/// The sizes of an engine's tables, which never grow.
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
+    /// Which of the node's workers it is, from 0.
     pub worker: usize,
+    /// How many the node has.
     pub workers: usize,
     /// Room for this many bearers on this worker.
     pub bearers: usize,
@@ -44,7 +47,9 @@ pub struct Settings {
     pub held_per_bearer: usize,
     /// How many datagrams may be partly reassembled at once.
     pub fragments: usize,
+    /// Which cipher kernels to run.
     pub kernel: Kernel,
+    /// The waits of its bearers.
     pub timers: Timers,
 }
 
@@ -65,6 +70,7 @@ pub struct Engine {
 }
 
 impl Engine {
+    /// Fails if the processor lacks what the kernel needs.
     pub fn new(settings: Settings) -> Result<Self, Unsupported> {
         Ok(Self {
             table: Table::new(settings.worker, settings.workers, settings.bearers, settings.aliases),
@@ -319,11 +325,13 @@ impl Engine {
         self.table.runnable() > 0 || !self.shared.outbox.looped.is_empty() || !self.shared.events.is_empty()
     }
 
+    /// Takes the frames of the last burst that are for other threads.
     pub fn referrals(&mut self) -> impl Iterator<Item = Referral> {
         self.shared.ledger.passed_on += self.referrals.len() as u64;
         self.referrals.drain(..)
     }
 
+    /// Takes the oldest event.
     pub fn event(&mut self) -> Option<Event> {
         self.shared.events.pop_front().map(Event::from)
     }
@@ -356,6 +364,7 @@ impl Engine {
         }
     }
 
+    /// Its totals so far.
     pub fn counters(&self) -> Counters {
         let mut drops = self.shared.counters.drops;
         self.reassembler.count(&mut drops);

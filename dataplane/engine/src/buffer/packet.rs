@@ -113,6 +113,7 @@ impl Pool {
         Some(packet)
     }
 
+    /// Takes a packet's buffer back.
     #[inline]
     pub fn give(&mut self, packet: Packet) {
         self.give_room(packet.room);

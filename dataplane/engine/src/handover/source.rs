@@ -61,6 +61,7 @@ pub struct Source {
 }
 
 impl Source {
+    /// State to lend in `Step::Prepare`.
     pub fn new(attempt: Attempt, plan: Plan) -> Box<Self> {
         Box::new(Self {
             attempt,

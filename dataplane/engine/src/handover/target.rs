@@ -52,6 +52,8 @@ pub struct Target {
 }
 
 impl Target {
+    /// State to lend in `Step::Install`. `prepared` is the source's answer to `Step::Prepare`, and
+    /// `last_sn` the gateway's last GTP-U SN if it has been suspended.
     pub fn new(plan: Plan, forwarder: PathId, prepared: Snapshot, last_sn: Option<GtpSn>) -> Box<Self> {
         Box::new(Self {
             strategy: plan.strategy(),

@@ -17,6 +17,7 @@ pub enum Cargo {
 }
 
 impl Cargo {
+    /// `None` for a kind that is not known.
     pub fn of(forwarded: &Forwarded) -> Option<Self> {
         [Self::Frame, Self::Positioned, Self::Numbered].into_iter().find(|kind| *kind as u8 == forwarded.kind)
     }

@@ -15,16 +15,21 @@ use crate::transport::{Envelope, Hop, Tag, Wrap};
 /// SNDCP's N-PDU numbers, which a numbered tunnel shares.
 const NPDU_BITS: u32 = 12;
 
+/// What a bearer speaks towards its radio.
 #[derive(Debug)]
 pub enum Link {
+    /// SNDCP over LLC in unacknowledged mode, on Gb.
     Llc(Llc),
     /// Boxed, so that no other bearer pays for its windows.
     Acknowledged(Box<Abm>),
+    /// PDCP in GTP-U.
     Pdcp(Pdcp),
     /// Plain GTP-U. If `numbered`, each packet has its N-PDU number in the PDCP number header;
     /// if not, packets are relayed with the headers that they came with.
     Tunnel {
+        /// The radio's, for the downlink.
         teid: Teid,
+        /// Whether packets carry their N-PDU numbers.
         numbered: bool,
     },
 }

@@ -15,6 +15,7 @@ use crate::transport::{Ciphering, Envelope, Hop, Outbound, Tag, Wrap};
 const SOFT_LIMIT: u32 = 0xF000_0000;
 const HARD_LIMIT: u32 = 0xFFF0_0000;
 
+/// A PDCP entity (TS 36.323) for one data radio bearer.
 #[derive(Debug)]
 pub struct Pdcp {
     teid: Teid,
@@ -31,6 +32,7 @@ impl Pdcp {
     /// A COUNT at which a bearer neither sends nor receives.
     pub const SPENT: Number = Number(HARD_LIMIT + (1 << 19));
 
+    /// `teid` is the radio's. `identity` is the cipher's BEARER: the EPS bearer identity less 5.
     pub fn new(teid: Teid, bits: SnBits, identity: u8, algorithm: Algorithm, key: Key) -> Self {
         Self { teid, bits, identity, algorithm, key, unwarned: SOFT_LIMIT }
     }

@@ -23,7 +23,9 @@ const NANOS: u128 = 1_000_000_000;
 /// What a BSS says of a bucket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Bucket {
+    /// Its size, Bmax.
     pub octets: u32,
+    /// Its leak rate, R.
     pub bits_per_second: u32,
 }
 
@@ -88,6 +90,7 @@ impl Fill {
 /// What a BSS has said of one cell. Clones share the cell's bucket.
 #[derive(Clone, Debug, Default)]
 pub struct Bvc {
+    /// Nothing may be sent to the cell.
     pub blocked: bool,
     cell: Option<Leak>,
     /// For a mobile that has no bucket of its own.
@@ -96,6 +99,7 @@ pub struct Bvc {
 }
 
 impl Bvc {
+    /// Sets the cell's bucket, and the default one for each mobile in it. What is in them stays.
     pub fn limit(&mut self, now: Time, cell: Bucket, mobile: Bucket) {
         self.cell = Some(Leak::following(self.cell, cell, now));
         self.mobile = Some(Leak::following(self.mobile, mobile, now));
@@ -125,6 +129,7 @@ pub struct MobileBuckets {
 }
 
 impl MobileBuckets {
+    /// Room for a worker with so many bearers.
     pub fn new(bearers: usize) -> Self {
         // A table at most half full clears its tombstones in place, so it never allocates.
         let (mobiles, places) =

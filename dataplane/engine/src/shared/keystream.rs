@@ -41,6 +41,7 @@ impl LlcState {
         Self { base, end: self.end, down: Number(0), up: Number(0), frame_size }
     }
 
+    /// The IOV-UI that gives this link's inputs on `sapi`.
     pub fn iov_ui(&self, sapi: Sapi) -> u32 {
         self.base ^ llc::ui_cipher_input(0, sapi, 0)
     }

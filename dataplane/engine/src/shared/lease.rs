@@ -40,6 +40,7 @@ pub(crate) struct Lease {
 pub struct Leases(pub(crate) HashMap<BearerId, Lease>);
 
 impl Leases {
+    /// Room for a worker with so many bearers.
     pub fn new(bearers: usize) -> Self {
         Self(HashMap::with_capacity(2 * bearers + 2))
     }

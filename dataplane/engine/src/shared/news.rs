@@ -23,7 +23,9 @@ pub struct Snapshot {
     pub up_next: Option<Number>,
     /// Bit n is set if `up_next + 1 + n` was received and forwarded. The clear bits below are the gaps.
     pub up_beyond: u64,
+    /// The GTP-U SN of the next uplink packet, if they are numbered.
     pub up_gtp_sn: Option<u16>,
+    /// The link, if it is LLC.
     pub llc: Option<LlcState>,
     /// The first cipher input that the source will never use: where a fresh link may start.
     pub fresh_input: u32,
@@ -55,12 +57,16 @@ impl Report {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Attempt(pub u32);
 
+/// What has happened to a bearer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum News {
+    /// The source's link is steady, and these are its numbers.
     Prepared(Attempt, Snapshot),
     /// With the next uplink number that the source expects.
     Forwarding(Attempt, Number),
+    /// The source has handed the link over, with these numbers.
     Stopped(Attempt, Snapshot),
+    /// The source's numbers, as `Step::Query` asked.
     Answer(Attempt, Snapshot),
     /// The gateway's End Marker has been passed on.
     Drained(Attempt),

@@ -58,10 +58,14 @@ pub(crate) struct Outbound {
     pub twin: Option<Envelope>,
 }
 
+/// How a worker reaches one host.
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
+    /// The Ethernet and IP headers.
     pub template: Template,
+    /// Where frames go out.
     pub interface: Interface,
+    /// A longer IP packet is sent in fragments.
     pub mtu: u16,
     /// The remote host is this node, so packets never leave it.
     pub local: bool,

@@ -21,8 +21,11 @@ pub struct Namespace(File);
 /// One end of a veth pair.
 #[derive(Clone, Copy, Debug)]
 pub struct VethEnd<'a> {
+    /// Where it is to be.
     pub namespace: &'a Namespace,
+    /// Its name there.
     pub name: &'a str,
+    /// Its Ethernet address.
     pub mac: Mac,
 }
 

@@ -36,6 +36,7 @@ pub struct Fabric {
 }
 
 impl Fabric {
+    /// A fabric with no hosts yet, which carries IP packets of up to `mtu`.
     pub fn new(mtu: u16) -> Self {
         Self { mtu, depth: 32_768, buffers: 4096, hosts: Vec::new(), prefixes: Vec::new() }
     }

@@ -21,12 +21,17 @@ use crate::{InterfaceFacts, InterfaceSettings};
 /// All that a sender needs to address a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NextHop {
+    /// Where frames go out.
     pub interface: Interface,
     /// Our address on that interface that is nearest to the destination.
     pub source: IpAddr,
+    /// The sender's Ethernet address.
     pub source_mac: Mac,
+    /// The next hop's Ethernet address.
     pub destination_mac: Mac,
+    /// The VLAN identifier, if frames are tagged.
     pub vlan: Option<u16>,
+    /// The least of the interface's, the route's and the path's.
     pub mtu: u16,
 }
 

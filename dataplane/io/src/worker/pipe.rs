@@ -6,13 +6,16 @@ use rtrb::{Consumer, Producer, RingBuffer};
 /// Before each datagram: its length, and the interface that it came in on.
 const HEADER: usize = 3;
 
+/// A queue that holds `bytes` octets, of which each datagram takes three more than its length.
 pub fn pipe(bytes: usize) -> (Inlet, Outlet) {
     let (producer, consumer) = RingBuffer::new(bytes);
     (Inlet(producer), Outlet(consumer))
 }
 
+/// The sending end.
 pub struct Inlet(Producer<u8>);
 
+/// The receiving end.
 pub struct Outlet(Consumer<u8>);
 
 impl Inlet {

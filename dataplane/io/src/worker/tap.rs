@@ -13,8 +13,11 @@ const MARKS: usize = 64;
 /// What shows that a frame is the bearer's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mark {
+    /// GTP-U to this TEID of the node's.
     Incoming(Teid),
+    /// GTP-U to this host and TEID.
     Outgoing(IpAddr, Teid),
+    /// An LLC frame of this link, in either direction.
     Llc(LlcAddress),
 }
 
@@ -38,6 +41,7 @@ impl Mark {
     }
 }
 
+/// Memory for a worker to copy one bearer's frames into.
 pub struct Tap {
     marks: Vec<Mark>,
     /// When each frame passed, whether it came in, and where in `octets` it ends.

@@ -45,8 +45,11 @@ pub(super) const RESELECTION_ORDERED: u8 = 2;
 /// How a RADIO-STATUS names its mobile (TS 48.018 10.3.5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Identity {
+    /// By its TLLI.
     Tlli(Tlli),
+    /// By its P-TMSI.
     Tmsi(u32),
+    /// By its IMSI.
     Imsi(Imsi),
 }
 
@@ -64,16 +67,27 @@ pub const MINIMAL_SOURCE_CONTAINER: &[u8] = &[0x13, 0x84, 0x11, 0xE5, 0x10, 0x00
 pub struct Cause(pub u8);
 
 impl Cause {
+    /// The sender has failed or restarted.
     pub const EQUIPMENT_FAILURE: Self = Self(0x01);
+    /// The receiver has no such cell.
     pub const BVCI_UNKNOWN: Self = Self(0x05);
+    /// The cell has no room.
     pub const CELL_TRAFFIC_CONGESTION: Self = Self(0x06);
+    /// An operator ordered it.
     pub const OM_INTERVENTION: Self = Self(0x08);
+    /// The cell is blocked.
     pub const BVCI_BLOCKED: Self = Self(0x09);
+    /// A mandatory element cannot be read.
     pub const INVALID_MANDATORY_INFORMATION: Self = Self(0x21);
+    /// A mandatory element is not there.
     pub const MISSING_MANDATORY_ELEMENT: Self = Self(0x22);
+    /// Any other fault in a PDU.
     pub const PROTOCOL_ERROR: Self = Self(0x27);
+    /// The handover is for the radio's sake.
     pub const BETTER_CELL: Self = Self(0x36);
+    /// The mobile has returned to the source cell.
     pub const MS_BACK_ON_OLD_CHANNEL: Self = Self(0x39);
+    /// The target refused the handover, or did not answer.
     pub const FAILURE_IN_TARGET: Self = Self(0x3F);
 }
 
@@ -84,6 +98,7 @@ pub struct NasContainer {
     pub old_xid: bool,
     /// The n of GEAn; 0 for no ciphering.
     pub algorithm: u8,
+    /// The offset of the new link's cipher inputs.
     pub iov_ui: u32,
 }
 

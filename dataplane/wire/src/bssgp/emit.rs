@@ -21,6 +21,7 @@ impl Pdu<'_> {
         Ok(at + self.emit(&mut out[at..])?)
     }
 
+    /// Writes the PDU alone, and returns its length.
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let w = &mut Writer::new(out);
         match *self {

@@ -9,6 +9,7 @@ use crate::tlv::{gather, gb};
 use crate::{Bvci, Error, Imsi, Tlli};
 
 impl<'a> Pdu<'a> {
+    /// Reads a PDU, from its type octet on.
     pub fn parse(pdu: &'a [u8]) -> Result<Self, Error> {
         let (&kind, elements) = pdu.split_first().ok_or(Error::BssgpTruncated)?;
         // An unknown PDU need not be a list of elements, so a fault in the list waits until one is read.

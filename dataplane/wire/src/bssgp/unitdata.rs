@@ -37,15 +37,19 @@ impl Qos {
     }
 }
 
+/// The header before an LLC frame to a mobile.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DlUnitdata {
+    /// The mobile's name on Gb.
     pub tlli: Tlli,
+    /// How the BSS is to treat the frame, or did.
     pub qos: Qos,
     /// How long the BSS may keep the frame, in centiseconds; `u16::MAX` is for ever.
     pub lifetime: u16,
 }
 
 impl DlUnitdata {
+    /// As written: with no optional element.
     pub const HEADER_LEN: usize = FIXED_LEN + 2;
 
     /// User data with a lifetime of ten seconds.
@@ -61,25 +65,32 @@ impl DlUnitdata {
         Ok((Self { tlli, qos, lifetime: u16::from_be_bytes(lifetime) }, frame))
     }
 
+    /// How many octets `emit` writes.
     #[inline]
     pub const fn header_len(&self) -> usize {
         Self::HEADER_LEN
     }
 
+    /// Writes the header for an LLC frame of `frame_len` octets.
     #[inline]
     pub fn emit(&self, out: &mut [u8], frame_len: usize) -> Result<usize, Error> {
         emit(out, DL_UNITDATA, self.tlli, self.qos, (LIFETIME, self.lifetime.to_be_bytes()), frame_len)
     }
 }
 
+/// The header before an LLC frame from a mobile.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct UlUnitdata {
+    /// The mobile's name on Gb.
     pub tlli: Tlli,
+    /// How the BSS is to treat the frame, or did.
     pub qos: Qos,
+    /// Where the frame was received.
     pub cell: CellId,
 }
 
 impl UlUnitdata {
+    /// As written: with no optional element.
     pub const HEADER_LEN: usize = FIXED_LEN + 8;
 
     /// User data.
@@ -95,11 +106,13 @@ impl UlUnitdata {
         Ok((Self { tlli, qos, cell: CellId::from_octets(cell).ok_or(Error::InvalidElement(CELL))? }, frame))
     }
 
+    /// How many octets `emit` writes.
     #[inline]
     pub const fn header_len(&self) -> usize {
         Self::HEADER_LEN
     }
 
+    /// Writes the header for an LLC frame of `frame_len` octets.
     #[inline]
     pub fn emit(&self, out: &mut [u8], frame_len: usize) -> Result<usize, Error> {
         emit(out, UL_UNITDATA, self.tlli, self.qos, (CELL, self.cell.octets()), frame_len)

@@ -3,18 +3,29 @@ use super::Version;
 /// How a request ended (TS 29.060 7.7.1, TS 29.274 8.4).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
+    /// The request was carried out.
     Accepted,
     /// Any other acceptance, such as of some bearers only.
     AcceptedWithChanges,
+    /// The receiver has no such session.
     ContextNotFound,
+    /// The message cannot be read.
     InvalidMessage,
+    /// The receiver does not do what was asked.
     ServiceNotSupported,
+    /// A mandatory element cannot be read.
     MandatoryElementIncorrect,
+    /// A mandatory element is not there.
     MandatoryElementMissing,
+    /// Any other failure of the receiver.
     SystemFailure,
+    /// The receiver has no room.
     NoResources,
+    /// The gateway does not serve the APN.
     UnknownApn,
+    /// The target cannot take the mobile.
     RelocationFailure,
+    /// The sender is not who it must be.
     AuthenticationFailed,
     /// Another refusal, by its number in the message's version.
     Other(u8),
@@ -37,6 +48,7 @@ const NUMBERS: [(Cause, [u8; 2]); 12] = [
 ];
 
 impl Cause {
+    /// Whether the request was carried out, in whole or in part.
     pub fn is_accepted(self) -> bool {
         matches!(self, Self::Accepted | Self::AcceptedWithChanges)
     }

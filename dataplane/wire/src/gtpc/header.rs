@@ -16,9 +16,12 @@ const V2_TEID: u8 = 0x08;
 /// In version 2, Echo and Version Not Supported have no TEID.
 const LAST_PATH_MESSAGE: u8 = 3;
 
+/// Which GTP-C.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Version {
+    /// TS 29.060, on Gn.
     V1,
+    /// TS 29.274, on S10 and S11.
     V2,
 }
 
@@ -32,13 +35,16 @@ impl Version {
     }
 }
 
+/// What comes before a message's elements.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// Decides the layout of all the rest.
     pub version: Version,
     /// The message type, in this version's numbering.
     pub kind: u8,
     /// 0 if the header has none.
     pub teid: Teid,
+    /// Pairs a request with its response: 16 bits in version 1, and 24 in version 2.
     pub sequence: u32,
 }
 
@@ -66,10 +72,12 @@ impl Header {
         Ok((Self { version, kind, teid, sequence }, end - elements.len()..end))
     }
 
+    /// How many octets `emit` writes.
     pub fn header_len(&self) -> usize {
         if self.version == Version::V2 && self.kind <= LAST_PATH_MESSAGE { 8 } else { 12 }
     }
 
+    /// Writes the header for a payload of this length, and returns its own length.
     pub fn emit(&self, out: &mut [u8], elements_len: usize) -> Result<usize, Error> {
         let Self { version, kind, teid, sequence } = *self;
         let mut w = Writer::new(out);

@@ -17,32 +17,42 @@ pub type Apn = ArrayString<99>;
 /// The receiving end of a tunnel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Endpoint {
+    /// The host.
     pub address: IpAddr,
+    /// As that host chose it.
     pub teid: Teid,
 }
 
 /// A bearer that is to move, and its tunnels at the gateway.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Bearer {
+    /// The PDP context, or the EPS bearer identity.
     pub nsapi: Nsapi,
     /// 0 for a bearer that has no LLC.
     pub sapi: Sapi,
+    /// Where its uplink goes.
     pub gateway_user: Endpoint,
+    /// Where signalling about it goes.
     pub gateway_control: Endpoint,
 }
 
 /// Where a bearer's user packets are to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BearerEndpoint {
+    /// The PDP context, or the EPS bearer identity.
     pub nsapi: Nsapi,
+    /// Where its packets are to be sent.
     pub endpoint: Endpoint,
 }
 
 /// A bearer's next sequence numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Numbers {
+    /// The PDP context, or the EPS bearer identity.
     pub nsapi: Nsapi,
+    /// The next GTP-U SN from the gateway.
     pub downlink_gtp: GtpSn,
+    /// The next GTP-U SN to the gateway.
     pub uplink_gtp: GtpSn,
     /// The N-PDU number or PDCP SN to send next.
     pub downlink_pdu: u16,
@@ -72,115 +82,177 @@ impl Numbers {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[expect(clippy::large_enum_variant, reason = "there is no allocator to box with")]
 pub enum Message<'a> {
+    /// Asks whether the path is up.
     EchoRequest,
+    /// Says that it is.
     EchoResponse,
+    /// The sender does not speak the version that it was sent.
     VersionNotSupported,
 
+    /// The source asks the target to prepare a handover.
     ForwardRelocationRequest {
+        /// The subscriber.
         imsi: Imsi,
+        /// Where the sender takes signalling about this mobile.
         control: Endpoint,
+        /// The cell that the mobile leaves.
         source: CellId,
+        /// The cell that it goes to.
         target: CellId,
+        /// One entry for each bearer that it is about.
         bearers: Bearers<Bearer>,
     },
+    /// The target's answer.
     ForwardRelocationResponse {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
+        /// Where the sender takes signalling about this mobile.
         control: Option<Endpoint>,
+        /// Where the source is to forward each bearer's downlink.
         forwarding: Bearers<BearerEndpoint>,
     },
     /// Forward SRNS Context, or Forward Access Context Notification.
     ForwardContext {
+        /// One entry for each bearer that it is about.
         bearers: Bearers<Numbers>,
     },
+    /// The target has the source's numbers.
     ForwardContextAck {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
     },
+    /// The mobile has reached the target.
     ForwardRelocationComplete,
+    /// The source has heard so.
     ForwardRelocationCompleteAck {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
     },
     /// The IMSI finds the handover when the target's TEID is not known yet.
     RelocationCancelRequest {
+        /// The subscriber.
         imsi: Option<Imsi>,
     },
+    /// The target has freed what it reserved, or says why not.
     RelocationCancelResponse {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
     },
 
     /// Update PDP Context, for exactly one bearer, or Modify Bearer.
     PathSwitchRequest {
+        /// Where the sender takes signalling about this mobile.
         control: Endpoint,
+        /// One entry for each bearer that it is about.
         bearers: Bearers<BearerEndpoint>,
     },
     /// `bearers` are the gateway's user endpoints. In version 1 there is at most one, and its NSAPI is 0
     /// if the gateway names none.
     PathSwitchResponse {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
+        /// Where the sender takes signalling about this mobile.
         control: Option<Endpoint>,
+        /// One entry for each bearer that it is about.
         bearers: Bearers<BearerEndpoint>,
     },
     /// Version 1 only. An unspecified `address` asks the gateway for one of that IP version.
     CreatePdpContextRequest {
+        /// The subscriber.
         imsi: Imsi,
+        /// The PDP context, or the EPS bearer identity.
         nsapi: Nsapi,
+        /// The data network.
         apn: Apn,
+        /// The profile that is asked for (TS 29.060 7.7.34).
         qos: &'a [u8],
+        /// The mobile's own address.
         address: IpAddr,
+        /// Where the sender takes signalling about this mobile.
         control: Endpoint,
+        /// Where the sender takes the context's packets.
         user: Endpoint,
     },
     /// Version 1 only. An acceptance has all the fields.
     CreatePdpContextResponse {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
+        /// The mobile's own address.
         address: Option<IpAddr>,
+        /// Where the sender takes signalling about this mobile.
         control: Option<Endpoint>,
+        /// Where the sender takes the context's packets.
         user: Option<Endpoint>,
     },
     /// Delete PDP Context, or Delete Session.
     DeleteRequest {
+        /// The PDP context, or the EPS bearer identity.
         nsapi: Nsapi,
     },
+    /// The answer to `DeleteRequest`.
     DeleteResponse {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
     },
 
     // The rest are version 2 only.
     /// From a gateway: the PDN connection whose default bearer is `linked`, or else single `bearers`.
     DeleteBearerRequest {
+        /// The default bearer, if the whole PDN connection is meant.
         linked: Option<Nsapi>,
+        /// One entry for each bearer that it is about.
         bearers: Bearers<Nsapi>,
     },
     /// Names what its request named.
     DeleteBearerResponse {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
+        /// The default bearer, if the whole PDN connection is meant.
         linked: Option<Nsapi>,
+        /// One entry for each bearer that it is about.
         bearers: Bearers<(Nsapi, Cause)>,
     },
     /// `bearers` are where the gateway is to relay forwarded packets to.
     CreateIndirectTunnelRequest {
+        /// Where the sender takes signalling about this mobile.
         control: Option<Endpoint>,
+        /// One entry for each bearer that it is about.
         bearers: Bearers<BearerEndpoint>,
     },
     /// `bearers` are where the gateway takes forwarded packets in.
     CreateIndirectTunnelResponse {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
+        /// Where the sender takes signalling about this mobile.
         control: Option<Endpoint>,
+        /// One entry for each bearer that it is about.
         bearers: Bearers<BearerEndpoint>,
     },
+    /// Ends forwarding through the gateway.
     DeleteIndirectTunnelRequest,
+    /// The gateway's answer.
     DeleteIndirectTunnelResponse {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
     },
+    /// Asks the gateway to stop sending downlink.
     SuspendNotification {
+        /// The subscriber.
         imsi: Option<Imsi>,
     },
+    /// The gateway's answer.
     SuspendAck {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
     },
+    /// Asks the gateway to send again.
     ResumeNotification {
+        /// The subscriber.
         imsi: Imsi,
     },
+    /// The gateway's answer.
     ResumeAck {
+        /// Whether the request was accepted, or why not.
         cause: Cause,
     },
 }

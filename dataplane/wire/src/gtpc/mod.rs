@@ -18,6 +18,7 @@ pub use v2::s11;
 use crate::cursor::{Reader, Writer};
 use crate::{Error, Nsapi, Teid};
 
+/// Where requests are sent.
 pub const PORT: u16 = 2123;
 
 /// The enterprise number of our Private Extension: the one set aside for examples (RFC 5612).
@@ -34,6 +35,7 @@ const PLACEHOLDER_APN: &str = "internet";
 /// A message, with what every message has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Pdu<'a> {
+    /// Decides the layout of all the rest.
     pub version: Version,
     /// The receiver's control TEID, or 0 before it is known.
     pub teid: Teid,
@@ -43,14 +45,17 @@ pub struct Pdu<'a> {
     pub recovery: Option<u8>,
     /// The value of our Private Extension. Unless empty, it is written as the datagram's last octets.
     pub private: &'a [u8],
+    /// What it says.
     pub message: Message<'a>,
 }
 
 impl<'a> Pdu<'a> {
+    /// A message with none of the optional elements that any may have.
     pub fn new(version: Version, teid: Teid, sequence: u32, message: Message<'a>) -> Self {
         Self { version, teid, sequence, recovery: None, private: &[], message }
     }
 
+    /// Reads a whole UDP payload of either version.
     pub fn parse(datagram: &'a [u8]) -> Result<Self, Error> {
         let (header, elements) = Header::parse(datagram)?;
         match header.version {
@@ -59,6 +64,7 @@ impl<'a> Pdu<'a> {
         }
     }
 
+    /// Writes a whole UDP payload, and returns its length.
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let Self { version, teid, sequence, .. } = *self;
         let header =

@@ -19,7 +19,9 @@ const CAUSE: u16 = 0x0001;
 /// PDCP SNs from `start` to `end`, both included. The range may cross the wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SnRange {
+    /// The first SN.
     pub start: u32,
+    /// The last SN, which is in the range.
     pub end: u32,
 }
 
@@ -40,6 +42,7 @@ impl DeliveryStatus {
     /// Ranges beyond these are left out, which errs on the safe side: their packets count as undelivered.
     const MAX_RANGES: usize = 8;
 
+    /// A report with no ranges beyond the highest SN delivered in sequence.
     pub fn new(desired_buffer_size: u32, highest_delivered: Option<u32>) -> Self {
         Self { desired_buffer_size, highest_delivered, ..Self::default() }
     }

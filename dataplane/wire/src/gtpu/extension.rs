@@ -32,6 +32,7 @@ const LONG_SN_MASK: u32 = (1 << 18) - 1;
 /// The PDCP SN that a forwarded packet had at the source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PdcpNumber {
+    /// For SNs of up to 15 bits.
     Short(u16),
     /// 18 bits.
     Long(u32),
@@ -47,6 +48,7 @@ impl PdcpNumber {
         }
     }
 
+    /// The number, in either form.
     #[inline]
     pub const fn get(self) -> u32 {
         match self {
@@ -59,22 +61,30 @@ impl PdcpNumber {
 /// What a forwarded packet is, and its position on the source's link. The method gives the fields meaning.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Forwarded {
+    /// What the packet is: a frame, or an N-PDU with or without its position.
     pub kind: u8,
+    /// The low bits of its N-PDU number.
     pub npdu: u16,
+    /// OC + N(U) of the frame, or of the N-PDU's first.
     pub count: u32,
 }
 
 /// The extension headers that carry something for us. Others are skipped if their type allows it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Extensions {
+    /// The number that the packet had at the source.
     pub pdcp_number: Option<PdcpNumber>,
+    /// Ours, on the forwarding tunnel of a GPRS bearer.
     pub forwarded: Option<Forwarded>,
+    /// A radio's report of what it has delivered (TS 38.425).
     pub delivery_status: Option<DeliveryStatus>,
 }
 
 impl Extensions {
+    /// No extension header.
     pub const NONE: Self = Self { pdcp_number: None, forwarded: None, delivery_status: None };
 
+    /// Whether there is none to write.
     #[inline]
     pub const fn is_empty(&self) -> bool {
         self.pdcp_number.is_none() && self.forwarded.is_none() && self.delivery_status.is_none()

@@ -6,6 +6,7 @@ use super::extension::Extensions;
 use crate::cursor::{Reader, Writer, length16};
 use crate::{Error, GtpSn, Teid};
 
+/// Where all GTP-U is sent, but for an Echo Response.
 pub const PORT: u16 = 2152;
 
 /// The header's length without its optional fields.
@@ -18,14 +19,21 @@ pub(super) const E: u8 = 4;
 const S: u8 = 2;
 const PN: u8 = 1;
 
+/// The message types (TS 29.281 6.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]
 pub enum Message {
+    /// Asks whether the path is up.
     EchoRequest = 1,
+    /// Says that it is.
     EchoResponse = 2,
+    /// A G-PDU came for a tunnel that the sender does not have.
     ErrorIndication = 26,
+    /// The extension headers that the sender understands.
     SupportedExtensions = 31,
+    /// The last packet on a tunnel that is being left.
     EndMarker = 254,
+    /// A user packet.
     GPdu = 255,
 }
 
@@ -46,12 +54,18 @@ impl TryFrom<u8> for Message {
     }
 }
 
+/// A header with its optional fields and the extensions that we know.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// What follows.
     pub message: Message,
+    /// The receiver's name for the tunnel.
     pub teid: Teid,
+    /// Present if the S flag is set.
     pub sequence: Option<GtpSn>,
+    /// Present if the PN flag is set.
     pub n_pdu: Option<u8>,
+    /// Those that we know. Others are skipped if they may be.
     pub extensions: Extensions,
 }
 
@@ -62,6 +76,7 @@ impl Header {
         Self { message, teid, sequence: None, n_pdu: None, extensions: Extensions::NONE }
     }
 
+    /// The header of a user packet, with nothing optional.
     #[inline]
     pub const fn g_pdu(teid: Teid) -> Self {
         Self::new(Message::GPdu, teid)
@@ -99,6 +114,7 @@ impl Header {
             | if self.extensions.is_empty() { 0 } else { E }
     }
 
+    /// How many octets `emit` writes.
     #[inline]
     pub fn header_len(&self) -> usize {
         match self.optional_flags() {
@@ -107,6 +123,7 @@ impl Header {
         }
     }
 
+    /// Writes the header for a payload of this length, and returns its own length.
     #[inline]
     pub fn emit(&self, out: &mut [u8], payload_len: usize) -> Result<usize, Error> {
         let flags = self.optional_flags();

@@ -8,6 +8,7 @@ use crate::cursor::Writer;
 use crate::tlv::gtpv1::{self, GSN_ADDRESS, RECOVERY, TEID_DATA};
 use crate::{Error, GtpSn, Teid};
 
+/// Writes a whole Echo Request, and returns its length.
 pub fn echo_request(out: &mut [u8], sequence: GtpSn) -> Result<usize, Error> {
     emit(out, Message::EchoRequest, sequence, |_| {})
 }
@@ -32,6 +33,7 @@ pub fn parse_supported_extensions(elements: &[u8]) -> Result<&[u8], Error> {
     Ok(gtpv1::list(elements)?.get(gtpv1::EXTENSION_TYPES)?.rest())
 }
 
+/// Writes a whole End Marker, and returns its length.
 pub fn end_marker(out: &mut [u8], teid: Teid, extensions: Extensions) -> Result<usize, Error> {
     Header { extensions, ..Header::new(Message::EndMarker, teid) }.emit(out, 0)
 }

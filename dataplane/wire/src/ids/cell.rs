@@ -4,11 +4,15 @@ use core::fmt;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(deny_unknown_fields))]
 pub struct CellId {
+    /// Mobile country code.
     pub mcc: u16,
     /// Two digits below 100, else three. Add 1000 for three digits with a leading zero: 1001 is "001".
     pub mnc: u16,
+    /// Location area code.
     pub lac: u16,
+    /// Routing area code.
     pub rac: u8,
+    /// Cell identity.
     pub ci: u16,
 }
 
@@ -29,6 +33,7 @@ impl CellId {
         Some(Self { mcc, mnc, lac, rac, ci })
     }
 
+    /// As BSSGP carries it. The first six are the routing area's.
     #[inline]
     pub fn octets(self) -> [u8; 8] {
         let digits = |number: u16| [number / 100, number / 10, number].map(|part| (part % 10) as u8);

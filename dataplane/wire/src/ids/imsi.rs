@@ -66,6 +66,7 @@ impl Imsi {
         Self::from_digits(nibbles.take_while(|&digit| digit != FILLER))
     }
 
+    /// What `from_mobile_identity` reads.
     pub fn mobile_identity(self) -> ArrayVec<u8, 8> {
         let odd = self.digits().count() as u8 & 1;
         pack([odd << 3 | 1].into_iter().chain(self.digits()))

@@ -43,6 +43,7 @@ numbers! {
 }
 
 impl Bvci {
+    /// The BVC that carries link management and paging.
     pub const SIGNALLING: Self = Self(0);
 }
 

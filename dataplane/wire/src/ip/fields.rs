@@ -14,5 +14,6 @@ pub struct Fragment {
     pub id: u32,
     /// In octets; a multiple of 8.
     pub offset: u16,
+    /// Whether another fragment follows it.
     pub more: bool,
 }

@@ -7,9 +7,12 @@ use super::ecn::Ecn;
 use super::fields::Fragment;
 use crate::{Error, ethernet, ipv4, ipv6};
 
+/// The fields of a header that a tunnel's end needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Header {
+    /// RFC 791.
     V4(ipv4::Header),
+    /// RFC 8200.
     V6(ipv6::Header),
 }
 
@@ -63,21 +66,25 @@ impl Header {
         Ok((link, header, at + payload.start..at + payload.end))
     }
 
+    /// The sender's address.
     #[inline]
     pub fn source(&self) -> IpAddr {
         either!(self, header => header.source.into())
     }
 
+    /// The receiver's address.
     #[inline]
     pub fn destination(&self) -> IpAddr {
         either!(self, header => header.destination.into())
     }
 
+    /// What the payload is.
     #[inline]
     pub fn protocol(&self) -> u8 {
         either!(self, header => header.protocol)
     }
 
+    /// The traffic class without its ECN bits.
     #[inline]
     pub fn dscp(&self) -> u8 {
         either!(self, header => header.traffic_class >> 2)
@@ -90,11 +97,13 @@ impl Header {
         Ecn::of(either!(self, header => header.traffic_class))
     }
 
+    /// Its place in its datagram, unless it is the whole.
     #[inline]
     pub fn fragment(&self) -> Option<Fragment> {
         either!(self, header => header.fragment)
     }
 
+    /// The same header for another piece of the datagram, or for the whole.
     #[inline]
     #[must_use]
     pub fn with_fragment(mut self, fragment: Option<Fragment>) -> Self {
@@ -110,11 +119,13 @@ impl Header {
         }
     }
 
+    /// How many octets `emit` writes.
     #[inline]
     pub fn header_len(&self) -> usize {
         either!(self, header => header.header_len())
     }
 
+    /// Writes the header for a payload of this length, and returns its own length.
     #[inline]
     pub fn emit(&self, out: &mut [u8], payload_len: usize) -> Result<usize, Error> {
         either!(self, header => header.emit(out, payload_len))

@@ -14,6 +14,7 @@ pub use xid::Xid;
 use crate::cursor::{Reader, Writer};
 use crate::{Error, Nu, Sapi};
 
+/// The checksum at the end of every frame.
 pub const FCS_LEN: usize = 3;
 /// The address and control fields of a UI frame.
 pub const UI_HEADER_LEN: usize = 3;
@@ -27,38 +28,56 @@ const CR: u8 = 0x40;
 /// Ours: a spare bit of the address.
 const DUPLICATE: u8 = 0x20;
 
+/// A frame's address and control fields (TS 44.064 6.2, 6.3).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// Which of the mobile's LLC entities.
     pub sapi: Sapi,
     /// C/R: set on the network's commands and the mobile's responses. UI and I frames are commands.
     pub cr: bool,
     /// The frame comes from a handover target's fresh link.
     pub duplicate: bool,
+    /// The frame's format, with its numbers.
     pub control: Control,
 }
 
+/// The four formats of a frame (6.3).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Control {
     /// Unconfirmed information, with the E and PM bits.
     Ui {
+        /// N(U), the frame's number.
         nu: Nu,
+        /// The E bit.
         ciphered: bool,
+        /// The PM bit: the FCS covers all the information, and not only its first four octets.
         protected: bool,
     },
     /// Confirmed information.
     I {
+        /// N(S), the frame's number.
         ns: Nu,
+        /// N(R), the next frame that the sender expects.
         nr: Nu,
+        /// The A bit.
         ack_request: bool,
+        /// What the frame says or asks.
         function: Supervisory,
     },
+    /// An acknowledgement alone.
     S {
+        /// N(R), the next frame that the sender expects.
         nr: Nu,
+        /// The A bit.
         ack_request: bool,
+        /// What the frame says or asks.
         function: Supervisory,
     },
+    /// Link control.
     U {
+        /// The P/F bit.
         poll_final: bool,
+        /// What the frame says or asks.
         function: Unnumbered,
     },
 }
@@ -66,10 +85,13 @@ pub enum Control {
 /// Each of these acknowledges all frames before N(R).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Supervisory {
+    /// Receive ready: all before N(R) have come.
     Rr,
     /// Also acknowledges N(R) + 1.
     Ack,
+    /// Receive not ready: the same, and no more may be sent.
     Rnr,
+    /// Selective acknowledgement of frames beyond N(R).
     Sack(Sack),
 }
 
@@ -101,12 +123,19 @@ impl Supervisory {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Unnumbered {
+    /// Says nothing, and serves as a cell update.
     Null = 0,
+    /// Disconnected mode: the sender is not in acknowledged mode.
     Dm = 1,
+    /// Ends acknowledged mode.
     Disc = 4,
+    /// Accepts SABM or DISC.
     Ua = 6,
+    /// Starts acknowledged mode.
     Sabm = 7,
+    /// Reports a frame that no repeat could mend.
     Frmr = 8,
+    /// Negotiates parameters.
     Xid = 11,
 }
 
@@ -161,6 +190,7 @@ impl Header {
         }
     }
 
+    /// Writes the two fields, and returns their length.
     #[inline]
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let mut writer = Writer::new(out);

@@ -11,6 +11,7 @@ impl Sack {
         }
     }
 
+    /// Whether frame N(R) + `n` has come.
     #[inline]
     pub fn contains(&self, n: u8) -> bool {
         n.checked_sub(1).is_some_and(|bit| self.0[usize::from(bit / 8)] & 0x80 >> (bit % 8) != 0)

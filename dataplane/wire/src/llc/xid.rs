@@ -25,19 +25,29 @@ const XL: u8 = 0x80;
 /// A negotiated value may have any length and range: a responder answers a bad one with its own (8.5.3.3).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Xid<'a> {
+    /// Takes every parameter and count to its initial value.
     pub reset: bool,
+    /// Of the LLC protocol.
     pub version: Option<u8>,
+    /// The offset of the cipher inputs of UI frames.
     pub iov_ui: Option<u32>,
+    /// The offset of the cipher inputs of I frames.
     pub iov_i: Option<u32>,
     /// In tenths of a second.
     pub t200: Option<u16>,
+    /// The most times that a frame is sent again.
     pub n200: Option<u8>,
+    /// The longest information in a U or UI frame.
     pub n201_u: Option<u16>,
+    /// The longest information in an I frame.
     pub n201_i: Option<u16>,
     /// In units of 16 octets, as is `mu`.
     pub md: Option<u16>,
+    /// The same as `md`, for the uplink.
     pub mu: Option<u16>,
+    /// The most I frames outstanding on the downlink.
     pub kd: Option<u8>,
+    /// The same for the uplink.
     pub ku: Option<u8>,
     /// SNDCP's parameters.
     pub layer_3: Option<&'a [u8]>,
@@ -74,6 +84,7 @@ impl<'a> Xid<'a> {
         Ok(xid)
     }
 
+    /// Writes the parameters that are present, and returns their length.
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let writer = &mut Writer::new(out);
         put(writer, RESET, self.reset.then_some([]));

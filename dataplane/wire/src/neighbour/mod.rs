@@ -10,22 +10,30 @@ use crate::{Error, Mac, ethernet};
 /// Room enough for any message.
 pub const MAX_LEN: usize = 90;
 
+/// Whether a message asks or answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operation {
     /// An ARP request or a neighbour solicitation: who has `target`?
     Request,
     /// An ARP reply or a neighbour advertisement, for the host `to` that has `target`.
-    Reply { to: Mac },
+    Reply {
+        /// The Ethernet address that asked.
+        to: Mac,
+    },
 }
 
 /// Either operation tells that `sender` is at `sender_mac`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Message {
+    /// Whether it asks or answers.
     pub operation: Operation,
+    /// The VLAN identifier, if frames are tagged.
     pub vlan: Option<u16>,
+    /// The Ethernet address to learn.
     pub sender_mac: Mac,
     /// Unspecified in a probe for duplicate addresses.
     pub sender: IpAddr,
+    /// Who is asked for, or who asked.
     pub target: IpAddr,
 }
 
@@ -42,6 +50,7 @@ impl Message {
         Self { operation, vlan: self.vlan, sender_mac: mac, sender: self.target, target: self.sender }
     }
 
+    /// Reads a whole frame.
     pub fn parse(frame: &[u8]) -> Result<Self, Error> {
         let (link, at) = ethernet::Header::parse(frame)?;
         match link.ethertype {

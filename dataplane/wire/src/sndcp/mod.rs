@@ -12,18 +12,24 @@ const M: u8 = 0x10;
 /// The header of SN-UNITDATA, which UI frames carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Unitdata {
+    /// Which of the mobile's PDP contexts it is for.
     pub nsapi: Nsapi,
+    /// The F bit: it is the N-PDU's first segment.
     pub first: bool,
+    /// The M bit: another segment follows.
     pub more: bool,
     /// DCOMP and PCOMP; 0 means none. Only a first segment has them.
     pub compression: u8,
     /// 4 bits.
     pub segment: u8,
+    /// The same in all its segments.
     pub npdu: NpduNumber,
 }
 
 impl Unitdata {
+    /// The header of a first segment.
     pub const FIRST_LEN: usize = 4;
+    /// The header of any other.
     pub const LATER_LEN: usize = 3;
 
     /// Segment number `segment` of an N-PDU that is not compressed.
@@ -32,11 +38,13 @@ impl Unitdata {
         Self { nsapi, first: segment == 0, more, compression: 0, segment, npdu }
     }
 
+    /// How many octets `emit` writes.
     #[inline]
     pub const fn header_len(&self) -> usize {
         if self.first { Self::FIRST_LEN } else { Self::LATER_LEN }
     }
 
+    /// Writes the header, and returns its length.
     #[inline]
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let mut writer = Writer::new(out);
@@ -51,7 +59,9 @@ impl Unitdata {
 /// The header of SN-DATA, which I frames carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Data {
+    /// Which of the mobile's PDP contexts it is for.
     pub nsapi: Nsapi,
+    /// The M bit: another segment follows.
     pub more: bool,
     /// DCOMP and PCOMP; 0 means none. Only a first segment has them.
     pub compression: u8,
@@ -60,14 +70,18 @@ pub struct Data {
 }
 
 impl Data {
+    /// The header of a first segment.
     pub const FIRST_LEN: usize = 3;
+    /// The header of any other.
     pub const LATER_LEN: usize = 1;
 
+    /// How many octets `emit` writes.
     #[inline]
     pub const fn header_len(&self) -> usize {
         if self.npdu.is_some() { Self::FIRST_LEN } else { Self::LATER_LEN }
     }
 
+    /// Writes the header, and returns its length.
     #[inline]
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let mut writer = Writer::new(out);
@@ -79,9 +93,12 @@ impl Data {
     }
 }
 
+/// The header of an SN-PDU (TS 44.065 7.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Header {
+    /// In a UI frame.
     Unitdata(Unitdata),
+    /// In an I frame.
     Data(Data),
 }
 

@@ -26,6 +26,7 @@ const TRIES: u8 = 30;
 /// The address and control fields of an I frame with no bitmap.
 const I_HEADER_LEN: u8 = 4;
 
+/// An LLC entity in acknowledged mode (TS 44.064 8.5, 8.6).
 #[derive(Debug)]
 pub struct Abm {
     /// Its address, key and range of cipher inputs. IOV-I is the range's base.
@@ -50,6 +51,7 @@ pub struct Abm {
 }
 
 impl Abm {
+    /// Takes over the address, key and cipher inputs of `llc`. The link is established when first used.
     pub fn new(mut llc: Llc) -> Box<Self> {
         // N(S) starts at zero, so the inputs that the counts stood for move into the base.
         let state = llc.state();

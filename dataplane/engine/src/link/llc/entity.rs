@@ -22,11 +22,15 @@ pub(crate) const MAX_SEGMENTS: usize = 16;
 /// What names a flow on Gb.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct LlcAddress {
+    /// The cell.
     pub bvci: Bvci,
+    /// The mobile's name on Gb.
     pub tlli: Tlli,
+    /// Which of the mobile's LLC entities.
     pub sapi: Sapi,
 }
 
+/// An LLC entity in unacknowledged mode (TS 44.064 8.4), with one NSAPI above it.
 #[derive(Debug)]
 pub struct Llc {
     pub(crate) address: LlcAddress,
@@ -61,6 +65,7 @@ pub(super) enum Wear {
 }
 
 impl Llc {
+    /// A link that goes on from `state`. Unless it is `protected`, the FCS covers only the headers.
     pub fn new(
         address: LlcAddress,
         nsapi: Nsapi,

@@ -22,6 +22,7 @@ pub enum FragmentError {
 }
 
 impl FragmentError {
+    /// Every one, in order.
     pub const ALL: [Self; 8] = [
         Self::Malformed,
         Self::Repeat,
