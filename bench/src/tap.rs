@@ -6,10 +6,12 @@ use std::net::IpAddr;
 use std::sync::mpsc::Sender;
 use std::time::Duration;
 
-use baton_engine::{BearerId, Inlet, Interface, Packet, Pool, TUNNEL_STATUS, Time};
+use baton_engine::{Interface, Packet, Pool, TUNNEL_STATUS, Time};
 use baton_io::{Port, PortCounters};
 use baton_wire::datagram::Datagram;
 use baton_wire::{gtpc, gtpu, ns};
+
+use crate::emulated::is_forwarded;
 
 /// What goes wrong on one kind of link, each as a share of its frames.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -43,6 +45,8 @@ pub(crate) struct Impairments {
 pub(crate) enum Sighting {
     /// As its host sent it.
     Sent(Time, Vec<u8>),
+    /// GTP-C between nodes whose forwarding tunnels may lose packets. It says whose those tunnels are.
+    Relocation(Vec<u8>),
     /// A frame that it destroyed, and the name of the fault.
     Destroyed(&'static str, Vec<u8>),
 }
@@ -55,7 +59,7 @@ pub(crate) struct Tap<P> {
     /// Its owner keeps this up to date.
     pub now: Time,
     impairments: Impairments,
-    nodes: [IpAddr; 2],
+    nodes: Vec<IpAddr>,
     radios: Vec<IpAddr>,
     captures: bool,
     sightings: Sender<Sighting>,
@@ -69,7 +73,7 @@ pub(crate) struct Tap<P> {
 #[derive(Clone)]
 pub(crate) struct Wiring {
     pub impairments: Impairments,
-    pub nodes: [IpAddr; 2],
+    pub nodes: Vec<IpAddr>,
     pub radios: Vec<IpAddr>,
     /// Report every frame, and not only those destroyed.
     pub captures: bool,
@@ -113,10 +117,13 @@ impl<P> Tap<P> {
             };
             return is_signalling.then_some(("fault_signalling_loss", all.radio_signalling, Duration::ZERO));
         }
-        let inlet = gtpu::peek_teid(payload).and_then(BearerId::from_teid).map(|(_, inlet)| inlet);
-        let is_forwarded = matches!(inlet, Some(Inlet::ForwardedDownlink | Inlet::ForwardedUplink));
+        let is_forwarded = is_forwarded(&self.nodes, &datagram, payload);
         let is_to_node = self.nodes.contains(&datagram.destination);
         let is_between_nodes = is_to_node && (is_forwarded || self.nodes.contains(&datagram.source));
+        let may_lose = all.forwarding.loss > 0.0 || all.silence.is_some();
+        if may_lose && is_between_nodes && datagram.destination_port == gtpc::PORT {
+            _ = self.sightings.send(Sighting::Relocation(frame.to_vec()));
+        }
         let (name, impairment) = match datagram.destination_port {
             _ if is_between_nodes
                 && all.silence.is_some_and(|(from, until)| (from..until).contains(&self.now)) =>
@@ -140,6 +147,10 @@ impl<P> Tap<P> {
         self.delayed.push(Reverse((self.now + by, self.sequence, frame.interface, frame.to_vec())));
     }
 
+    fn draws(&mut self, share: f64) -> bool {
+        share > 0.0 && self.random.f64() < share
+    }
+
     fn lag(&mut self) -> Duration {
         self.impairments.lag.mul_f64(self.random.f64())
     }
@@ -147,16 +158,16 @@ impl<P> Tap<P> {
     /// Whether the frame goes on at once.
     fn impair(&mut self, frame: &Packet) -> bool {
         let Some((name, impairment, delay)) = self.link(frame) else { return true };
-        if draws(&mut self.random, impairment.loss) {
+        if self.draws(impairment.loss) {
             // The run may be over, and nobody listening.
             let _ = self.sightings.send(Sighting::Destroyed(name, frame.to_vec()));
             return false;
         }
-        let lag = if draws(&mut self.random, impairment.reorder) { self.lag() } else { Duration::ZERO };
+        let lag = if self.draws(impairment.reorder) { self.lag() } else { Duration::ZERO };
         if !(delay + lag).is_zero() {
             self.delay(frame, delay + lag);
         }
-        if draws(&mut self.random, impairment.repeat) {
+        if self.draws(impairment.repeat) {
             let later = self.lag();
             self.delay(frame, delay + lag + later);
         }
@@ -209,9 +220,4 @@ impl<P: std::ops::DerefMut<Target: Port> + Send> Port for Tap<P> {
     fn overrun(&mut self) -> u64 {
         self.port.overrun()
     }
-}
-
-/// True in this share of the calls. A share of 0 draws nothing, so an unused fault leaves a seed's run as it was.
-pub(crate) fn draws(random: &mut fastrand::Rng, share: f64) -> bool {
-    share > 0.0 && random.f64() < share
 }

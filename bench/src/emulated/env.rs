@@ -1,99 +1,71 @@
-//! What every emulated party shares: the clock, the network, the air and the tally.
+//! What surrounds every emulated party: the clock, the network, the air and the referee.
 
-use std::collections::VecDeque;
-use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use baton::config::CellNumber;
-use baton::radio::Command;
-use baton_engine::{Attempt, BearerId, Number, Time};
-use baton_wire::Tlli;
-use foldhash::HashMap;
+use baton::config::{CellNumber, Timers};
+use baton_engine::Time;
 
+use super::air::{Air, Channel, Message};
 use super::alarms::{Alarm, Alarms};
-use super::net::{Ciphering, Net};
-use super::setup::{Setup, Site};
-use super::tally::Tally;
-use crate::load::traffic::{Contents, PacketId};
+use super::cells::{self, Site};
+use super::net::Net;
+use super::referee::Referee;
+use super::setup::Setup;
+use crate::load::traffic::Contents;
 
-/// One stay of a mobile in a cell, counted from its first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct LegId(pub u32);
-
-/// A downlink PDU at a radio.
-pub(super) struct Frame {
-    pub flow: usize,
-    pub bytes: Vec<u8>,
-    /// The number in a numbered tunnel's header.
-    pub tagged: Option<u32>,
-    pub at_radio: Time,
-}
-
-/// An uplink PDU, not yet ciphered.
-pub(super) struct Uplink {
-    pub flow: usize,
-    pub bytes: Vec<u8>,
-    pub ciphering: Option<Ciphering>,
-    /// The packet that it is, or is a segment of, and whether it is the last.
-    pub packet: Option<(Number, PacketId, bool)>,
-    /// The link makes up for its loss, so no packet is struck with it.
-    pub is_repeated: bool,
-}
-
-/// What crosses the air, in order and after the radio delay.
-pub(super) enum Airborne {
-    Down(Frame),
-    Command(Attempt, Box<Command>),
-    /// The source's last frame has gone before.
-    Release,
-    Up(Uplink),
-    /// The mobile's last uplink has gone before.
-    Commanded(Attempt),
-}
-
-pub(super) struct Env {
+pub(crate) struct Env {
     pub now: Time,
     pub setup: Setup,
+    /// The nodes' timers. A party that waits for a node outlasts them.
+    pub timers: Timers,
     pub sites: Vec<Site>,
     pub contents: Contents,
     pub random: fastrand::Rng,
     pub net: Net,
-    pub air: VecDeque<(Time, usize, LegId, Airborne)>,
+    pub air: Air,
     pub alarms: Alarms,
-    pub tally: Tally,
-    pub by_tlli: HashMap<(CellNumber, Tlli), usize>,
-    /// Which flow each of the nodes' bearers is, to know what a fault has struck.
-    pub by_bearer: HashMap<(IpAddr, BearerId), (usize, usize)>,
-    /// Mobiles whose move has just ended, and whether it completed.
-    pub ended: Vec<(usize, bool)>,
+    pub referee: Referee,
 }
 
 impl Env {
-    pub(super) fn site(&self, cell: CellNumber) -> Option<Site> {
-        self.sites.get(usize::from(cell.0.checked_sub(self.setup.first_cell())?)).copied()
+    pub(crate) fn new(setup: Setup, contents: Contents, net: Net) -> Self {
+        Self {
+            now: Time(0),
+            timers: setup.timers(),
+            sites: setup.sites(),
+            random: fastrand::Rng::with_seed(setup.seed),
+            air: Air::new(setup.radio.delay),
+            alarms: Alarms::default(),
+            referee: Referee::new(&setup, contents.clone()),
+            setup,
+            contents,
+            net,
+        }
     }
 
-    pub(super) fn alarm(&mut self, mobile: usize, after: Duration, alarm: Alarm) {
-        self.alarms.set(self.now + after, mobile, alarm);
+    pub(crate) fn advance(&mut self, now: Time) {
+        (self.now, self.referee.now) = (now, now);
     }
 
-    pub(super) fn transmit(&mut self, mobile: usize, leg: LegId, what: Airborne) {
-        self.air.push_back((self.now + self.setup.radio.delay, mobile, leg, what));
+    pub(crate) fn site(&self, cell: CellNumber) -> Option<Site> {
+        cells::find(&self.sites, cell)
     }
 
-    pub(super) fn draws(&mut self, share: f64) -> bool {
-        crate::tap::draws(&mut self.random, share)
+    pub(crate) fn alarm(&mut self, ue: usize, after: Duration, alarm: Alarm) {
+        self.alarms.set(self.now + after, ue, alarm);
     }
 
-    /// Sends from a cell's radio to its node.
-    pub(super) fn send_from(
-        &mut self,
-        site: Site,
-        ports: (u16, u16),
-        payload: Vec<u8>,
-        ciphering: Option<Ciphering>,
-    ) {
-        let from = SocketAddr::new(self.setup.addresses.of(site.radio), ports.0);
-        self.net.send(from, SocketAddr::new(self.setup.nodes[site.node], ports.1), payload, ciphering);
+    pub(crate) fn transmit(&mut self, channel: Channel, message: Message) {
+        self.air.transmit(self.now, channel, message);
+    }
+
+    /// True in this share of the calls. A share of 0 draws nothing, so an unused fault changes no run.
+    pub(crate) fn draws(&mut self, share: f64) -> bool {
+        share > 0.0 && self.random.f64() < share
+    }
+
+    /// Counts PDUs that went no further.
+    pub(crate) fn dropped(&mut self, reason: &'static str, count: usize) {
+        self.referee.tally.dropped(reason, count);
     }
 }

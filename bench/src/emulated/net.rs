@@ -5,12 +5,13 @@ use std::net::{IpAddr, SocketAddr};
 use baton_cipher::{Algorithm, Ciphers, Direction, Job, Key};
 use baton_engine::{Interface, Packet, Pool};
 use baton_io::{Neighbours, NextHop, Port};
-use baton_wire::datagram::Template;
+use baton_wire::datagram::{Datagram, Template};
+use baton_wire::gtpu;
 use foldhash::HashMap;
 
 /// The cipher's inputs for a PDU whose last `len` octets are ciphered.
 #[derive(Clone)]
-pub(super) struct Ciphering {
+pub(crate) struct Ciphering {
     pub algorithm: Algorithm,
     pub key: Key,
     pub count: u32,
@@ -19,7 +20,7 @@ pub(super) struct Ciphering {
 }
 
 impl Ciphering {
-    pub(super) fn job<'a>(&'a self, direction: Direction, pdu: &'a mut [u8]) -> Job<'a> {
+    pub(crate) fn job<'a>(&'a self, direction: Direction, pdu: &'a mut [u8]) -> Job<'a> {
         let at = pdu.len() - self.len;
         Job {
             algorithm: self.algorithm,
@@ -39,7 +40,7 @@ struct Outbound {
     ciphering: Option<Ciphering>,
 }
 
-pub(super) struct Net {
+pub(crate) struct Net {
     pub ciphers: Ciphers,
     neighbours: Neighbours,
     routes: HashMap<(IpAddr, IpAddr), (Template, Interface)>,
@@ -52,7 +53,7 @@ pub(super) struct Net {
 }
 
 impl Net {
-    pub(super) fn new(ciphers: Ciphers, neighbours: Neighbours) -> Self {
+    pub(crate) fn new(ciphers: Ciphers, neighbours: Neighbours) -> Self {
         Self {
             ciphers,
             neighbours,
@@ -65,11 +66,11 @@ impl Net {
     }
 
     /// An empty buffer.
-    pub(super) fn buffer(&mut self) -> Vec<u8> {
+    pub(crate) fn buffer(&mut self) -> Vec<u8> {
         self.spare.pop().unwrap_or_default()
     }
 
-    pub(super) fn recycle(&mut self, mut buffer: Vec<u8>) {
+    pub(crate) fn recycle(&mut self, mut buffer: Vec<u8>) {
         if self.spare.len() < 1024 {
             buffer.clear();
             self.spare.push(buffer);
@@ -77,7 +78,7 @@ impl Net {
     }
 
     /// Uplink `ciphering` is applied before it leaves.
-    pub(super) fn send(
+    pub(crate) fn send(
         &mut self,
         from: SocketAddr,
         to: SocketAddr,
@@ -87,12 +88,25 @@ impl Net {
         self.queue.push(Outbound { from, to, payload, ciphering });
     }
 
-    pub(super) fn queued(&self) -> usize {
+    /// Answers a datagram from the address and port that it was sent to.
+    pub(crate) fn reply(&mut self, to: &Datagram, payload: &[u8]) {
+        self.send(to.destination_socket(), to.source_socket(), payload.to_vec(), None);
+    }
+
+    /// Any host answers a GTP-U Echo Request. `None` if it is malformed.
+    pub(crate) fn answer_echo(&mut self, datagram: &Datagram, request: &[u8]) -> Option<()> {
+        let (sequence, mut room) = (gtpu::Header::parse(request).ok()?.0.sequence, [0; 32]);
+        let len = gtpu::echo_response(&mut room, sequence.unwrap_or_default()).ok()?;
+        self.reply(datagram, &room[..len]);
+        Some(())
+    }
+
+    pub(crate) fn queued(&self) -> usize {
         self.queue.len()
     }
 
     /// Sends as much as the port has buffers for.
-    pub(super) fn flush(&mut self, port: &mut dyn Port) {
+    pub(crate) fn flush(&mut self, port: &mut dyn Port) {
         let mut queue = std::mem::take(&mut self.queue);
         let ready = queue.len().min(port.pool().available());
         let jobs = queue[..ready].iter_mut();
@@ -130,7 +144,7 @@ impl Net {
 }
 
 /// Appends what `emit` writes in a room of `len` octets.
-pub(super) fn put<T, E: std::fmt::Debug>(
+pub(crate) fn put<T, E: std::fmt::Debug>(
     buffer: &mut Vec<u8>,
     len: usize,
     emit: impl FnOnce(&mut [u8]) -> Result<T, E>,

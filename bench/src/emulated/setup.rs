@@ -1,43 +1,16 @@
-//! The network that a run emulates, and the nodes' part in it.
+//! The network that a run emulates.
 
 use std::net::IpAddr;
 use std::time::Duration;
 
-use baton::Secret;
-use baton::config::{Cell, CellNumber, Config, Peer, Timers, kind_of};
-use baton::mobile::{BearerSpec, MobileSpec, Profile, Start};
+use baton::config::Timers;
+use baton::mobile::Profile;
 use baton::policy::{Call, Technology};
 use baton::text::Span;
-use baton_cipher::Algorithm;
 use baton_engine::Kind;
-use baton_wire::{Imsi, Nsapi, Sapi, Teid, Tlli};
 
-use super::radio::radio_teid;
+use super::cells::{self, Scope, Site};
 use crate::lab::{Addresses, Host};
-
-const FIRST_IMSI: u64 = 1_010_000_000_000;
-const SAPIS: [u8; 4] = [3, 5, 9, 11];
-pub(super) const NODE_NAMES: [&str; 2] = ["a", "b"];
-
-/// Each node has this many cells of each technology. The first two share a radio.
-const CELLS: usize = 3;
-
-/// The IMSIs and TLLIs of one shard of the emulator.
-const SHARD_NAMES: usize = 1 << 24;
-
-/// Where a mobile moves to.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Scope {
-    /// To a cell of the other node.
-    #[default]
-    BetweenNodes,
-    /// To another radio of the same node.
-    WithinNode,
-    /// To another cell of the same radio.
-    WithinBss,
-    /// To any other cell.
-    Any,
-}
 
 /// How the radios and mobiles behave.
 #[derive(Clone, Copy, Debug)]
@@ -92,6 +65,15 @@ pub(crate) struct RadioFaults {
     pub ping_pong: f64,
 }
 
+/// How long the parties take to answer a node.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Slowness {
+    /// A target radio, to find room.
+    pub radio: Duration,
+    /// A gateway, to act on a request.
+    pub gateway: Duration,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Setup {
     pub seed: u64,
@@ -115,6 +97,9 @@ pub(crate) struct Setup {
     pub keep_tlli: bool,
     pub radio: RadioModel,
     pub faults: RadioFaults,
+    pub slowness: Slowness,
+    /// The BSSs and mobiles know only the standards.
+    pub strict: bool,
     /// One way, between nodes and gateways.
     pub backhaul_delay: Duration,
     /// The grant timer that the nodes signal.
@@ -126,27 +111,11 @@ pub(crate) struct Setup {
     pub indirect_forwarding: bool,
     pub status_relay: bool,
     pub gateway_change: bool,
-    /// Remember every keystream, to find one that is used twice. For short runs.
-    pub audit: bool,
     /// Remember every link's key, for a capture.
     pub log_keys: bool,
     pub addresses: Addresses,
-    pub nodes: [IpAddr; 2],
-}
-
-/// One cell of the emulated network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Site {
-    pub number: CellNumber,
-    pub technology: Technology,
-    pub node: usize,
-    pub radio: Host,
-}
-
-impl Site {
-    pub(crate) fn kind(&self) -> Kind {
-        kind_of(self.technology)
-    }
+    /// Mobiles start on the first.
+    pub nodes: Vec<IpAddr>,
 }
 
 impl Setup {
@@ -167,6 +136,8 @@ impl Setup {
             keep_tlli: false,
             radio: RadioModel::default(),
             faults: RadioFaults::default(),
+            slowness: Slowness::default(),
+            strict: false,
             backhaul_delay: Duration::ZERO,
             signalled_grant: None,
             near_wrap: false,
@@ -175,10 +146,9 @@ impl Setup {
             indirect_forwarding: false,
             status_relay: false,
             gateway_change: false,
-            audit: false,
             log_keys: false,
             addresses,
-            nodes: [0, 1].map(|node| addresses.of(Host::Node(node))),
+            nodes: [0, 1].map(|node| addresses.of(Host::Node(node))).into(),
         }
     }
 
@@ -186,53 +156,49 @@ impl Setup {
         self.bearers.div_ceil(self.bearers_per_mobile)
     }
 
-    pub(crate) fn imsi(mobile: usize) -> Imsi {
-        Imsi::from_number(FIRST_IMSI + mobile as u64)
+    /// The bearers of a mobile, among those of the whole load.
+    pub(crate) fn bearers_of(&self, mobile: usize) -> std::ops::Range<usize> {
+        mobile * self.bearers_per_mobile..self.bearers.min((mobile + 1) * self.bearers_per_mobile)
     }
 
-    pub(crate) fn mobile_of(imsi: Imsi) -> Option<usize> {
-        imsi.number().checked_sub(FIRST_IMSI).map(|mobile| mobile as usize % SHARD_NAMES)
-    }
-
-    /// BVCIs 0 and 1 are reserved, and each shard has cells of its own.
-    pub(super) fn first_cell(&self) -> u16 {
-        2 + u16::from(self.addresses.shard) * (2 * CELLS * Technology::ALL.len()) as u16
+    /// The mobile that has a bearer, and which of its flows that is.
+    pub(crate) fn place_of(&self, bearer: usize) -> (usize, usize) {
+        (bearer / self.bearers_per_mobile, bearer % self.bearers_per_mobile)
     }
 
     /// In the order of their numbers.
     pub(crate) fn sites(&self) -> Vec<Site> {
-        let mut sites = Vec::new();
-        for (index, &technology) in self.technologies.iter().enumerate() {
-            for (cell, node) in (0..CELLS).flat_map(|cell| [(cell, 0), (cell, 1)]) {
-                let radio = Host::Radio((4 * index + 2 * (cell / 2) + node) as u8);
-                sites.push(Site {
-                    number: CellNumber(sites.len() as u16 + self.first_cell()),
-                    technology,
-                    node,
-                    radio,
-                });
-            }
-        }
-        sites
+        cells::lay_out(&self.technologies, self.nodes.len(), self.addresses.shard)
     }
 
     /// The hosts that the emulator plays.
     pub(crate) fn hosts(&self) -> Vec<Host> {
-        let radios = (0..4 * self.technologies.len() as u8).map(Host::Radio);
-        [Host::Gateway(0), Host::Gateway(1), Host::Relay(0)].into_iter().chain(radios).collect()
+        let relays = (0..if self.status_relay { self.nodes.len() as u8 } else { 1 }).map(Host::Relay);
+        let radios = (0..(cells::RADIOS * self.nodes.len() * self.technologies.len()) as u8).map(Host::Radio);
+        [Host::Gateway(0), Host::Gateway(1)].into_iter().chain(relays).chain(radios).collect()
     }
 
-    pub(super) fn gateway(&self, number: u8) -> IpAddr {
-        self.addresses.of(Host::Gateway(number))
+    /// Nodes take the two gateways in turn, where each has its own.
+    pub(crate) fn gateway(&self, node: usize) -> IpAddr {
+        self.addresses.of(Host::Gateway(node as u8 % 2))
+    }
+
+    /// The relay's address for whatever is to reach this node.
+    pub(crate) fn relay(&self, node: usize) -> IpAddr {
+        self.addresses.of(Host::Relay(node as u8))
     }
 
     /// The longest that a message and its answer take beyond processing.
-    pub(super) fn round_trip(&self) -> Duration {
+    pub(crate) fn round_trip(&self) -> Duration {
         2 * (self.radio.delay + self.backhaul_delay)
     }
 
-    /// The default timers, lengthened by the modelled delays.
+    /// The network's timers: the defaults, lengthened by the modelled delays. Among standard or slow
+    /// parties they stay as they are, since the defaults are meant for those.
     pub(crate) fn timers(&self) -> Timers {
+        if self.strict || self.slowness != Slowness::default() {
+            return Timers { grant: self.signalled_grant.map(Span), ..Timers::default() };
+        }
         let (default, extra) = (Timers::default(), self.round_trip());
         let grant = self.signalled_grant.or(self.radio.grant).unwrap_or_default();
         Timers {
@@ -247,93 +213,16 @@ impl Setup {
         }
     }
 
-    /// The config of a node in this network, with default limits and no mobiles.
-    pub(crate) fn node_config(&self, node: usize) -> Config {
-        let cell = |site: &Site| Cell {
-            id: site.number,
-            technology: site.technology,
-            node: Some(NODE_NAMES[site.node].into()),
-            radio: (site.node == node).then(|| self.addresses.of(site.radio)),
-            routing_area: self.keep_tlli.then_some(1),
-            earfcn: 0,
-            gateway: self.gateway_change.then(|| self.gateway(site.node as u8)),
-            standard_only: false,
-        };
-        let peer = Peer {
-            name: NODE_NAMES[1 - node].into(),
-            address: self.nodes[1 - node],
-            secrets: vec![self.secret(u64::MAX, 32)],
-            clear_keys: false,
-            forward_via: self.indirect_forwarding.then(|| self.gateway(0)),
-            status_via: self.status_relay.then(|| self.addresses.of(Host::Relay(0))),
-        };
-        let mut config = Config::new(NODE_NAMES[node], self.nodes[node]);
-        (config.cells, config.peers) = (self.sites().iter().map(cell).collect(), vec![peer]);
-        (config.timers, config.gateway_numbers_continuously, config.bench) =
-            (self.timers(), self.gtp_sequence, true);
-        config
-    }
-
     /// A test key. It protects nothing, and comes from the seed so that a run can be repeated.
-    fn secret(&self, name: u64, len: usize) -> Secret {
+    pub(crate) fn key(&self, name: u64, len: usize) -> Vec<u8> {
         let mut octets = [0; 32];
         self.random(name).fill(&mut octets);
-        Secret::new(&octets[..len]).expect("the length is a key's")
+        octets[..len].into()
     }
 
-    fn random(&self, name: u64) -> fastrand::Rng {
+    pub(crate) fn random(&self, name: u64) -> fastrand::Rng {
         fastrand::Rng::with_seed(
             fastrand::Rng::with_seed(self.seed).u64(..) ^ name.wrapping_mul(0xD134_2543_DE82_EF95),
         )
-    }
-
-    /// A mobile as it is attached to the first node.
-    pub(crate) fn mobile_spec(&self, mobile: usize) -> MobileSpec {
-        let technology = mobile % self.technologies.len();
-        let home = self.homes.get(mobile % self.homes.len().max(1));
-        let kind = home.map_or(kind_of(self.technologies[technology]), Site::kind);
-        let mut random = self.random(!(mobile as u64) - 1);
-        let first = mobile * self.bearers_per_mobile;
-        let mut bearer = |index: usize| {
-            let flow = index - first;
-            let profile = self.profiles[index % self.profiles.len()];
-            let mut before = |wrap: u32| if self.near_wrap { wrap - random.u32(1..=8) } else { 0 };
-            let numbers = if kind == Kind::Lte { 1 << profile.sn_bits.bits() } else { 4096 };
-            let start = Start {
-                down: before(numbers),
-                up: before(numbers),
-                down_frame: before(512),
-                up_frame: before(512),
-                down_gtp_sn: self.gtp_sequence.then_some(before(1 << 16) as u16),
-                up_gtp_sn: self.gtp_sequence.then_some(before(1 << 16) as u16),
-            };
-            BearerSpec {
-                gateway_teid: Teid(index as u32 + 1),
-                radio_teid: (kind != Kind::Gprs).then(|| radio_teid(mobile, 0, flow)),
-                profile: Profile { nsapi: Nsapi(5 + flow as u8), sapi: Sapi(SAPIS[flow]), ..profile },
-                start,
-                ..BearerSpec::default()
-            }
-        };
-        let bearers: Vec<_> =
-            (first..self.bearers.min(first + self.bearers_per_mobile)).map(&mut bearer).collect();
-        let key_len = match kind {
-            Kind::Gprs if bearers.iter().any(|bearer| bearer.profile.gprs_cipher == Algorithm::Gea4) => 16,
-            Kind::Gprs => 8,
-            _ => 32,
-        };
-        let name = usize::from(self.addresses.shard) * SHARD_NAMES + mobile;
-        MobileSpec {
-            imsi: Self::imsi(name),
-            cell: home
-                .map_or(CellNumber(self.first_cell() + (technology * 2 * CELLS) as u16), |home| home.number),
-            tlli: Some(Tlli(0xC000_0000 + name as u32)),
-            key: self.secret(mobile as u64, key_len),
-            iov_ui: random.u32(..),
-            gateway: self.gateway(0),
-            apn: None,
-            call: self.calls.get(mobile / self.homes.len().max(1) % self.calls.len().max(1)).cloned(),
-            bearers,
-        }
     }
 }

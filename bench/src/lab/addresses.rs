@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr};
 /// Each shard of the emulator has this many of its own.
 const GATEWAYS: u32 = 2;
 const RADIOS: u32 = 16;
+const RELAYS: u32 = 4;
 
 /// A host of the lab, numbered from 0 within its kind and its shard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -42,7 +43,7 @@ impl Addresses {
             Host::Gateway(number) => (0, number, GATEWAYS),
             Host::Node(number) => (1, number, 0),
             Host::Radio(number) => (2, number, RADIOS),
-            Host::Relay(number) => (3, number, 1),
+            Host::Relay(number) => (3, number, RELAYS),
         };
         let number = u32::from(self.shard) * per_shard + u32::from(number);
         Ipv4Addr::from_bits(self.base.to_bits() + (subnet << 8) + number + 1).into()
@@ -56,7 +57,7 @@ impl Addresses {
     /// The shard that plays an emulated host.
     pub(crate) fn shard_of(self, address: Ipv4Addr) -> usize {
         let offset = address.to_bits().wrapping_sub(self.base.to_bits() + 1);
-        let per_shard = [GATEWAYS, 1, RADIOS, 1][(offset >> 8) as usize % 4];
+        let per_shard = [GATEWAYS, 1, RADIOS, RELAYS][(offset >> 8) as usize % 4];
         ((offset & 0xFF) / per_shard) as usize
     }
 }

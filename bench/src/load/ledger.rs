@@ -58,6 +58,11 @@ impl<N: Copy> Ledger<N> {
         self.owed.get_mut(place)
     }
 
+    /// The flow enters another phase, and takes along whatever is still on its way.
+    pub(crate) fn enter(&mut self, phase: Phase) {
+        self.owed.iter_mut().for_each(|packet| packet.phase = phase);
+    }
+
     /// Notes that a fault destroyed a copy with these contents.
     pub(crate) fn strike(&mut self, contents: &impl Expected, bytes: &[u8]) {
         let mut undelivered = self.missed.iter_mut().chain(&mut self.owed);

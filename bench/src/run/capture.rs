@@ -13,7 +13,7 @@ use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionBlock;
 use serde_json::json;
 
-use crate::emulated::Setup;
+use crate::emulated::{Setup, Subscription};
 
 const KENB_LEN: usize = 32;
 
@@ -59,11 +59,10 @@ impl Recorder {
     /// The same, with the keys beside it.
     pub(super) fn finish(self, links: &impl serde::Serialize, shards: &[Setup]) -> Result<()> {
         let path = self.keep()?.with_file_name("keys.json");
-        let mobiles = shards.iter().flat_map(|shard| (0..shard.mobiles()).map(|it| shard.mobile_spec(it)));
-        let in_lte = mobiles.filter(|mobile| mobile.key.expose().len() == KENB_LEN);
+        let mobiles = shards.iter().flat_map(Subscription::all);
+        let in_lte = mobiles.filter(|mobile| mobile.key.len() == KENB_LEN);
         let mut keys = serde_json::to_value(links)?;
-        keys["kenb"] =
-            in_lte.map(|it| json!({"imsi": it.imsi, "key": hex::encode(it.key.expose())})).collect();
+        keys["kenb"] = in_lte.map(|it| json!({"imsi": it.imsi, "key": hex::encode(it.key)})).collect();
         fs::write(&path, serde_json::to_string_pretty(&keys)? + "\n")
             .with_context(|| format!("cannot write {}", path.display()))
     }

@@ -14,11 +14,11 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::emulator::{Running, Standing};
 use super::interrupt;
-use super::nodes::Nodes;
 use super::operator::{Operator, dropped_calls};
 use super::threads::Crew;
 use crate::emulated::Setup;
 use crate::report::Roaming;
+use crate::subject::access::Nodes;
 
 /// Between looks at a run that is starting or ending, and at one under load.
 const GLANCE: Duration = Duration::from_millis(10);
@@ -85,7 +85,7 @@ impl Conductor<'_> {
     /// Peers greet each other at the start, and a move before that would take an extra round trip.
     fn meet(&mut self) -> Result<()> {
         let (began, patience) = (Instant::now(), self.setup.timers().patience());
-        while self.nodes.statuses()?.iter().any(|node| node.pending_requests > 0)
+        while self.nodes.poll()?.iter().any(|node| node.pending_requests > 0)
             && began.elapsed() < 2 * patience
         {
             self.pause(GLANCE)?;
@@ -137,7 +137,7 @@ impl Conductor<'_> {
         // Counted in glances, so that a stall of the machine is not taken for silence.
         let (mut before, mut quiet) = (Standing::default(), Duration::ZERO);
         loop {
-            let (standing, statuses) = (self.standing()?, self.nodes.statuses()?);
+            let (standing, statuses) = (self.standing()?, self.nodes.poll()?);
             self.show(bar, standing);
             let advanced =
                 (standing.delivered, standing.moves_ended) != (before.delivered, before.moves_ended);

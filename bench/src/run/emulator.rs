@@ -125,7 +125,7 @@ impl State {
         if self.offering.is_none() && now >= start {
             while self.sampler.is_due(elapsed) {
                 let tally = self.shard.world.tally();
-                let (bytes, handovers) = (tally.delivered_bytes, tally.handovers.attempted);
+                let (bytes, handovers) = (tally.score.delivered_bytes, tally.handovers.attempted);
                 self.sampler.take(bytes, handovers, &mut tally.timings.get_or_insert_default().recent);
                 worked = true;
             }
@@ -146,9 +146,13 @@ impl State {
         let Shard { world, sightings, others, recorder, .. } = &mut self.shard;
         let take = |sighting| match sighting {
             Sighting::Sent(at, frame) => recorder.iter_mut().for_each(|recorder| recorder.record(at, &frame)),
+            Sighting::Relocation(frame) => {
+                world.referee().overhear(&frame);
+                others.iter().for_each(|other| _ = other.send(Sighting::Relocation(frame.clone())));
+            }
             Sighting::Destroyed(fault, frame) => {
                 *self.destroyed.entry(fault).or_default() += 1;
-                world.strike(&frame);
+                world.referee().strike(&frame);
                 others.iter().for_each(|other| _ = other.send(Sighting::Destroyed(fault, frame.clone())));
             }
         };
@@ -156,8 +160,7 @@ impl State {
     }
 
     fn moves_ended(&mut self) -> u64 {
-        let handovers = self.shard.world.tally().handovers;
-        handovers.completed + handovers.cancelled + handovers.failed
+        self.shard.world.tally().handovers_ended()
     }
 
     fn standing(&mut self) -> Standing {

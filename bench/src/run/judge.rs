@@ -26,11 +26,11 @@ pub(crate) fn add_drops<'a>(report: &mut Report, drops: impl IntoIterator<Item =
 pub(super) fn count_receivers(report: &mut Report, histograms: &mut Histograms, shards: &[Findings]) -> u64 {
     for Findings { tally, port, .. } in shards {
         macro_rules! add {
-            ($($($field:ident).+),*) => { $(report.$($field).+ += tally.$($field).+;)* };
+            ($from:expr; $($($field:ident).+),*) => { $(report.$($field).+ += $from.$($field).+;)* };
         }
-        add!(offered, delivered, lost, excused, reordered, corrupt, late_copies);
-        add!(duplicates_delivered, duplicates_discarded, path_wins.source, path_wins.target);
-        add!(handovers.attempted, handovers.completed, handovers.cancelled, handovers.failed);
+        add!(tally.score; offered, delivered, lost, excused, reordered, corrupt, duplicates_delivered);
+        add!(tally; late_copies, duplicates_discarded, path_wins.source, path_wins.target);
+        add!(tally; handovers.attempted, handovers.completed, handovers.cancelled, handovers.failed);
         add_drops(report, tally.drops.iter().map(|(&reason, &count)| (reason, count)));
         let unsent = port.transmit_full + port.transmit_refused;
         add_drops(report, [("bench_receive_overrun", port.receive_overrun), ("bench_unsent", unsent)]);
@@ -49,7 +49,7 @@ pub(super) fn count_receivers(report: &mut Report, histograms: &mut Histograms, 
             handovers: sum.handovers + next.handovers,
         }));
     }
-    let bytes = shards.iter().map(|shard| shard.tally.delivered_bytes).sum();
+    let bytes = shards.iter().map(|shard| shard.tally.score.delivered_bytes).sum();
     let offering = shards.iter().map(|shard| shard.offering).max().unwrap_or_default();
     // The emulator notices the end a turn late, which is not the load's doing.
     if offering > Duration::from_secs_f64(report.seconds) + BEHIND {

@@ -6,7 +6,6 @@ mod emulator;
 pub(crate) mod interrupt;
 pub(crate) mod judge;
 mod network;
-mod nodes;
 mod operator;
 pub(crate) mod payload;
 mod shards;
@@ -45,7 +44,7 @@ pub(crate) fn perform(experiment: &Experiment) -> Result<Trial> {
     let amounts = scenario.amounts(&contents, network.io, cores.len());
     scenario.check_amounts(&amounts)?;
     let scenario = experiment.with(|it| it.base = scenario.pinned_to(&amounts, network.io));
-    let mut setup = Setup { nodes: network.nodes, ..scenario.setup(&amounts, network.addresses) };
+    let mut setup = Setup { nodes: network.nodes.into(), ..scenario.setup(&amounts, network.addresses) };
     let plan = scenario.roaming.as_deref().map(|path| Plan::read(path, &mut setup)).transpose()?;
     let workers = if scenario.nodes.is_some() { 0 } else { scenario.workers() };
     let layout = Layout::new(&cores, workers, network.emulator.ports.len());

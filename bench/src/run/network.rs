@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use baton_io::Opened;
 
-use super::nodes::Remote;
 use super::{interrupt, payload, shards, sizing};
 use crate::lab::{Addresses, Host, Interface, Io, Lab};
 use crate::load::traffic::Contents;
 use crate::report::Traffic;
 use crate::scenario::Scenario;
+use crate::subject::access::Remote;
 
 /// How long a next hop may take to answer.
 const RESOLVING: Duration = Duration::from_secs(5);

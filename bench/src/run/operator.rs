@@ -8,9 +8,9 @@ use baton::policy::Outcome;
 use baton::request::{Reply, Request, Status};
 use baton_wire::Imsi;
 
-use super::nodes::Nodes;
 use crate::report::{Census, DecisionCount, Mark, Roaming};
 use crate::scenario::roaming::Plan;
+use crate::subject::access::Nodes;
 
 /// The plot has about this many points.
 const POINTS: u32 = 120;
@@ -44,7 +44,7 @@ impl<'a> Operator<'a> {
             .last()
             .is_none_or(|last| Duration::from_millis(last.t_ms) + self.interval <= elapsed)
         {
-            let statuses = nodes.statuses()?;
+            let statuses = nodes.poll()?;
             let domains = || statuses.iter().flat_map(|status| &status.domains);
             let calls_in = |id: &String| {
                 domains().filter(|status| status.domain.id == *id).map(|status| status.calls as u64).sum()

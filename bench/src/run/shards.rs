@@ -14,6 +14,7 @@ use crate::emulated::Setup;
 use crate::lab::Addresses;
 use crate::load::traffic::Due;
 use crate::scenario::{Amounts, Scenario};
+use crate::subject::access;
 
 /// A shard is added for each so many packets a second, while there are cores to spare.
 const SHARD_RATE: f64 = 200e3;
@@ -55,8 +56,8 @@ pub(super) fn own_share(due: Due, shard: usize, shards: usize, per_mobile: usize
 
 /// A node that has every shard's cells.
 pub(super) fn node_config(shards: &[Setup], node: usize) -> Config {
-    let cells = shards.iter().flat_map(|setup| setup.node_config(node).cells).collect();
-    Config { cells, ..shards[0].node_config(node) }
+    let cells = shards.iter().flat_map(|setup| access::node_config(setup, node).cells).collect();
+    Config { cells, ..access::node_config(&shards[0], node) }
 }
 
 /// A shard's port. RSS knows nothing of shards, so each frame is passed to the one that it is for.

@@ -1,13 +1,14 @@
 //! Puts the nodes and the emulator on their threads, lets the run play, and takes them off again.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use baton::config::Config;
-use baton::request::{Reply, Request, Status};
+use baton::request::Status;
 use baton_cipher::Ciphers;
 use baton_io::Opened;
 
@@ -15,16 +16,16 @@ use super::capture::Recorder;
 use super::conductor::{Conductor, Ending};
 use super::emulator::{Findings, Running, Shard};
 use super::network::{FarEnd, Network};
-use super::nodes::{Local, Nodes, Place};
 use super::operator::Operator;
 use super::threads::{Crew, Layout};
 use super::{interrupt, shards, sizing};
-use crate::emulated::{Keys, Load, Setup, World};
+use crate::emulated::{Keys, Load, Setup, Subscription, World};
 use crate::lab::Host;
 use crate::load::traffic::{Arrivals, Contents};
 use crate::report::Histogram;
 use crate::scenario::roaming::Plan;
 use crate::scenario::{Amounts, Scenario, is_on};
+use crate::subject::access::{Local, Nodes, Party, Place};
 use crate::tap::{Sighting, Wiring};
 
 /// Mobiles in one request to a node.
@@ -52,31 +53,15 @@ pub(super) struct Played {
 impl Stage<'_> {
     pub(super) fn play(&self, mut network: Network) -> Result<Played> {
         network.find_nodes()?;
-        let Self { scenario, setup, amounts, contents, layout, plan } = *self;
+        let Self { scenario, setup, layout, plan, .. } = *self;
         let (parts, (wiring, sightings)) = (shards::split(setup, layout.shards.len()), self.wiring());
         let (mut crew, cut) = (Crew::new(layout), Arc::new(AtomicBool::new(false)));
         let mut nodes = Nodes::new(match network.far_end {
             FarEnd::Running(remote) => Place::Remote(remote),
-            FarEnd::Ports(ports) => {
-                let ([a, b], [a_ports, b_ports]) =
-                    (sizing::node_configs(scenario, setup, &parts, amounts, contents), *ports);
-                let [a, b] = [a, b].map(|config| match plan {
-                    Some(plan) => {
-                        Config { policy: Some(plan.policy.clone()), domains: plan.domains.clone(), ..config }
-                    }
-                    None => config,
-                });
-                Place::Local(Local::start(
-                    [(a, a_ports), (b, b_ports)],
-                    &wiring,
-                    setup.seed,
-                    layout,
-                    &mut crew,
-                )?)
-            }
+            FarEnd::Ports(ports) => Place::Local(self.start_nodes(*ports, &parts, &wiring, &mut crew)?),
         });
         let played = (|| {
-            let before = nodes.statuses()?;
+            let before = nodes.poll()?;
             let worlds = self.worlds(parts, &network.emulator, &mut nodes, &cut)?;
             let shards = self.spawn(worlds, network.emulator, &wiring, sightings, &mut crew)?;
             let (lossless, nodes) = (scenario.is_lossless(), &mut nodes);
@@ -101,13 +86,48 @@ impl Stage<'_> {
         Ok(Played { before, ending, findings, stalls, notes })
     }
 
+    /// Parties that have the same core share a thread.
+    fn start_nodes(
+        &self,
+        ports: [Opened; 2],
+        parts: &[Setup],
+        wiring: &Wiring,
+        crew: &mut Crew,
+    ) -> Result<Local> {
+        let Self { scenario, setup, amounts, contents, layout, plan } = *self;
+        let configs =
+            sizing::node_configs(scenario, setup, parts, amounts, contents).map(|config| match plan {
+                Some(plan) => {
+                    Config { policy: Some(plan.policy.clone()), domains: plan.domains.clone(), ..config }
+                }
+                None => config,
+            });
+        let (mut local, mut seeds) = (Local::default(), fastrand::Rng::with_seed(setup.seed));
+        let mut by_core = BTreeMap::<usize, Vec<Party>>::new();
+        for (node, (config, opened)) in configs.into_iter().zip(ports).enumerate() {
+            let (workers, control) = local.add(config, opened, wiring, &mut seeds)?;
+            for (&core, party) in
+                layout.workers[node].iter().zip(workers).chain([(&layout.controls[node], control)])
+            {
+                by_core.entry(core).or_default().push(party);
+            }
+        }
+        for (core, mut parties) in by_core {
+            crew.spawn("nodes", core, move |poller| {
+                poller.poll(|now| parties.iter_mut().fold(false, |worked, turn| turn(now) | worked));
+                Ok(())
+            })?;
+        }
+        Ok(local)
+    }
+
     fn wiring(&self) -> (Wiring, Receiver<Sighting>) {
         let radios: Vec<_> =
             self.setup.hosts().into_iter().filter(|host| matches!(host, Host::Radio(_))).collect();
         let (sender, sightings) = mpsc::channel();
         let wiring = Wiring {
             impairments: self.scenario.impairments(),
-            nodes: self.setup.nodes,
+            nodes: self.setup.nodes.clone(),
             radios: self.setup.addresses.of_all(&radios, self.layout.shards.len()),
             captures: is_on(self.scenario.capture),
             sightings: sender,
@@ -173,13 +193,13 @@ impl Stage<'_> {
 }
 
 fn attach(world: &mut World, nodes: &mut Nodes) -> Result<()> {
-    let mobiles = world.setup().mobiles();
-    for first in (0..mobiles).step_by(BATCH) {
+    let setup = world.setup().clone();
+    let mut subscriptions = Subscription::all(&setup).peekable();
+    while subscriptions.peek().is_some() {
         interrupt::check()?;
-        let specs = (first..mobiles.min(first + BATCH)).map(|mobile| world.setup().mobile_spec(mobile));
-        match nodes.request(0, Request::Add(specs.collect()))? {
-            Reply::Mobiles { mobiles, .. } => world.attach(&mobiles),
-            _ => bail!("the first node did not say how it took the mobiles"),
+        let batch: Vec<_> = subscriptions.by_ref().take(BATCH).collect();
+        for (subscription, attachment) in batch.iter().zip(nodes.establish(&batch)?) {
+            world.attach(subscription, &attachment);
         }
     }
     Ok(())

@@ -11,9 +11,12 @@ use baton_wire::pdcp::SnBits;
 use fastrand::Rng;
 
 use crate::emulated::{RadioFaults, RadioModel, Scope, Setup};
-use crate::lab::Addresses;
+use crate::lab::{Addresses, Host};
 use crate::load::traffic::{Directions, Sizes};
 use crate::tap::{Impairment, Impairments};
+
+/// The load begins once the nodes have met.
+pub(super) const START: Time = Time(50_000_000);
 
 #[derive(Clone, Debug)]
 pub(super) struct Case {
@@ -27,6 +30,8 @@ pub(super) struct Case {
     pub cancels: f64,
     /// How many moves an operator starts besides.
     pub ordered_moves: u32,
+    /// One bearer is offered more than its window of numbers lets through.
+    pub is_flood: bool,
 }
 
 struct Dice(Rng);
@@ -84,8 +89,42 @@ impl Dice {
 
 impl Case {
     pub(super) fn draw(seed: u64, only: Option<Method>) -> Self {
-        use Technology::*;
         let mut dice = Dice(Rng::with_seed(seed));
+        let mut case = Self::ordinary(&mut dice, seed, only);
+        if case.setup.technologies == [Technology::Lte] && dice.one_in(12) {
+            return case.flooded();
+        }
+        // A shard has addresses for the radios of three nodes in two technologies.
+        if case.setup.technologies.len() <= 2 && dice.one_in(6) {
+            case.setup.nodes.push(case.setup.addresses.of(Host::Node(2)));
+        }
+        case
+    }
+
+    pub(super) fn between_two_nodes(mut self) -> Self {
+        self.setup.nodes.truncate(2);
+        self
+    }
+
+    /// At this rate more than 2,048 packets are sent before the first is reported delivered.
+    fn flooded(self) -> Self {
+        let setup = Setup {
+            profiles: vec![Profile { sn_bits: SnBits::Twelve, ..self.setup.profiles[0] }],
+            technologies: self.setup.technologies,
+            handovers: self.setup.seed % 2,
+            duration: Duration::from_millis(120),
+            radio: RadioModel { delay: Duration::from_millis(60), grant: None, ..self.setup.radio },
+            seed: self.setup.seed,
+            near_wrap: self.setup.near_wrap,
+            ..Setup::new(self.setup.addresses)
+        };
+        let (sizes, rate, directions) = (Sizes::Fixed(40), Rate::Packets(40_000), Directions::Down);
+        let (impairments, cancels, ordered_moves) = Default::default();
+        Self { setup, impairments, sizes, rate, directions, cancels, ordered_moves, is_flood: true, ..self }
+    }
+
+    fn ordinary(dice: &mut Dice, seed: u64, only: Option<Method>) -> Self {
+        use Technology::*;
         let technologies = match only.map_or_else(|| dice.0.u8(..8), |only| [0, 4, 7][only.kind() as usize]) {
             0..=3 => vec![Gsm],
             4 | 5 => vec![Lte],
@@ -138,10 +177,9 @@ impl Case {
             indirect_forwarding: dice.one_in(4),
             status_relay: dice.one_in(4),
             gateway_change: dice.one_in(4),
-            audit: true,
             ..Setup::new(Addresses::BENCHMARKING)
         };
-        let silent_from = super::START + duration.mul_f64(dice.0.f64());
+        let silent_from = START + duration.mul_f64(dice.0.f64());
         let impairments = Impairments {
             control: dice.impairment(0.1),
             forwarding: dice.impairment(0.2),
@@ -168,6 +206,7 @@ impl Case {
             workers: dice.pick(&[1, 1, 1, 2]),
             cancels: dice.share(1.0),
             ordered_moves: dice.pick(&[0, 0, 0, 2]),
+            is_flood: false,
             setup,
             impairments,
         }

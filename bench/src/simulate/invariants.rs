@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 
 use baton::config::CellNumber;
 use baton::request::{MobileView, State, Status};
-use baton_engine::{Method, Time};
+use baton_engine::{Ledger, Method, Time};
 
 use super::draw::Case;
-use crate::emulated::{Setup, Tally};
+use super::in_flight::InFlight;
+use super::watch::Watch;
+use crate::emulated::{Subscription, Tally};
 use crate::load::Score;
 
 /// How everything stood once all was quiet.
@@ -15,7 +17,10 @@ pub(super) struct Aftermath {
     pub nodes: Vec<(Vec<MobileView>, Status)>,
     pub mobiles: Vec<Standing>,
     pub leaks_buffers: bool,
+    /// Each worker's, with its node.
+    pub ledgers: Vec<(usize, Ledger)>,
     pub tally: Tally,
+    pub watch: Watch,
 }
 
 /// One mobile, as the emulator has it.
@@ -60,6 +65,15 @@ impl Aftermath {
             require!(found, 5, is_clean, "node {node} still holds part of a move");
             require!(found, 5, status.held_bytes == 0, "node {node} holds {} octets", status.held_bytes);
         }
+        for (node, ledger) in &self.ledgers {
+            let balance = ledger.balance();
+            require!(
+                found,
+                6,
+                balance == 0,
+                "a worker of node {node} is off by {balance} packets: {ledger:?}"
+            );
+        }
         require!(found, 6, !self.leaks_buffers, "a worker leaked a buffer");
         found.0
     }
@@ -76,15 +90,23 @@ impl Aftermath {
     fn check_mobile(&self, case: &Case, mobile: usize, standing: &Standing, found: &mut Violations) {
         let Standing { cell, is_lost, unexcused, first_due } = *standing;
         let views = self.nodes.iter().flat_map(|(views, _)| views);
-        let served: Vec<_> = views.filter(|view| view.imsi == Setup::imsi(mobile)).map(|v| v.cell).collect();
+        let served: Vec<_> =
+            views.filter(|view| view.imsi == Subscription::imsi(mobile)).map(|v| v.cell).collect();
         let (silence, is_placed) =
             (case.impairments.silence, served == [cell] || served.is_empty() && is_lost);
         require!(found, 5, is_placed, "mobile {mobile} is in cell {cell}, and served in {served:?}");
         require!(found, 5, silence.is_some() || !is_lost, "mobile {mobile} is lost, with no peer silent");
 
+        // What a flood's window or a suspended gateway had no room for was refused by name.
+        let full = [
+            self.node_drops().get("bearer_full").copied(),
+            self.tally.drops.get("gateway_buffer_full").copied(),
+        ];
+        let refused: u64 = full.into_iter().flatten().filter(|_| case.is_flood).sum();
         let completion = case.setup.timers().completion.0;
         let in_silence = silence.zip(first_due).is_some_and(|((from, _), first)| first + completion >= from);
-        let (is_whole, first) = (unexcused == 0 || in_silence, first_due.map_or(0.0, |at| at.0 as f64 / 1e6));
+        let (is_whole, first) =
+            (unexcused <= refused || in_silence, first_due.map_or(0.0, |at| at.0 as f64 / 1e6));
         require!(
             found,
             1,
@@ -96,8 +118,8 @@ impl Aftermath {
     fn check_totals(&self, case: &Case, found: &mut Violations) {
         let (tally, node_drops, silent) =
             (&self.tally, self.node_drops(), case.impairments.silence.is_some());
-        let Score { duplicates_delivered, reordered, corrupt, lost, .. } = tally.score;
-        let keystreams_reused = tally.keystreams_reused;
+        let Score { duplicates_delivered, reordered, corrupt, .. } = tally.score;
+        let keystreams_reused = self.watch.keystreams.reused;
         for (count, harm) in
             [(duplicates_delivered, "repeated"), (reordered, "reordered"), (corrupt, "corrupt")]
         {
@@ -110,13 +132,16 @@ impl Aftermath {
         let may_reject = silent || case.methods().any(|method| method == Method::NaiveDuplication);
         require!(found, 3, rejected == 0 || may_reject, "{rejected} frames did not fit their link");
 
-        let was_full = node_drops.contains_key("bearer_full");
-        require!(found, 4, !was_full || silent, "a bearer had half of its numbers in flight");
+        let most = self.watch.in_flight.most;
+        require!(found, 4, most < InFlight::HALF, "{most} numbers of 4096 were in flight");
 
         let failed = tally.handovers.failed;
         require!(found, 5, failed == 0 || silent, "{failed} moves never ended");
 
-        let named = tally.drops.values().chain(node_drops.values()).sum::<u64>() + tally.duplicates_discarded;
-        require!(found, 6, lost <= named || silent, "{lost} packets were lost, and only {named} drops named");
+        for (node, &seen) in self.watch.sent_by.iter().enumerate() {
+            let own = self.ledgers.iter().filter(|(own, _)| *own == node);
+            let counted: u64 = own.map(|(_, ledger)| ledger.sent).sum();
+            require!(found, 6, counted == seen, "node {node} counted {counted} frames out, and sent {seen}");
+        }
     }
 }

@@ -1,7 +1,9 @@
 //! `baton-bench simulate`: the real workers and state machines on a virtual clock, under seeded faults.
 
 mod draw;
+mod in_flight;
 mod invariants;
+mod keystreams;
 mod meddler;
 mod operator;
 mod parties;
@@ -9,20 +11,18 @@ mod play;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod watch;
 
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, Result};
-use baton_engine::{Method, Time};
+use baton_engine::Method;
 use draw::Case;
 pub use meddler::Meddler;
 use meddler::Plant;
 use play::play;
 use serde::Serialize;
-
-/// The load begins once the nodes have met.
-const START: Time = Time(50_000_000);
 
 /// How many failing seeds are described.
 const SHOWN: usize = 10;
@@ -113,7 +113,7 @@ fn simulate(seeds: std::ops::Range<u64>, method: Option<Method>, plant: Plant) -
 ///
 /// With `timeline` it prints every frame, request and notice.
 pub fn leaks(seed: u64, meddler: &mut dyn Meddler, timeline: bool) -> Result<Vec<String>> {
-    let played = play(&Case::draw(seed, None), meddler, timeline)?;
+    let played = play(&Case::draw(seed, None).between_two_nodes(), meddler, timeline)?;
     played.timeline.iter().filter(|_| timeline).for_each(|line| eprintln!("{line}"));
     Ok(played.aftermath.leaks())
 }

@@ -7,9 +7,8 @@ use baton::request::Request;
 use baton_engine::{Kind, Time};
 use fastrand::Rng;
 
-use super::START;
-use super::draw::Case;
-use crate::emulated::Setup;
+use super::draw::{Case, START};
+use crate::emulated::Subscription;
 
 pub(super) struct Operator {
     random: Rng,
@@ -20,7 +19,7 @@ pub(super) struct Operator {
 impl Operator {
     pub(super) fn new(Case { setup, ordered_moves, .. }: &Case, mut random: Rng) -> Self {
         let order = |_| {
-            let imsi = Setup::imsi(random.usize(..setup.mobiles()));
+            let imsi = Subscription::imsi(random.usize(..setup.mobiles()));
             let cell = CellNumber(2 + random.u16(..setup.sites().len() as u16));
             (START + setup.duration.mul_f64(random.f64()), Request::Handover { imsi, cell })
         };
@@ -37,10 +36,11 @@ impl Operator {
         let arrival = radio.gap + radio.access(Kind::Gprs) + radio.delay + 2 * setup.backhaul_delay;
         let near = arrival - setup.backhaul_delay + Duration::from_micros(self.random.u64(..200));
         let at = now + if self.random.bool() { near } else { arrival.mul_f64(1.2 * self.random.f64()) };
-        self.orders.extend((0..setup.mobiles()).map(|mobile| (at, Request::Cancel(Setup::imsi(mobile)))));
+        self.orders
+            .extend((0..setup.mobiles()).map(|mobile| (at, Request::Cancel(Subscription::imsi(mobile)))));
     }
 
-    /// Each is for both nodes, since the operator does not know which has the mobile.
+    /// Each is for every node, since the operator does not know which has the mobile.
     pub(super) fn take_due(&mut self, now: Time) -> Vec<Request> {
         self.orders.extract_if(.., |(at, _)| *at <= now).map(|(_, request)| request).collect()
     }

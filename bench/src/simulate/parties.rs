@@ -12,9 +12,11 @@ use baton_io::{Neighbours, Port, Worker};
 use fastrand::Rng;
 
 use super::draw::Case;
+use super::keystreams;
 use super::meddler::Meddler;
 use crate::emulated::World;
-use crate::load::traffic::{Arrivals, Contents, Sizes};
+use crate::load::traffic::{Arrivals, Sizes};
+use crate::subject::access;
 use crate::tap::{Sighting, Tap, Wiring};
 
 const MTU: u16 = 1700;
@@ -38,15 +40,12 @@ impl Parties {
         let setup = &case.setup;
         let emulated: Vec<_> = setup.hosts().into_iter().map(|host| setup.addresses.of(host)).collect();
         let fabric = Fabric::new(MTU).depth(1024).buffers(BUFFERS);
-        let mut hosts = fabric
-            .host(&setup.nodes[..1], case.workers)
-            .host(&setup.nodes[1..], case.workers)
-            .host(&emulated, 1)
-            .open()?;
+        let fabric = setup.nodes.iter().fold(fabric, |fabric, &node| fabric.host(&[node], case.workers));
+        let mut hosts = fabric.host(&emulated, 1).open()?;
         let (sender, sightings) = mpsc::channel();
         let wiring = Wiring {
             impairments: case.impairments,
-            nodes: setup.nodes,
+            nodes: setup.nodes.clone(),
             radios: setup.sites().iter().map(|site| setup.addresses.of(site.radio)).collect(),
             captures: true,
             sightings: sender,
@@ -70,8 +69,12 @@ impl Parties {
 
 /// Its limits are small, since making the tables takes longer than playing the case.
 fn config(case: &Case, node: usize) -> Config {
-    let config = case.setup.node_config(node);
-    let per_bearer = if case.sizes == Sizes::Imix { 1 << 20 } else { 1 << 19 };
+    let config = access::node_config(&case.setup, node);
+    let per_bearer = match case.sizes {
+        _ if case.is_flood => 1 << 23,
+        Sizes::Imix => 1 << 20,
+        Sizes::Fixed(_) => 1 << 19,
+    };
     let limits = Limits {
         bearers: 48,
         chosen_teids: 0,
@@ -87,7 +90,7 @@ fn config(case: &Case, node: usize) -> Config {
 }
 
 fn world(Case { setup, sizes, rate, directions, .. }: &Case, neighbours: Neighbours) -> Result<World> {
-    let contents = Contents::generated(*sizes, setup.seed);
+    let contents = keystreams::contents(*sizes, setup.seed);
     let load = Arrivals::new(contents.clone(), *rate, *directions, setup.bearers, setup.duration, setup.seed);
     Ok(World::new(setup.clone(), contents, Box::new(load), Ciphers::new(Kernel::best())?, neighbours))
 }

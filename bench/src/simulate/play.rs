@@ -10,14 +10,15 @@ use baton_engine::Time;
 use baton_io::Port;
 use baton_wire::Imsi;
 
-use super::START;
-use super::draw::Case;
+use super::draw::{Case, START};
 use super::invariants::{Aftermath, Standing};
 use super::meddler::{Intercepted, Meddler};
 use super::operator::Operator;
 use super::parties::{BUFFERS, Parties};
 use super::timeline::{describe, is_keepalive};
-use crate::emulated::Setup;
+use super::watch::Watch;
+use crate::emulated::{Setup, Subscription};
+use crate::subject::access;
 use crate::tap::Sighting;
 
 /// How far the clock moves in a round that did something, and at most in one that did not.
@@ -44,6 +45,7 @@ struct Play<'a> {
     now: Time,
     parties: Parties,
     operator: Operator,
+    watch: Watch,
     digest: foldhash::quality::FoldHasher<'static>,
     timeline: Option<Vec<String>>,
     /// When a tap was next to release a frame, as of the last round.
@@ -57,6 +59,7 @@ pub(super) fn play(case: &Case, meddler: &mut dyn Meddler, keeps_timeline: bool)
     let mut play = Play {
         parties: Parties::new(case, meddler, &mut random)?,
         operator: Operator::new(case, random),
+        watch: Watch::new(case)?,
         case,
         meddler,
         now: Time(0),
@@ -66,10 +69,12 @@ pub(super) fn play(case: &Case, meddler: &mut dyn Meddler, keeps_timeline: bool)
         lost: Vec::new(),
         answer: None,
     };
-    let specs: Vec<_> = (0..case.setup.mobiles()).map(|mobile| case.setup.mobile_spec(mobile)).collect();
+    let subscriptions: Vec<_> = Subscription::all(&case.setup).collect();
+    let specs: Vec<_> = subscriptions.iter().map(access::mobile_spec).collect();
     play.meddler.attach(&specs);
-    let views = play.mobiles(0, Request::Add(specs))?;
-    play.parties.world.attach(&views);
+    for (subscription, view) in subscriptions.iter().zip(play.mobiles(0, Request::Add(specs))?) {
+        play.parties.world.attach(subscription, &access::attachment(&view));
+    }
     play.parties.world.start(START);
     play.run();
     play.finish()
@@ -108,7 +113,7 @@ impl Play<'_> {
     fn round(&mut self, longest_step: Duration) -> bool {
         let now = self.now;
         for request in self.operator.take_due(now) {
-            (0..2).for_each(|node| self.order(node, request.clone()));
+            (0..self.parties.nodes.len()).for_each(|node| self.order(node, request.clone()));
         }
         let Parties { nodes, workers, world, world_port, .. } = &mut self.parties;
         world_port.now = now;
@@ -140,10 +145,12 @@ impl Play<'_> {
                     sent |= self.now < START + self.case.setup.duration || !is_keepalive(&frame);
                     self.digest.write_u64(at.0);
                     self.digest.write(&frame);
+                    self.watch.see(&frame);
                     self.note(|setup| describe(setup, &frame));
                 }
+                Sighting::Relocation(frame) => self.parties.world.referee().overhear(&frame),
                 Sighting::Destroyed(fault, frame) => {
-                    self.parties.world.strike(&frame);
+                    self.parties.world.referee().strike(&frame);
                     *self.parties.world.tally().drops.entry(fault).or_default() += 1;
                     self.note(|setup| format!("{fault}: {}", describe(setup, &frame)));
                 }
@@ -153,7 +160,7 @@ impl Play<'_> {
     }
 
     fn hear_nodes(&mut self) {
-        for node in 0..2 {
+        for node in 0..self.parties.nodes.len() {
             while let Some(notice) = self.parties.nodes[node].notice() {
                 self.note(|_| format!("node {node}: {notice:?}"));
                 if let Notice::Lost { imsi, .. } = notice {
@@ -197,21 +204,24 @@ impl Play<'_> {
 
     fn finish(mut self) -> Result<Played> {
         let mut nodes = Vec::new();
-        for node in 0..2 {
+        for node in 0..self.parties.nodes.len() {
             let mobiles = self.mobiles(node, Request::List { from: 0, limit: usize::MAX })?;
             nodes.push((mobiles, self.status(node)?));
         }
         let Parties { mut workers, mut world, .. } = self.parties;
         let standing = |mobile| {
-            let (unexcused, first_due) = world.unexcused(mobile);
-            let is_lost = self.lost.contains(&Setup::imsi(mobile));
+            let (times, unexcused) = world.referee().unexcused(mobile);
+            let first_due = times.into_iter().min();
+            let is_lost = self.lost.contains(&Subscription::imsi(mobile));
             Standing { cell: world.site_of(mobile).number, is_lost, unexcused, first_due }
         };
         let aftermath = Aftermath {
             nodes,
             mobiles: (0..self.case.setup.mobiles()).map(standing).collect(),
             leaks_buffers: workers.iter_mut().any(|(.., port)| port.pool().available() != BUFFERS),
+            ledgers: workers.iter().map(|(node, worker, _)| (*node, worker.engine().ledger())).collect(),
             tally: world.finish(),
+            watch: self.watch,
         };
         let mut timeline = self.timeline.unwrap_or_default();
         let (in_nodes, elsewhere) = (aftermath.node_drops(), &aftermath.tally.drops);

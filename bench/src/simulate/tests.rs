@@ -82,3 +82,24 @@ fn a_missing_timer_is_caught() {
     let config: fn(&mut baton::config::Config) = |config| config.timers.marker = Span::from_secs(1_000_000);
     assert!(finds(5, Method::EndMarker, Plant { config, ..Plant::NONE }));
 }
+
+/// A node that hears of deliveries which its radio never reported lets too many numbers go.
+#[test]
+fn too_many_numbers_in_flight_are_caught() {
+    let frame: fn(&mut [u8]) = |frame| {
+        let Ok((_, range)) = Datagram::parse(frame) else { return };
+        let Ok((mut header, _)) = gtpu::Header::parse(&frame[range.clone()]) else { return };
+        if let Some(status) = &mut header.extensions.delivery_status {
+            status.highest_delivered = status.highest_delivered.map(|sn| (sn + 1000) % 4096);
+            header.emit(&mut frame[range], 0).unwrap();
+        }
+    };
+    let method = Some(Method::EndMarker);
+    let is_steady_flood = |case: Case| case.is_flood && case.setup.handovers == 0;
+    let seed = (0..).find(|&seed| is_steady_flood(Case::draw(seed, method))).unwrap();
+    let failures = |plant| simulate(seed..seed + 1, method, plant).unwrap().failures;
+    assert_eq!(failures(Plant::NONE), []);
+    assert!(
+        failures(Plant { frame, ..Plant::NONE })[0].violations.iter().any(|it| it.starts_with("invariant 4"))
+    );
+}

@@ -3,11 +3,11 @@
 use std::net::IpAddr;
 
 use baton::radio::Signal;
-use baton_engine::{BearerId, TUNNEL_STATUS};
-use baton_wire::bssgp::{DL_UNITDATA, DlUnitdata, UL_UNITDATA, UlUnitdata};
+use baton_engine::TUNNEL_STATUS;
 use baton_wire::datagram::Datagram;
 use baton_wire::{gtpc, gtpu, llc, ns};
 
+use super::watch::llc_frame;
 use crate::emulated::Setup;
 use crate::lab::Host;
 
@@ -22,7 +22,7 @@ pub(super) fn is_keepalive(frame: &[u8]) -> bool {
 pub(super) fn describe(setup: &Setup, frame: &[u8]) -> String {
     let Ok((datagram, range)) = Datagram::parse(frame) else { return "not UDP".into() };
     let name = |address: IpAddr| {
-        let mut hosts = setup.hosts().into_iter().chain([Host::Node(0), Host::Node(1)]);
+        let mut hosts = setup.hosts().into_iter().chain((0..setup.nodes.len() as u8).map(Host::Node));
         hosts
             .find(|&host| setup.addresses.of(host) == address)
             .map_or(address.to_string(), |host| format!("{host:?}"))
@@ -53,20 +53,16 @@ fn signal(Signal { cell, tlli, attempt, message }: Signal) -> String {
 }
 
 fn gb(datagram: &[u8]) -> Option<String> {
-    let pdu = datagram.get(ns::UNITDATA_LEN..)?;
-    let (tlli, frame) = match *pdu.first()? {
-        DL_UNITDATA => DlUnitdata::parse(pdu).ok().map(|(header, frame)| (header.tlli, frame))?,
-        UL_UNITDATA => UlUnitdata::parse(pdu).ok().map(|(header, frame)| (header.tlli, frame))?,
-        _ => return Signal::from_gb_datagram(datagram).map(signal),
+    let Some((tlli, frame)) = llc_frame(datagram) else {
+        return Signal::from_gb_datagram(datagram).map(signal);
     };
-    let (header, information) = llc::Header::parse(&pdu[frame]).ok()?;
+    let (header, information) = llc::Header::parse(frame).ok()?;
     Some(format!("{tlli} SAPI {} {:?}, {} octets", header.sapi, header.control, information.len()))
 }
 
 fn gtp_u(datagram: &[u8]) -> Option<String> {
     let (header, payload) = gtpu::Header::parse(datagram).ok()?;
-    let tunnel = BearerId::from_teid(header.teid)
-        .map_or(header.teid.to_string(), |(bearer, inlet)| format!("{inlet:?} {}", bearer.index()));
+    let tunnel = header.teid;
     let gtpu::Extensions { pdcp_number, forwarded, delivery_status } = header.extensions;
     let details = [
         header.sequence.map(|sn| format!(" SN {sn}")),

@@ -1,3 +1,4 @@
-//! What is under test.
+//! What is under test. A subject establishes sessions, switches them, is polled, and releases them.
 
+pub(crate) mod access;
 pub(crate) mod gateway;

@@ -1,19 +1,10 @@
-//! A mobile delivers by number: it waits a while for a hole, and drops repeats.
+//! A UE delivers by number: it waits a while for a hole, and drops repeats.
 
 use std::collections::VecDeque;
 
 use baton_engine::{Number, Report, Time};
 
-use crate::emulated::env::LegId;
-
-/// A whole downlink packet, as it reached the mobile.
-pub(super) struct Received {
-    pub number: Number,
-    pub bytes: Vec<u8>,
-    pub leg: LegId,
-    pub at_radio: Time,
-    pub at_mobile: Time,
-}
+use crate::emulated::referee::Received;
 
 #[derive(Default)]
 pub(super) struct Order {
@@ -52,7 +43,7 @@ impl Order {
 
     /// When the first packet beyond the hole came.
     pub(super) fn waiting_since(&self) -> Option<Time> {
-        self.ahead.front().map(|first| first.at_mobile)
+        self.ahead.front().map(|first| first.at_ue)
     }
 
     pub(super) fn report(&self, up_end: Number) -> Report {

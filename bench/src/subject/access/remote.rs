@@ -11,14 +11,14 @@ use baton::config::Token;
 use baton::request::{Reply, Request, State, Status};
 use baton_wire::Imsi;
 
-use super::{Remarks, count};
+use super::remarks::{Remarks, count};
 
 /// Longer than a move takes to end by its timers.
 const SETTLING: Duration = Duration::from_secs(20);
 
 const CONFLICT: u16 = 409;
 
-pub(in crate::run) struct Remote {
+pub(crate) struct Remote {
     clients: [Client; 2],
     /// Where gateways and radios reach them.
     pub addresses: [IpAddr; 2],
@@ -27,7 +27,7 @@ pub(in crate::run) struct Remote {
 }
 
 impl Remote {
-    pub(in crate::run) fn connect(apis: &[Address]) -> Result<Self> {
+    pub(crate) fn connect(apis: &[Address]) -> Result<Self> {
         let token = match (env::var_os("BATON_TOKEN_FILE"), env::var("BATON_TOKEN")) {
             (Some(path), _) => Some(Token::read(path.as_ref())?),
             (None, Ok(token)) => Some(token.parse().map_err(|cause| anyhow!("BATON_TOKEN: {cause}"))?),

@@ -1,0 +1,82 @@
+//! The cells of the emulated network, and which are neighbours.
+
+use baton::config::{CellNumber, kind_of};
+use baton::policy::Technology;
+use baton_engine::Kind;
+
+use crate::lab::Host;
+
+/// Each node has this many cells of each technology, and this many radios. The first two cells share one.
+const CELLS: usize = 3;
+pub(super) const RADIOS: usize = 2;
+
+/// The cell numbers of one shard of the emulator.
+const SHARD_CELLS: u16 = 24;
+
+/// Where a mobile moves to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Scope {
+    /// To a cell of another node.
+    #[default]
+    BetweenNodes,
+    /// To another radio of its node.
+    WithinNode,
+    /// To another cell of its radio.
+    WithinBss,
+    /// To any other cell.
+    Any,
+}
+
+/// One cell of the emulated network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Site {
+    pub number: CellNumber,
+    pub technology: Technology,
+    pub node: usize,
+    pub radio: Host,
+    /// Its place among its node's cells of this technology.
+    rank: u8,
+}
+
+impl Site {
+    pub(crate) fn kind(&self) -> Kind {
+        kind_of(self.technology)
+    }
+
+    /// The physical cell identity, an input of the key for this cell.
+    pub(crate) fn pci(&self) -> u16 {
+        self.number.0
+    }
+
+    /// Whether a mobile here may move to `other`.
+    pub(crate) fn leads_to(&self, other: &Self, scope: Scope) -> bool {
+        other.number != self.number
+            && match scope {
+                // One cell of each technology, so that the simplest run has just two.
+                Scope::BetweenNodes => other.node != self.node && other.rank == 0,
+                Scope::WithinNode => other.node == self.node && other.radio != self.radio,
+                // The third cell has a radio to itself.
+                Scope::WithinBss if self.rank == 2 => other.node == self.node,
+                Scope::WithinBss => other.radio == self.radio,
+                Scope::Any => true,
+            }
+    }
+}
+
+/// The cells of one shard, in the order of their numbers. BVCIs 0 and 1 are reserved.
+pub(super) fn lay_out(technologies: &[Technology], nodes: usize, shard: u8) -> Vec<Site> {
+    let mut sites = Vec::new();
+    for (index, &technology) in technologies.iter().enumerate() {
+        for (rank, node) in (0..CELLS).flat_map(|rank| (0..nodes).map(move |node| (rank, node))) {
+            let number = CellNumber(2 + u16::from(shard) * SHARD_CELLS + sites.len() as u16);
+            let radio = Host::Radio(((RADIOS * index + rank / 2) * nodes + node) as u8);
+            sites.push(Site { number, technology, node, radio, rank: rank as u8 });
+        }
+    }
+    sites
+}
+
+/// The cell with this number, among those that `lay_out` gave.
+pub(super) fn find(sites: &[Site], number: CellNumber) -> Option<Site> {
+    sites.get(usize::from(number.0.checked_sub(sites.first()?.number.0)?)).copied()
+}

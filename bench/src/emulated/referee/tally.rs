@@ -1,0 +1,56 @@
+//! What the receivers saw, over all bearers.
+
+use std::collections::BTreeMap;
+
+use baton_wire::Imsi;
+
+use super::keys::Keys;
+use crate::load::{Histogram, Score};
+use crate::report::{Event, Handovers, Histograms, Paths};
+
+#[derive(Default)]
+pub(crate) struct Tally {
+    pub score: Score,
+    /// The UEs that have losses which no fault excuses, and how many.
+    pub unexcused: Vec<(Imsi, u64)>,
+    pub duplicates_discarded: u64,
+    pub late_copies: u64,
+    pub handovers: Handovers,
+    pub path_wins: Paths<u64>,
+    /// What the UEs rejected, and the radios and gateways dropped.
+    pub drops: BTreeMap<&'static str, u64>,
+    /// Absent in a simulation, which times nothing.
+    pub timings: Option<Box<Timings>>,
+    pub slowest_handover: Vec<Event>,
+    pub keys: Keys,
+}
+
+#[derive(Default)]
+pub(crate) struct Timings {
+    pub histograms: Histograms,
+    /// Latency since whoever draws the timeline last reset it.
+    pub recent: Histogram,
+}
+
+impl Tally {
+    pub(crate) fn dropped(&mut self, reason: &'static str, count: usize) {
+        if count > 0 {
+            *self.drops.entry(reason).or_default() += count as u64;
+        }
+    }
+
+    pub(super) fn time(&mut self, record: impl FnOnce(&mut Histograms)) {
+        if let Some(timings) = &mut self.timings {
+            record(&mut timings.histograms);
+        }
+    }
+
+    pub(crate) fn handovers_ended(&self) -> u64 {
+        self.handovers.completed + self.handovers.cancelled + self.handovers.failed
+    }
+
+    /// Whether no packet is owed, and no handover is under way.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.score.owed == 0 && self.handovers_ended() == self.handovers.attempted
+    }
+}

@@ -1,0 +1,102 @@
+//! A bearer's part in a handover.
+
+use baton::radio::FlowCommand;
+use baton_engine::{Kind, Method, Number, UplinkStatus};
+
+use super::state::{Bearer, Binding};
+use crate::emulated::air::Channel;
+use crate::emulated::alarms::UeTimer;
+use crate::emulated::env::Env;
+use crate::emulated::ue::keys::RootKey;
+use crate::emulated::ue::link::Link;
+use crate::emulated::ue::order::Order;
+
+/// The cell that a UE is making for.
+pub(in crate::emulated::ue) struct Target {
+    pub channel: Channel,
+    pub kind: Kind,
+    pub key: RootKey,
+    pub is_rekeyed: bool,
+}
+
+/// How a bearer goes on once the UE is in a cell again.
+#[derive(Clone, Copy)]
+pub(in crate::emulated::ue) struct Resumption {
+    /// The first uplink packet to send again. Without it, the bearer waits for a PDCP status report.
+    from: Option<Number>,
+    /// Numbers do not carry over to the target.
+    renumbers: bool,
+}
+
+impl Bearer {
+    /// Obeys a command. The source radio has `acknowledged` the uplink packets before that number.
+    pub(in crate::emulated::ue) fn leave(
+        &mut self,
+        env: &mut Env,
+        target: &Target,
+        told: &FlowCommand,
+        acknowledged: Option<Number>,
+    ) -> Resumption {
+        let (method, oldest) =
+            (told.plan.method, self.retained.front().map_or(self.up_next, |sent| sent.number));
+        let from = match (method, told.plan.uplink_status) {
+            _ if method.kind() == Kind::Lte => None,
+            (Method::Acknowledged, _) => {
+                Some(told.up_next.later(self.unacknowledged().unwrap_or(self.up_next)))
+            }
+            (Method::SequenceTracking, UplinkStatus::Command) => Some(told.up_next),
+            (Method::SequenceTracking, _) => Some(acknowledged.unwrap_or(oldest)),
+            _ => Some(self.up_next),
+        };
+        let mut link = self.bindings[0].link;
+        if target.is_rekeyed || told.link.is_some() {
+            link = self.next_link();
+            let mut fresh = Link::new(link, target.kind, &self.profile, &target.key);
+            if let Some(told) = told.link {
+                (fresh.iov_ui, fresh.frame_size) = (told.iov_ui, told.frame_size);
+            }
+            self.links.push(fresh);
+        }
+        let binding =
+            Binding { channel: target.channel, link, expects_flag: method == Method::DuplicateFlag };
+        self.bindings = [self.bindings[0], binding, self.bindings[1]];
+        self.prune();
+        self.log_key(env, 1, method == Method::Bridge);
+        (self.is_away, self.is_paused, self.is_patient) = (true, true, true);
+        (self.order.deadline, self.timed_from) = (None, env.now);
+        self.deliver(env, false);
+        Resumption { from, renumbers: method == Method::Bridge }
+    }
+
+    /// The target cell now serves the UE.
+    pub(in crate::emulated::ue) fn land(&mut self, env: &mut Env, resumption: Resumption) {
+        self.bindings.swap(0, 1);
+        if resumption.renumbers {
+            self.deliver(env, true);
+            env.referee.renumbered(self.serving().ue, self.flow);
+            (self.order, self.up_next) = (Order::default(), Number(0));
+            self.retained.clear();
+        }
+    }
+
+    /// The UE is back in the source cell, where an acknowledged link still has its frames.
+    pub(in crate::emulated::ue) fn come_back(&mut self, resumption: Resumption) -> Resumption {
+        let from = if self.serving_link().abm.is_some() { Some(self.up_next) } else { resumption.from };
+        Resumption { from, ..resumption }
+    }
+
+    /// `unanswered` is the timer for a status report that does not come.
+    pub(in crate::emulated::ue) fn resume(
+        &mut self,
+        env: &mut Env,
+        resumption: Resumption,
+        unanswered: UeTimer,
+    ) {
+        self.is_away = false;
+        match resumption.from {
+            Some(from) => self.resume_uplink(env, |number| !number.precedes(from)),
+            None => self.alarm(env, env.timers.completion.0, unanswered),
+        }
+        self.start_negotiating(env);
+    }
+}

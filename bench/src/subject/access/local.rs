@@ -1,0 +1,75 @@
+//! Nodes in this process.
+
+use std::sync::mpsc::{self, Receiver, Sender};
+
+use anyhow::{Context, Result};
+use baton::config::Config;
+use baton::request::{Refusal, Reply, Request, Ticket};
+use baton::{Boot, Node};
+use baton_engine::Time;
+use baton_io::Opened;
+
+use super::remarks::{Remarks, count};
+use crate::tap::Wiring;
+
+/// A node's worker or its control plane, for whoever has the threads to poll. It says whether it had work.
+pub(crate) type Party = Box<dyn FnMut(Time) -> bool + Send>;
+
+/// The way to one node's control thread.
+struct Line {
+    requests: Sender<Request>,
+    replies: Receiver<(Result<Reply, Refusal>, Remarks)>,
+}
+
+#[derive(Default)]
+pub(crate) struct Local(Vec<Line>);
+
+impl Local {
+    /// Makes the next node, and returns its workers and its control plane.
+    pub(crate) fn add(
+        &mut self,
+        config: Config,
+        opened: Opened,
+        wiring: &Wiring,
+        seeds: &mut fastrand::Rng,
+    ) -> Result<(Vec<Party>, Party)> {
+        let boot = Boot::random().map_err(anyhow::Error::msg)?;
+        let (node, workers) = Node::new(config, opened.neighbours, &boot).map_err(anyhow::Error::msg)?;
+        let workers = workers.into_iter().zip(opened.ports).map(|(mut worker, port)| -> Party {
+            let mut tap = wiring.tap(port, seeds.u64(..));
+            Box::new(move |now| {
+                tap.now = now;
+                worker.turn(now, &mut tap)
+            })
+        });
+        let (line, control) = control(node);
+        self.0.push(line);
+        Ok((workers.collect(), control))
+    }
+
+    /// Adds to `remarks` what the node has noticed since the last request.
+    pub(super) fn request(&self, node: usize, request: Request, remarks: &mut Remarks) -> Result<Reply> {
+        let line = &self.0[node];
+        _ = line.requests.send(request);
+        let (reply, new) = line.replies.recv().context("a node has stopped")?;
+        new.into_iter().for_each(|(remark, count)| *remarks.entry(remark).or_default() += count);
+        Ok(reply?)
+    }
+}
+
+fn control(mut node: Node) -> (Line, Party) {
+    let ((requests, asked), (answers, replies)) = (mpsc::channel(), mpsc::channel());
+    let mut remarks = Remarks::new();
+    let turn = move |now| {
+        let asked = asked.try_recv().map(|request| node.request(Ticket(0), request)).is_ok();
+        let worked = node.turn(now);
+        while let Some(notice) = node.notice() {
+            count(&mut remarks, notice);
+        }
+        if let Some((_, reply)) = node.reply() {
+            _ = answers.send((reply, std::mem::take(&mut remarks)));
+        }
+        asked | worked
+    };
+    (Line { requests, replies }, Box::new(turn))
+}
