@@ -6,19 +6,24 @@
 pub mod api;
 pub mod daemon;
 mod format;
+#[doc(hidden)]
+pub mod gateway;
 mod gb;
 mod gtpc;
 mod handover;
+mod hosts;
 pub mod manual;
 pub mod memory;
 mod model;
 mod node;
+mod pfcp;
 pub mod policy;
 mod procedure;
 pub mod radio;
 mod schema;
 mod store;
 pub mod text;
+mod totals;
 mod ue;
 
 pub use gtpc::Suspended;

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicU64;
 
-use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
 use super::drops::drop_reasons;
 use super::http::metrics::{Labels, counters, flags, labels, registry};
+use super::traffic;
 use crate::model::request::{Outcomes, Status};
 use crate::policy::roster::DomainStatus;
 use crate::text::printable;
@@ -36,7 +36,7 @@ fn register_policy(registry: &mut Registry, status: &Status) {
 }
 
 pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Registry {
-    let (mut registry, traffic) = (registry(), status.traffic);
+    let mut registry = registry();
     let identity = [([status.name.as_str(), env!("CARGO_PKG_VERSION"), &status.kernel], true)];
     registry.register(
         "node",
@@ -55,27 +55,7 @@ pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Registry
     ] {
         registry.register(name, help, ConstGauge::new(value as i64));
     }
-    for (name, help, value) in [
-        ("received_frames", "Frames from the ports", traffic.frames_received),
-        ("sent_frames", "Frames to the ports", traffic.frames_sent),
-        ("sent_bytes", "Bytes to the ports", traffic.bytes_sent),
-        ("handed_off_frames", "Frames that reached another worker than their bearer's", traffic.handed_off),
-    ] {
-        registry.register(name, help, ConstCounter::new(value));
-    }
-    let by_path = |counts: [u64; 3]| {
-        counters(["path"], [["downlink"], ["uplink"], ["forwarded"]].into_iter().zip(counts))
-    };
-    registry.register(
-        "user_packets",
-        "User packets",
-        by_path([traffic.downlink_packets, traffic.uplink_packets, traffic.forwarded_packets]),
-    );
-    registry.register(
-        "user_bytes",
-        "Bytes of user packets",
-        by_path([traffic.downlink_bytes, traffic.uplink_bytes, traffic.forwarded_bytes]),
-    );
+    traffic::register(&mut registry, status.traffic);
 
     let outcomes = |role, Outcomes { completed, cancelled, failed }| {
         [([role, "completed"], completed), ([role, "cancelled"], cancelled), ([role, "failed"], failed)]

@@ -1,12 +1,13 @@
 //! The HTTP API: its routes, its server, and a blocking [`Client`].
 //!
-//! `http` serves any role. The files beside it are the access node's routes.
+//! `http` serves any role. `gateway` has a gateway's routes, and the files beside it an access node's.
 
 mod address;
 mod bodies;
 mod calls;
 mod client;
 mod drops;
+pub(crate) mod gateway;
 pub(crate) mod http;
 mod incoming;
 mod metrics;
@@ -14,6 +15,7 @@ mod outgoing;
 mod replies;
 mod routes;
 mod service;
+mod traffic;
 
 pub use address::Address;
 pub use bodies::NewKey;

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use baton::config::{Config, NodeConfig};
+use baton::daemon::RoleConfig;
 use baton::text::printable;
 use baton_cipher::Kernel;
 use baton_io::Backend;
@@ -12,6 +12,7 @@ use serde_json::json;
 
 use super::failure::{Result, Shortfall};
 use super::forms::{count, print_json};
+use super::networks;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -24,11 +25,14 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(Args { config, json }: Args) -> Result {
-    let config = config.map(NodeConfig::read).transpose()?.map(|config| config.base);
-    let settings = config.as_ref().map(Config::ports);
+    let config = config.as_deref().map(RoleConfig::read).transpose()?;
+    let settings = config.as_ref().map(RoleConfig::ports);
     let mut findings = examine(settings.as_ref());
     if let Some(settings) = &settings {
         findings.retain(|finding| finding.backend.is_none_or(|backend| backend == settings.backend));
+    }
+    if let Some(RoleConfig::Gateway(gateway)) = &config {
+        findings.extend(networks::examine(gateway));
     }
     findings.extend(config.map(|config| {
         let problem = config.ensure_memory().err();

@@ -8,14 +8,16 @@ mod drain;
 mod failure;
 mod forms;
 mod handover;
+mod networks;
 mod notices;
 mod policy;
 mod remote;
+mod session;
 mod status;
 
 use std::path::{Path, PathBuf};
 
-use baton::config::{Config, NodeConfig};
+use baton::daemon::RoleConfig;
 use clap::{CommandFactory, Parser, Subcommand};
 use failure::Result;
 pub(crate) use failure::Shortfall;
@@ -48,6 +50,8 @@ enum Command {
     Status(status::Args),
     /// Add, remove, list and show mobiles and their bearers
     Bearer(bearer::Args),
+    /// List and show a gateway's PFCP sessions, with their rules and counters
+    Session(session::Args),
     /// Move a mobile to another cell, at once or step by step, or cancel its move
     Handover(handover::Args),
     /// Show a node's latest handovers, losses and warnings
@@ -73,6 +77,7 @@ impl Cli {
             Command::Doctor(args) => doctor::run(args),
             Command::Status(args) => status::run(args),
             Command::Bearer(args) => bearer::run(args),
+            Command::Session(args) => session::run(args),
             Command::Handover(args) => handover::run(args),
             Command::Notices(args) => notices::run(args),
             Command::Drain(args) => drain::run(args),
@@ -85,8 +90,16 @@ impl Cli {
 }
 
 fn check(path: &Path) -> Result {
-    let Config { name, io, peers, cells, mobiles, .. } = NodeConfig::read(path)?.base;
-    let counts = [(peers.len(), "peer"), (cells.len(), "cell"), (mobiles.len(), "mobile")];
-    let counts = counts.map(|(number, noun)| count(number as u64, noun)).join(", ");
-    print_line(format_args!("{} is valid: node {name} on {}, {counts}", path.display(), io.backend))
+    let (role, name, backend, counts) = match RoleConfig::read(path)? {
+        RoleConfig::Access(it) => {
+            let counts =
+                vec![(it.peers.len(), "peer"), (it.cells.len(), "cell"), (it.mobiles.len(), "mobile")];
+            ("node", it.name.clone(), it.io.backend, counts)
+        }
+        RoleConfig::Gateway(it) => {
+            ("gateway", it.name, it.io.backend, vec![(it.networks.len(), "data network")])
+        }
+    };
+    let counts: Vec<_> = counts.into_iter().map(|(number, noun)| count(number as u64, noun)).collect();
+    print_line(format_args!("{} is valid: {role} {name} on {backend}, {}", path.display(), counts.join(", ")))
 }

@@ -1,17 +1,30 @@
 //! `baton status`.
 
+use std::collections::BTreeMap;
 use std::io::{self, IsTerminal, Write};
 use std::thread;
 use std::time::Instant;
 
+use baton::gateway::views as gateway;
 use baton::request::{Outcomes, Status, Traffic};
 use baton::text::Span;
+use serde::{Deserialize, Serialize};
 
 use super::failure::Result;
 use super::forms::{count, print_json, print_text};
 use super::remote::Remote;
 
 const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
+
+type Drops = BTreeMap<String, u64>;
+
+/// Only a gateway's has `role`.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum AnyStatus {
+    Gateway(Box<gateway::Status>),
+    Access(Box<Status>),
+}
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -29,18 +42,23 @@ pub(super) fn run(Args { watch, interval, remote }: Args) -> Result {
     if interval < Span::from_millis(10) {
         return Err(format!("--interval is {interval}; use 10ms or more").into());
     }
-    let (client, mut earlier) = (remote.client()?, None::<(Instant, Status)>);
+    let (client, mut earlier) = (remote.client()?, None::<(Instant, AnyStatus)>);
     loop {
-        let (status, now) = (client.status()?, Instant::now());
+        let (status, now) = (client.get::<AnyStatus>("/v1/status")?, Instant::now());
         if remote.json {
             print_json(&status)?;
         } else {
             let mut screen = Vec::new();
-            show(
-                &mut screen,
-                &status,
-                earlier.as_ref().map(|(then, before)| ((now - *then).as_secs_f64(), before)),
-            )?;
+            match (&status, earlier.as_ref().map(|(then, before)| ((now - *then).as_secs_f64(), before))) {
+                (AnyStatus::Access(status), Some((seconds, AnyStatus::Access(before)))) => {
+                    show(&mut screen, status, Some((seconds, before)))
+                }
+                (AnyStatus::Access(status), _) => show(&mut screen, status, None),
+                (AnyStatus::Gateway(status), Some((seconds, AnyStatus::Gateway(before)))) => {
+                    show_gateway(&mut screen, status, Some((seconds, before)))
+                }
+                (AnyStatus::Gateway(status), _) => show_gateway(&mut screen, status, None),
+            }?;
             if watch && io::stdout().is_terminal() {
                 write!(io::stdout(), "{CLEAR_SCREEN}")?;
             }
@@ -69,30 +87,8 @@ fn show(out: &mut impl Write, status: &Status, earlier: Option<(f64, &Status)>) 
     writeln!(out, "node {}: {state}, {workers}, {} kernel", status.name, status.kernel)?;
     let (mobiles, bearers) = (count(status.mobiles as u64, "mobile"), count(status.bearers, "bearer"));
     writeln!(out, "{mobiles}, {bearers}, {} under way", count(status.moves as u64, "move"))?;
-    writeln!(
-        out,
-        "{}B held, {}B at most",
-        scaled(status.held_bytes as f64),
-        scaled(status.peak_held_bytes as f64)
-    )?;
-
-    let rates =
-        if earlier.is_some() { format!("{:>14}{:>14}", "packets/s", "bits/s") } else { String::new() };
-    writeln!(out, "\n{:<24}{:>14}{:>14}{rates}", "TRAFFIC", "packets", "bytes")?;
-    for (place, (path, packets, bytes)) in paths(&status.traffic).into_iter().enumerate() {
-        write!(out, "{path:<24}{packets:>14}{:>14}", scaled(bytes as f64) + "B")?;
-        if let Some((seconds, before)) = earlier {
-            let (_, packets_before, bytes_before) = paths(&before.traffic)[place];
-            let rate = |now: u64, then| now.saturating_sub(then) as f64 / seconds;
-            write!(
-                out,
-                "{:>14}{:>14}",
-                scaled(rate(packets, packets_before)) + "pps",
-                scaled(8.0 * rate(bytes, bytes_before)) + "bps"
-            )?;
-        }
-        writeln!(out)?;
-    }
+    show_held(out, status.held_bytes, status.peak_held_bytes)?;
+    show_traffic(out, &status.traffic, earlier.map(|(seconds, before)| (seconds, &before.traffic)))?;
 
     writeln!(out, "\n{:<24}{:>14}{:>14}{:>14}", "HANDOVERS", "completed", "cancelled", "failed")?;
     for (role, Outcomes { completed, cancelled, failed }) in
@@ -101,14 +97,7 @@ fn show(out: &mut impl Write, status: &Status, earlier: Option<(f64, &Status)>) 
         writeln!(out, "{role:<24}{completed:>14}{cancelled:>14}{failed:>14}")?;
     }
 
-    let drops: Vec<_> = status.drops.iter().filter(|&(_, &packets)| packets > 0).collect();
-    writeln!(out, "\n{:<24}{:>14}", "DROPS", if drops.is_empty() { "none" } else { "packets" })?;
-    for (reason, &packets) in drops {
-        let fresh =
-            earlier.map(|(_, before)| packets.saturating_sub(before.drops.get(reason).copied().unwrap_or(0)));
-        let fresh = fresh.filter(|&fresh| fresh > 0).map(|fresh| format!("{fresh:>+14}"));
-        writeln!(out, "{reason:<24}{packets:>14}{}", fresh.unwrap_or_default())?;
-    }
+    show_drops(out, &status.drops, earlier.map(|(_, before)| &before.drops))?;
 
     if !status.peers.is_empty() {
         writeln!(out, "\nPEERS")?;
@@ -125,6 +114,80 @@ fn show(out: &mut impl Write, status: &Status, earlier: Option<(f64, &Status)>) 
     }
     for path in status.paths.iter().filter(|path| path.up == Some(false)) {
         writeln!(out, "{} does not answer Echo on {}", path.host, path.plane.name())?;
+    }
+    Ok(())
+}
+
+fn show_gateway(
+    out: &mut impl Write,
+    status: &gateway::Status,
+    earlier: Option<(f64, &gateway::Status)>,
+) -> io::Result<()> {
+    let (workers, sessions) =
+        (count(status.workers as u64, "worker"), count(status.sessions as u64, "session"));
+    writeln!(out, "gateway {}: {workers}, {sessions}", status.name)?;
+    show_held(out, status.held_bytes, status.peak_held_bytes)?;
+    show_traffic(out, &status.traffic, earlier.map(|(seconds, before)| (seconds, &before.traffic)))?;
+
+    writeln!(out, "\nCOUNTS")?;
+    for (name, number) in serde_json::to_value(&status.counts)?.as_object().into_iter().flatten() {
+        writeln!(out, "{name:<28}{:>10}", number.to_string())?;
+    }
+    for (cause, number) in &status.refused {
+        writeln!(out, "{:<28}{number:>10}  {cause}", "refused")?;
+    }
+    show_drops(out, &status.drops, earlier.map(|(_, before)| &before.drops))?;
+
+    writeln!(
+        out,
+        "\n{:<24}{:>14}",
+        "CONTROL PLANES",
+        if status.associations.is_empty() { "none" } else { "sessions" }
+    )?;
+    status.associations.iter().try_for_each(|it| {
+        writeln!(
+            out,
+            "{:<24}{:>14}  {} at {}",
+            it.node_id,
+            it.sessions,
+            if it.up { "up" } else { "silent" },
+            it.address
+        )
+    })
+}
+
+fn show_held(out: &mut impl Write, now: u64, peak: u64) -> io::Result<()> {
+    writeln!(out, "{}B held, {}B at most", scaled(now as f64), scaled(peak as f64))
+}
+
+fn show_traffic(out: &mut impl Write, traffic: &Traffic, earlier: Option<(f64, &Traffic)>) -> io::Result<()> {
+    let rates =
+        if earlier.is_some() { format!("{:>14}{:>14}", "packets/s", "bits/s") } else { String::new() };
+    writeln!(out, "\n{:<24}{:>14}{:>14}{rates}", "TRAFFIC", "packets", "bytes")?;
+    for (place, (path, packets, bytes)) in paths(traffic).into_iter().enumerate() {
+        write!(out, "{path:<24}{packets:>14}{:>14}", scaled(bytes as f64) + "B")?;
+        if let Some((seconds, before)) = earlier {
+            let (_, packets_before, bytes_before) = paths(before)[place];
+            let rate = |now: u64, then| now.saturating_sub(then) as f64 / seconds;
+            write!(
+                out,
+                "{:>14}{:>14}",
+                scaled(rate(packets, packets_before)) + "pps",
+                scaled(8.0 * rate(bytes, bytes_before)) + "bps"
+            )?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
+fn show_drops(out: &mut impl Write, drops: &Drops, earlier: Option<&Drops>) -> io::Result<()> {
+    let drops: Vec<_> = drops.iter().filter(|&(_, &packets)| packets > 0).collect();
+    writeln!(out, "\n{:<24}{:>14}", "DROPS", if drops.is_empty() { "none" } else { "packets" })?;
+    for (reason, &packets) in drops {
+        let fresh = earlier.map(|before| packets.saturating_sub(before.get(reason).copied().unwrap_or(0)));
+        let fresh = fresh.filter(|&fresh| fresh > 0).map(|fresh| format!("{fresh:>+14}"));
+        writeln!(out, "{reason:<24}{packets:>14}{}", fresh.unwrap_or_default())?;
     }
     Ok(())
 }

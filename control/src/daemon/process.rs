@@ -57,9 +57,19 @@ impl<'a> Process<'a> {
 
     /// Opens a port for each worker, on its core.
     pub(crate) fn open(&mut self, settings: Settings) -> Result<Opened, Error> {
-        let opened = baton_io::open(&Settings { cores: self.placement.workers.clone(), ..settings })?;
+        let opened = self.open_with(settings, |settings| Ok((baton_io::open(settings)?, ())));
+        opened.map(|(opened, ())| opened)
+    }
+
+    /// As `open`, for a role that opens more than ports.
+    pub(crate) fn open_with<T>(
+        &mut self,
+        settings: Settings,
+        open: impl FnOnce(&Settings) -> Result<(Opened, T), baton_io::Error>,
+    ) -> Result<(Opened, T), Error> {
+        let (opened, more) = open(&Settings { cores: self.placement.workers.clone(), ..settings })?;
         self.io.clone_from(&opened.description);
-        Ok(opened)
+        Ok((opened, more))
     }
 
     /// Runs each worker's turns and the control plane on threads of their own, and the API on this

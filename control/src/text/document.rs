@@ -113,6 +113,14 @@ impl Document {
         path.split('.').try_fold(&self.root, |node, step| node.child(step)).is_some()
     }
 
+    /// The text that a key of the root has, if it has one.
+    pub(crate) fn word(&self, key: &str) -> Option<&str> {
+        match &self.root.child(key)?.value {
+            tree::Value::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
     /// The line of a key such as `rule.0.limit`, or of the nearest table around it that exists.
     pub fn line(&self, path: &str) -> Option<usize> {
         self.offset(path).map(|at| self.lines.number(at))

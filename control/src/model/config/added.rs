@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 
+use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
 use super::base::{Config, Timers};
 use crate::model::identity::{CellIdentity, CellNumber, Plmn};
-use crate::text::Span;
+use crate::text::{Span, same_word};
 
 /// All of an access node's config. It dereferences to its [`Config`].
 #[derive(Clone, Debug)]
@@ -24,7 +25,11 @@ pub struct NodeConfig {
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
+#[allow(clippy::manual_non_exhaustive, reason = "`role` is a key")]
 pub struct Added {
+    /// Only an access node's config is read as this, so `role` says nothing more.
+    #[serde(deserialize_with = "access")]
+    role: (),
     /// The cells that have any such key.
     #[serde(rename = "cell", deserialize_with = "by_number")]
     pub cells: BTreeMap<CellNumber, CellKeys>,
@@ -47,6 +52,11 @@ pub struct CellKeys {
     pub ci: Option<u16>,
     /// The physical cell identity of an LTE cell, from 0 to 503.
     pub pci: Option<u16>,
+}
+
+fn access<'de, D: Deserializer<'de>>(deserializer: D) -> Result<(), D::Error> {
+    let is_access = same_word(&String::deserialize(deserializer)?, "access");
+    is_access.then_some(()).ok_or_else(|| D::Error::custom("this is not an access node's config"))
 }
 
 fn by_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<BTreeMap<CellNumber, CellKeys>, D::Error> {

@@ -115,7 +115,7 @@ pub struct Route {
     pub via: Option<IpAddr>,
 }
 
-fn prefix<'de, D: Deserializer<'de>>(deserializer: D) -> Result<IpNet, D::Error> {
+pub(crate) fn prefix<'de, D: Deserializer<'de>>(deserializer: D) -> Result<IpNet, D::Error> {
     let text = String::deserialize(deserializer)?;
     let parsed = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
     parsed.map_err(|_| D::Error::custom("expected an address, or a prefix such as \"192.0.2.0/24\""))

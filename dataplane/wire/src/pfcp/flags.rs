@@ -136,7 +136,6 @@ flags! {
         0 PERIO "At each measurement period."
         1 VOLTH "At the volume threshold."
         2 TIMTH "At the time threshold."
-        4 START "At the start of traffic."
         8 VOLQU "When the volume quota is used up."
         9 TIMQU "When the time quota is used up."
     }
@@ -145,7 +144,6 @@ flags! {
         0 PERIO "A measurement period ended."
         1 VOLTH "The volume threshold was reached."
         2 TIMTH "The time threshold was reached."
-        4 START "Traffic started."
         7 IMMER "The CP function asked."
         8 VOLQU "The volume quota is used up."
         9 TIMQU "The time quota is used up."

@@ -8,8 +8,10 @@ use crate::cursor::{Reader, Writer};
 const VERSION: u8 = 1;
 const FOLLOW_ON: u8 = 0x04;
 const HAS_SEID: u8 = 0x01;
-/// Message types from this one on concern a session, and have a SEID.
-const FIRST_SESSION_MESSAGE: u8 = 50;
+/// The type of an Association Setup Request.
+pub const SETUP_REQUEST: u8 = 5;
+/// The type of a Session Establishment Request. Types from this one on concern a session, and have a SEID.
+pub const ESTABLISHMENT_REQUEST: u8 = 50;
 /// The highest sequence number.
 pub const SEQUENCE_MASK: u32 = 0xFF_FFFF;
 
@@ -65,7 +67,7 @@ impl Header {
 
     /// Whether the message is about one session, and not about the node.
     pub fn concerns_session(&self) -> bool {
-        self.kind >= FIRST_SESSION_MESSAGE
+        self.kind >= ESTABLISHMENT_REQUEST
     }
 
     /// Writes the header, and after it what `elements` writes.

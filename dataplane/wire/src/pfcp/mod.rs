@@ -31,7 +31,7 @@ pub use flags::{
     ApplyAction, MeasurementInformation, MeasurementMethod, ModificationFlags, ReportType, ReportingTriggers,
     UpFeatures, UsageTrigger,
 };
-pub use header::{Header, HeaderError, SEQUENCE_MASK};
+pub use header::{ESTABLISHMENT_REQUEST, Header, HeaderError, SEQUENCE_MASK, SETUP_REQUEST};
 pub use message::{
     Association, CreatedPdr, DownlinkDataReport, Empty, ErrorIndicationReport, Heartbeat, Message, Pdu,
     Response, SessionReport, SessionRequest, UsageReport,

@@ -31,7 +31,7 @@ macro_rules! require {
     };
 }
 
-pub(super) use require;
+pub(crate) use require;
 
 pub(crate) fn check_secrets(secrets: &[Secret]) -> Result<(), String> {
     if secrets.iter().any(|secret| secret.expose().len() < 16) {

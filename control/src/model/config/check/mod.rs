@@ -6,4 +6,4 @@ mod network;
 mod ranges;
 
 pub use fault::Fault;
-pub(crate) use fault::check_secrets;
+pub(crate) use fault::{Checked, check_secrets, host, name, require, within};

@@ -1,0 +1,20 @@
+//! The gateway role: an SGW-U and UPF that a control plane drives over PFCP (TS 29.244).
+//!
+//! [`Gateway`] is its control thread, with no clock and no I/O. It keeps each session's rules, and
+//! gives them to the session's worker whole. It may import `model`, `hosts` and `pfcp`.
+
+mod awaited;
+mod config;
+mod describe;
+mod node;
+mod procedures;
+mod queries;
+mod reports;
+mod session;
+mod usage;
+pub mod views;
+mod workers;
+
+pub use config::{GatewayConfig, Limits, Network, Pfcp};
+pub use node::{Gateway, Start};
+pub use views::{Answer, Query};
