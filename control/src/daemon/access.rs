@@ -22,6 +22,9 @@ use crate::node::{Boot, Node};
 /// How long a node that is stopping waits for its handovers, beyond `timers.completion`.
 const SETTLING: Duration = Duration::from_secs(20);
 
+/// For the last messages and replies to leave.
+const LINGER: Duration = Duration::from_millis(20);
+
 pub(super) fn run(path: &Path, mut whole: NodeConfig) -> Result<(), Box<dyn std::error::Error>> {
     whole.ensure_memory()?;
     let mobiles = std::mem::take(&mut whole.mobiles);
@@ -64,6 +67,7 @@ struct Desk<'a> {
     awaiting_drain: Vec<Answerer<Access>>,
     /// The node stops once it is idle, or at this time.
     settling: Option<(Time, Answerer<Access>)>,
+    last_unsettled: Time,
 }
 
 fn ask(node: &mut Node, ticket: &mut u64, request: Request) -> Ticket {
@@ -78,18 +82,13 @@ impl Control for Desk<'_> {
     fn turn(&mut self, now: Time) -> bool {
         let worked = self.node.turn(now) | self.keeper.turn(&mut self.node);
         self.collect(now);
-        if let Some((_, answerer)) = self.settling.take_if(|(end, _)| self.node.is_idle() || now >= *end) {
-            answerer.answer(Ok(Answer::Node(Reply::Done)));
-        }
+        self.settle(now);
         worked
     }
 
     fn take(&mut self, now: Time, call: Call, answerer: Answerer<Access>) {
         let answer = match call {
-            Call::Node(Request::Handover { .. } | Request::Prepare { .. } | Request::Draining(false))
-            | Call::Drain(_)
-                if self.settling.is_some() =>
-            {
+            Call::Node(Request::Draining(false)) | Call::Drain(_) if self.settling.is_some() => {
                 Err(Refusal::Conflict("the node is stopping".into()))
             }
             Call::Node(Request::Add(_)) if self.draining => {
@@ -113,7 +112,8 @@ impl Control for Desk<'_> {
                 None => Err(Refusal::NotFound("the node has not been drained".into())),
             },
             Call::Settle => {
-                self.refuse_arrivals();
+                self.draining = true;
+                self.node.wind_down();
                 self.drain.iter_mut().for_each(Drain::call_off);
                 return self.settling = Some((now + self.config.timers.completion.0 + SETTLING, answerer));
             }
@@ -122,7 +122,7 @@ impl Control for Desk<'_> {
     }
 
     fn is_backlogged(&self) -> bool {
-        false
+        self.node.is_backlogged
     }
 
     fn is_draining(&self) -> bool {
@@ -149,6 +149,7 @@ impl<'a> Desk<'a> {
             drain: None,
             awaiting_drain: Vec::new(),
             settling: None,
+            last_unsettled: Time(0),
         }
     }
 
@@ -156,9 +157,17 @@ impl<'a> Desk<'a> {
         self.callers.insert(ask(&mut self.node, &mut self.ticket, request), caller);
     }
 
-    fn refuse_arrivals(&mut self) {
-        self.draining = true;
-        ask(&mut self.node, &mut self.ticket, Request::Draining(true));
+    /// Lets the process stop once the node has had nothing under way for a moment, or is out of time.
+    fn settle(&mut self, now: Time) {
+        if self.settling.is_some() && !self.node.may_stop() {
+            self.last_unsettled = now;
+        }
+        let is_quiet = now >= self.last_unsettled + LINGER;
+        let Some((_, answerer)) = self.settling.take_if(|(end, _)| is_quiet || now >= *end) else { return };
+        if !is_quiet {
+            tracing::warn!("stopping with handovers or requests to a gateway under way");
+        }
+        answerer.answer(Ok(Answer::Node(Reply::Done)));
     }
 
     /// A drain that is under way goes on as it was ordered.
@@ -166,7 +175,8 @@ impl<'a> Desk<'a> {
         let drain = Drain::new(self.config, order, now)?;
         if self.awaiting_drain.is_empty() {
             tracing::info!("draining");
-            self.refuse_arrivals();
+            self.draining = true;
+            ask(&mut self.node, &mut self.ticket, Request::Draining(true));
             self.drain = Some(drain);
         }
         Ok(())

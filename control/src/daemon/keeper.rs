@@ -3,9 +3,8 @@
 use baton_io::{Neighbours, Worker};
 
 use crate::model::config::{Config, NodeConfig};
-use crate::model::notice::Notice;
 use crate::node::{Boot, Node};
-use crate::store::{self, Store};
+use crate::store::{self, Receipt, Store};
 
 /// As [`start_with`], for a config that has none of the later keys.
 pub fn start(
@@ -31,14 +30,10 @@ pub fn start_with(
     let (opened, restored) =
         store::open(&directory, &mut config, boot.recovery).map_err(|error| error.to_string())?;
     let boot = Boot { recovery: restored.recovery, ..boot };
-    let (mut node, workers) = Node::build(config, neighbours, &boot, Some(restored.mobiles))?;
-    restored.notices.into_iter().for_each(|notice| node.report(notice));
-    for (imsi, absence) in restored.absent {
-        node.report(Notice::Lost { imsi, cause: absence.to_string() });
-    }
+    let (mut node, workers) = Node::build(config, neighbours, &boot, Some(restored))?;
     let (records, count) = node.take_records();
     let store = opened.begin((records, count)).map_err(|error| error.to_string())?;
-    node.saved(count);
+    node.saved(Receipt { durable: count, ..Receipt::default() });
     Ok((node, workers, Keeper(Some(store))))
 }
 
@@ -58,9 +53,6 @@ impl Keeper {
 
     fn exchange(&mut self, node: &mut Node, wait: bool) -> bool {
         let Some(store) = &mut self.0 else { return false };
-        store.exchange(node.take_records(), wait, |receipt| {
-            node.saved(receipt.durable);
-            receipt.notices.into_iter().for_each(|notice| node.report(notice));
-        })
+        store.exchange(node.take_records(), wait, |receipt| node.saved(receipt))
     }
 }

@@ -14,6 +14,8 @@ pub(crate) type Entrusted = (Imsi, Destination);
 pub(crate) enum Restart {
     Peer(PeerId, Vec<Entrusted>),
     Gateway(IpAddr),
+    /// A gateway's Recovery is new to the node.
+    Counted(IpAddr, u8),
 }
 
 #[derive(Default)]
@@ -46,9 +48,16 @@ impl Restarts {
     }
 
     pub(super) fn note_gateway(&mut self, gateway: IpAddr, recovery: u8) {
-        if self.recoveries.insert(gateway, recovery).is_some_and(|before| before != recovery) {
-            self.news.push_back(Restart::Gateway(gateway));
+        let before = self.recoveries.insert(gateway, recovery);
+        if before != Some(recovery) {
+            self.news.extend(before.map(|_| Restart::Gateway(gateway)));
+            self.news.push_back(Restart::Counted(gateway, recovery));
         }
+    }
+
+    /// Takes what the gateways' Recovery was before this node restarted.
+    pub(crate) fn remember(&mut self, gateways: impl IntoIterator<Item = (IpAddr, u8)>) {
+        self.recoveries.extend(gateways);
     }
 
     pub(crate) fn entrust(&mut self, peer: PeerId, ue: Entrusted) {

@@ -10,8 +10,8 @@ use baton_wire::{Teid, ns};
 
 use super::contexts::{Context, Procedure};
 use super::handovers::Order;
-use super::losses;
 use super::parts::Node;
+use super::{inquiries, losses};
 use crate::gb::Indication;
 use crate::gtpc::{Arrival, Body, Caller, Purpose, Response, Restart};
 use crate::handover::Input;
@@ -169,6 +169,7 @@ impl Node {
     pub(super) fn on_restarts(&mut self) {
         while let Some(restart) = self.gtpc.restarts.news.pop_front() {
             match restart {
+                Restart::Counted(gateway, recovery) => self.saving.save_gateway(gateway, recovery),
                 Restart::Gateway(gateway) => {
                     losses::gateway_restarted(&mut self.env, &self.contexts, gateway)
                 }
@@ -218,6 +219,9 @@ impl Node {
                 let news = self.gtpc.paths.ended(env.now, host, Plane::Control, response.is_some());
                 env.effects.extend(news.map(Effect::Notify));
             }
+            Purpose::Inquiry(peer, imsi) if self.inquiries.awaits(peer, imsi) => {
+                self.inquiries.answered(env, contexts, &mut self.saving, imsi, response)
+            }
             Purpose::Inquiry(peer, imsi) => losses::inquiry_ended(env, contexts, peer, imsi, response),
             Purpose::Pdp(gateway, request) => {
                 self.sessions.answered(env, contexts, gateway, request, response)
@@ -233,6 +237,9 @@ impl Node {
     /// A peer's request.
     fn on_request(&mut self, caller: Caller, teid: Teid, message: Message, body: Body) {
         let Self { env, contexts, handovers, .. } = self;
+        if inquiries::subject(teid, &message, &body).is_some_and(|imsi| contexts.knows(imsi)) {
+            return env.reject(caller, &message, GtpCause::RelocationFailure, Body::TooLate);
+        }
         let result = match (&message, body) {
             (Message::ForwardRelocationRequest { .. }, Body::Relocation(relocation)) => {
                 let way = handovers.make_way(env, contexts, &message, relocation.attempt);

@@ -26,12 +26,14 @@ pub(super) struct Handovers {
     pub relays: Relays,
     /// Peers' UEs are refused.
     pub draining: bool,
+    /// No handover begins from here either.
+    pub stopping: bool,
     pacing: Pacing,
 }
 
 impl Handovers {
     pub(super) fn new(window: usize) -> Self {
-        Self { relays: Relays::default(), draining: false, pacing: Pacing::new(window) }
+        Self { relays: Relays::default(), draining: false, stopping: false, pacing: Pacing::new(window) }
     }
 
     /// Gives an input to a UE's state machine, and appends what follows for its context.
@@ -90,6 +92,7 @@ impl Handovers {
             }
             Procedure::Source(_) | Procedure::Target(_) => return Err(Cause::AlreadyMoving),
             Procedure::Activation(_) => Some(Cause::NotActivated),
+            Procedure::None if self.stopping => Some(Cause::Stopping),
             Procedure::None if context.spent_key.is_some() => Some(Cause::Unkeyed),
             Procedure::None => gtpc.is_busy().then_some(Cause::SignallingBusy),
         };

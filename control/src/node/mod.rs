@@ -15,6 +15,7 @@ mod dispatch;
 mod driven;
 mod effects;
 mod handovers;
+mod inquiries;
 mod losses;
 mod outbox;
 mod parts;

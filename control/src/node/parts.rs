@@ -12,6 +12,7 @@ use super::census::Census;
 use super::contexts::Contexts;
 use super::driven::Driven;
 use super::handovers::Handovers;
+use super::inquiries::Inquiries;
 use super::losses::Indications;
 use super::outbox::Outbox;
 use super::pdp::Sessions;
@@ -20,7 +21,7 @@ use super::workers::Workers;
 use crate::model::notice::Notice;
 use crate::model::request::{Refusal, Reply, Ticket};
 use crate::procedure::{Effect, Env};
-use crate::store::Record;
+use crate::store::{Receipt, Record};
 use crate::{gb, gtpc};
 
 /// The control plane of an access node.
@@ -43,12 +44,15 @@ pub struct Node {
     pub(super) sessions: Sessions,
     pub(super) calls: Calls,
     pub(super) indications: Indications,
+    pub(super) inquiries: Inquiries,
     pub(super) capture: Capturing,
     pub(super) census: Census,
 
     pub(super) kernel: Kernel,
     /// Frames read since the workers last kept up with their orders.
     pub(super) unheeded: usize,
+    /// So many orders wait for the workers that no request should add to them.
+    pub(crate) is_backlogged: bool,
     pub(super) frame: Vec<u8>,
 }
 
@@ -73,12 +77,21 @@ impl Node {
         self.saving.take_records()
     }
 
-    /// No crash can now undo the first `count` records.
-    pub(crate) fn saved(&mut self, count: u64) {
-        self.saving.durable = count;
+    /// Takes word of how saving stands.
+    pub(crate) fn saved(&mut self, Receipt { durable, unsaved, notices }: Receipt) {
+        (self.saving.durable, self.saving.unsaved) = (durable, unsaved);
+        notices.into_iter().for_each(|notice| self.outbox.notify(notice));
     }
 
-    pub(crate) fn report(&mut self, notice: Notice) {
-        self.outbox.notify(notice);
+    /// From now on no handover begins, in either role.
+    pub(crate) fn wind_down(&mut self) {
+        (self.handovers.draining, self.handovers.stopping) = (true, true);
+    }
+
+    /// Whether stopping now would cut nothing short. Unlike `is_idle`, it waits for no Echo.
+    pub(crate) fn may_stop(&self) -> bool {
+        self.contexts.moving + self.handovers.relays.len() == 0
+            && self.sessions.is_idle()
+            && self.saving.is_idle()
     }
 }

@@ -71,9 +71,17 @@ impl Sessions {
     pub(super) fn delete(&mut self, env: &mut Env, contexts: &Contexts, owner: Owner) {
         let Some(Context { ue, .. }) = contexts.get(owner) else { return };
         for bearer in ue.bearers.iter().filter(|bearer| ue.subscription.address(bearer.nsapi()).is_some()) {
-            let Endpoint { address, teid } = env.hosts.endpoint(bearer.gateway_control);
-            self.send(env, contexts, address, Some(PdpRequest::Delete(teid, bearer.nsapi())));
+            self.delete_at(env, contexts, env.hosts.endpoint(bearer.gateway_control), bearer.nsapi());
         }
+    }
+
+    pub(super) fn delete_at(&mut self, env: &mut Env, contexts: &Contexts, control: Endpoint, nsapi: Nsapi) {
+        self.send(env, contexts, control.address, Some(PdpRequest::Delete(control.teid, nsapi)));
+    }
+
+    /// Whether no gateway has a request to answer.
+    pub(super) fn is_idle(&self) -> bool {
+        self.lines.values().all(|line| line.sent == 0)
     }
 
     /// Queues a request, if there is one, and sends as many as the window allows.

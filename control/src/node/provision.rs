@@ -73,7 +73,7 @@ fn add(env: &mut Env, contexts: &mut Contexts, spec: &MobileSpec) -> Result<Owne
     Ok(owner)
 }
 
-fn link_start(&BearerSpec { profile, start, .. }: &BearerSpec, iov_ui: u32) -> LinkStart {
+pub(super) fn link_start(&BearerSpec { profile, start, .. }: &BearerSpec, iov_ui: u32) -> LinkStart {
     let (down, up) = (Number(start.down_frame), Number(start.up_frame));
     LinkStart {
         llc: LlcState::first(iov_ui, profile.sapi, down, up, profile.frame_size),

@@ -1,11 +1,14 @@
 //! Brings saved UEs back after a restart, and gives a UE a new key.
 
-use baton_engine::{BearerId, Leasing, Link, LlcState, Number, Owner, Pdcp, Step, Tunnel};
+use baton_engine::{BearerId, Kind, Leasing, Link, LlcState, Number, Owner, Pdcp, Step, Tunnel};
 use baton_wire::Imsi;
+use baton_wire::gtpc::Endpoint;
 
 use super::contexts::{Context, Contexts, Procedure};
+use super::pdp::Sessions;
+use super::provision::link_start;
 use super::saving::Saving;
-use crate::model::mobile::{check_key, require};
+use crate::model::mobile::{MobileSpec, check_key, require};
 use crate::model::notice::Notice;
 use crate::model::request::Refusal;
 use crate::model::secret::Secret;
@@ -18,11 +21,21 @@ use crate::ue::{Access, Bearer, LinkStart, Ue};
 pub(super) fn reserve(
     env: &mut Env,
     contexts: &mut Contexts,
+    sessions: &mut Sessions,
     saved: Vec<SavedMobile>,
 ) -> Result<Vec<(Ue, Keying)>, String> {
     let rebuilt = |saved: SavedMobile| {
+        let created =
+            saved.flows.iter().filter(|flow| saved.subscription.address(flow.profile.nsapi).is_some());
+        let created: Vec<_> = created.map(|flow| (flow.gateway[1], flow.profile.nsapi)).collect();
         let imsi = saved.imsi;
-        rebuild(env, saved).map_err(|cause| env.report_lost(imsi, &Cause::NotRestored(cause.into()))).ok()
+        let give_up = |cause: Cause, env: &mut Env, sessions: &mut Sessions| {
+            env.report_lost(imsi, &Cause::NotRestored(cause.into()));
+            for ((address, teid), nsapi) in created {
+                sessions.delete_at(env, contexts, Endpoint { address, teid }, nsapi);
+            }
+        };
+        rebuild(env, saved).map_err(|cause| give_up(cause, env, sessions)).ok()
     };
     let ues: Vec<_> = saved.into_iter().filter_map(rebuilt).collect();
     let bearers = || ues.iter().flat_map(|(ue, _)| ue.bearers.iter().map(move |bearer| (ue, bearer)));
@@ -104,6 +117,19 @@ pub(super) fn revive(
     // This is durable before any worker runs, so even a crash at once does not bring these inputs back.
     saving.save_with(env, &context, &leases);
     contexts.insert(context);
+}
+
+/// Records a UE from the config before any worker runs, since its key counts as used from then on.
+pub(super) fn save_configured(env: &mut Env, context: &Context, saving: &mut Saving, spec: &MobileSpec) {
+    if !saving.is_on() {
+        return;
+    }
+    let mut links = Vec::new();
+    if context.ue.kind() == Kind::Gprs {
+        links.extend(spec.bearers.iter().map(|bearer| link_start(bearer, spec.iov_ui).llc.leased()));
+        env.step_all(&context.ue, || Step::Lease(Leasing::Take(0)));
+    }
+    saving.save_with(env, context, &links);
 }
 
 /// Starts each of a UE's bearers afresh, with every number at zero.

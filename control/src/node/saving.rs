@@ -3,15 +3,16 @@
 //! Records are counted. The node's owner writes them in order, and reports how many are durable.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::net::IpAddr;
 
 use baton_engine::{BearerId, Event, Inlet, Kind, Leasing, LlcState, Step};
 use baton_wire::Imsi;
 
 use super::contexts::{Context, Saved};
-use crate::model::request::{Reply, Ticket};
+use crate::model::request::{Refusal, Reply, Ticket};
 use crate::policy::Roster;
 use crate::procedure::Env;
-use crate::store::{Keying, Record, SavedFlow, SavedMobile, SavedPolicy};
+use crate::store::{Keying, Record, SavedFlow, SavedMobile, SavedPolicy, Unsaved};
 
 /// What waits for the disk.
 enum Held {
@@ -27,6 +28,7 @@ pub(super) struct Saving {
     records: Vec<Record>,
     issued: u64,
     pub durable: u64,
+    pub unsaved: Unsaved,
     held: VecDeque<(u64, Held)>,
     serial: u64,
     /// The leases whose UEs have no record yet, and the replies that wait for all up to one.
@@ -41,6 +43,10 @@ impl Saving {
 
     pub(super) fn take_records(&mut self) -> (Vec<Record>, u64) {
         (std::mem::take(&mut self.records), self.issued)
+    }
+
+    pub(super) fn is_on(&self) -> bool {
+        self.is_on
     }
 
     fn write(&mut self, record: impl FnOnce() -> Record) {
@@ -149,6 +155,15 @@ impl Saving {
         self.hold(Held::Event(event));
     }
 
+    /// Keeps the record that a UE was moving when an earlier run stopped.
+    pub(super) fn save_absent(&mut self, imsi: Imsi) {
+        self.write(|| Record::Moving(imsi));
+    }
+
+    pub(super) fn save_gateway(&mut self, gateway: IpAddr, recovery: u8) {
+        self.write(|| Record::Gateway(gateway, recovery));
+    }
+
     pub(super) fn save_gone(&mut self, imsi: Imsi) {
         self.write(|| Record::Gone(imsi));
     }
@@ -168,6 +183,21 @@ impl Saving {
         }
     }
 
+    fn if_saved(&self, reply: Reply) -> Result<Reply, Refusal> {
+        let Unsaved { mobiles, policy } = &self.unsaved;
+        match policy.as_ref().filter(|_| matches!(reply, Reply::Policy(_))).or(mobiles.as_ref()) {
+            Some(cause) => {
+                Err(Refusal::Conflict(format!("the change is in force, but it is not saved: {cause}")))
+            }
+            None => Ok(reply),
+        }
+    }
+
+    /// Whether every UE has its record, and nothing waits for the disk.
+    pub(super) fn is_idle(&self) -> bool {
+        self.unrecorded.is_empty() && self.replies.is_empty() && self.held.is_empty()
+    }
+
     /// Lets go of one thing that has waited for records that are now durable, and returns it if it is an event.
     pub(super) fn release(&mut self, env: &mut Env) -> Option<Option<Event>> {
         let oldest = self.unrecorded.first().copied().unwrap_or(u64::MAX);
@@ -176,7 +206,7 @@ impl Saving {
         }
         match self.held.pop_front_if(|(record, _)| *record <= self.durable)?.1 {
             Held::Lease(bearer, leasing) => env.step(bearer, Step::Lease(leasing)),
-            Held::Reply(ticket, reply) => env.reply(ticket, Ok(reply)),
+            Held::Reply(ticket, reply) => env.reply(ticket, self.if_saved(reply)),
             Held::Event(event) => return Some(Some(event)),
         }
         Some(None)

@@ -21,7 +21,7 @@ use crate::model::mobile::MobileSpec;
 use crate::model::notice::Plane;
 use crate::model::secret::Secret;
 use crate::procedure::{Env, Slots};
-use crate::store::SavedMobile;
+use crate::store::Restored;
 
 /// What differs from one start of a node to the next.
 pub struct Boot {
@@ -64,7 +64,7 @@ impl Node {
         mut config: NodeConfig,
         neighbours: Neighbours,
         boot: &Boot,
-        saved: Option<Vec<SavedMobile>>,
+        saved: Option<Restored>,
     ) -> Result<(Self, Vec<Worker>), String> {
         if let Some(peer) = config.peers.iter().find(|peer| peer.secrets.is_empty() && !peer.clear_keys) {
             return Err(format!("peer {} needs `secrets`, or `clear_keys = true`", peer.name));
@@ -88,6 +88,7 @@ impl Node {
                 kernel,
                 timers: config.timers.for_engine(),
             })
+            .map(|engine| engine.with_reset_timer(config.given_timers().t200.map(|t200| t200.0)))
         };
         let engines =
             (0..workers).map(engine).collect::<Result<_, _>>().map_err(|error| error.to_string())?;
@@ -100,8 +101,10 @@ impl Node {
         let (mut random, mobiles) = (fastrand::Rng::with_seed(seed), std::mem::take(&mut config.mobiles));
         let slots = Slots::new(workers, bearers, random.u8(..));
         let peers = Peers::new(&config, &boot.entropy);
+        // Messages for the contexts of an earlier run must find none, though Recovery may be the same.
+        let generation = if saved.is_some() { random.u8(..) } else { boot.recovery };
         let mut node = Self {
-            contexts: Contexts::new(boot.recovery),
+            contexts: Contexts::new(generation),
             agenda: Vec::new(),
             timers: BinaryHeap::new(),
             workers: Workers::new(&config, handles, neighbours),
@@ -114,10 +117,12 @@ impl Node {
             sessions: Default::default(),
             calls: Calls::new(&config)?,
             indications: Default::default(),
+            inquiries: Default::default(),
             capture: Default::default(),
             census: Default::default(),
             kernel,
             unheeded: 0,
+            is_backlogged: false,
             frame: Vec::new(),
             env: Env::new(config, slots, random),
         };
@@ -148,18 +153,26 @@ impl Node {
     }
 
     /// Each UE is activated alone, so that one which its gateway refuses costs no other.
-    fn populate(&mut self, saved: Vec<SavedMobile>, configured: &[MobileSpec]) -> Result<(), String> {
-        for restored in restore::reserve(&mut self.env, &mut self.contexts, saved)? {
+    fn populate(&mut self, saved: Restored, configured: &[MobileSpec]) -> Result<(), String> {
+        saved.notices.into_iter().for_each(|notice| self.env.notify(notice));
+        self.gtpc.restarts.remember(saved.gateways);
+        for restored in
+            restore::reserve(&mut self.env, &mut self.contexts, &mut self.sessions, saved.mobiles)?
+        {
             let owner = restored.0.owner;
             restore::revive(&mut self.env, &mut self.contexts, &mut self.saving, restored);
             self.sessions.activate(&mut self.env, &mut self.contexts, None, vec![owner]);
             self.drain();
         }
         let added = provision::add_all(&mut self.env, &mut self.contexts, configured);
-        for owner in added.map_err(|refusal| refusal.to_string())? {
+        for (owner, spec) in added.map_err(|refusal| refusal.to_string())?.into_iter().zip(configured) {
+            if let Some(context) = self.contexts.get(owner) {
+                restore::save_configured(&mut self.env, context, &mut self.saving, spec);
+            }
             self.sessions.activate(&mut self.env, &mut self.contexts, None, vec![owner]);
             self.drain();
         }
+        self.inquiries.begin(&mut self.env, &self.contexts, &mut self.saving, saved.absent);
         self.drain();
         Ok(())
     }

@@ -40,7 +40,8 @@ impl Node {
         });
         self.publish();
         let waiting: usize = self.workers.handles.iter_mut().map(|worker| worker.flush()).sum();
-        if waiting < UNHEEDED {
+        self.is_backlogged = waiting >= UNHEEDED;
+        if !self.is_backlogged {
             self.unheeded = 0;
         }
         work + waiting > 0

@@ -54,6 +54,8 @@ pub(crate) enum Cause {
     ForeignCell(String, CellNumber),
     #[error("the node is draining")]
     Draining,
+    #[error("the node is stopping")]
+    Stopping,
 
     // Adding or restoring a UE.
     /// What the checks of a UE's spec have found.

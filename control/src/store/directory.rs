@@ -26,13 +26,13 @@ pub(crate) struct Opened {
 }
 
 /// What a node starts from.
+#[derive(Default)]
 pub(crate) struct Restored {
     pub recovery: u8,
     pub mobiles: Vec<SavedMobile>,
     /// Mobiles that are lost unless a peer has them.
     pub absent: Vec<(Imsi, Absence)>,
     /// The Recovery that each gateway of those mobiles had.
-    #[allow(dead_code)]
     pub gateways: BTreeMap<IpAddr, u8>,
     pub notices: Vec<Notice>,
 }
@@ -69,7 +69,9 @@ pub(crate) fn open(directory: &Path, config: &mut Config, recovery: u8) -> Resul
     let (mut mobiles, mut absent) = sort(records.unwrap_or_default());
     sift_configured(config, &mut starts, &mut mobiles, &mut absent);
     let flows = mobiles.values().flat_map(|mobile| &mobile.flows);
-    let in_use: HashSet<_> = flows.flat_map(|flow| flow.gateway.map(|(address, _)| address)).collect();
+    let mut in_use: HashSet<_> = flows.flat_map(|flow| flow.gateway.map(|(address, _)| address)).collect();
+    // The config's new mobiles know nothing of what their gateway was before.
+    config.mobiles.iter().filter(|spec| spec.apn.is_none()).for_each(|spec| _ = in_use.remove(&spec.gateway));
     starts.gateways.retain(|gateway, _| in_use.contains(gateway));
     if has_forgotten {
         mobiles.values_mut().for_each(SavedMobile::forget_pdp_contexts);

@@ -20,7 +20,6 @@ pub(crate) enum Record {
     Gone(Imsi),
     Policy(SavedPolicy),
     /// A gateway's Recovery, by which its restart is noticed even if the node was down for it.
-    #[allow(dead_code)]
     Gateway(IpAddr, u8),
 }
 

@@ -18,10 +18,6 @@ fn start(site: &Site, side: usize) -> Node {
     site.launch(side, &config.replace("completion = \"10s\"", "completion = '2s'"), baton())
 }
 
-fn notices(node: &Node) -> Vec<Notice> {
-    node.client.notices(Some(0), 1000).unwrap().notices.into_iter().map(|entry| entry.notice).collect()
-}
-
 /// Returns the node that has the mobile in the end.
 fn crash(victim: usize, step: Step) -> Option<usize> {
     let (site, survivor) = (Site::new(), SOURCE + TARGET - victim);
@@ -40,18 +36,20 @@ fn crash(victim: usize, step: Step) -> Option<usize> {
     nodes[victim] = start(&site, victim);
 
     let restarted = Notice::PeerRestarted { peer: NAMES[victim].into() };
-    eventually("the survivor sees the restart", || notices(&nodes[survivor]).contains(&restarted));
+    eventually("the survivor sees the restart", || nodes[survivor].notices().contains(&restarted));
     eventually("every wait ends", || {
         let statuses = nodes.iter().map(|node| node.client.status().unwrap());
         statuses.into_iter().all(|it| it.moves + it.pending_requests == 0 && it.bearers == it.mobiles as u64)
     });
     let _the_source_may_be_the_victim = asking.join().unwrap();
-    let told = notices(&nodes[survivor]);
+    let told = nodes[survivor].notices();
     eventually("Recovery is what it was", || recovery(&nodes[survivor]) == Some(before));
     let homes: Vec<_> = (0..2).filter(|&side| !nodes[side].client.mobiles().unwrap().is_empty()).collect();
     let lost = told.iter().filter(|notice| matches!(notice, Notice::Lost { imsi: it, .. } if *it == imsi(0)));
     assert_eq!(homes.len() + lost.count(), 1, "{step:?}: it is on {homes:?}, and the survivor says {told:?}");
     if !homes.is_empty() {
+        let own = nodes[victim].notices();
+        assert!(!own.iter().any(|notice| matches!(notice, Notice::Lost { .. })), "{step:?}: {own:?}");
         network.assert_reached();
     }
     homes.first().copied()

@@ -2,7 +2,7 @@
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::{IpAddr, Shutdown, TcpListener, TcpStream, UdpSocket};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -20,8 +20,7 @@ use crate::site::{CELLS, KEY, NAMES, SECRET, Site, baton, eventually, imsi};
 const NODES: [&str; 2] = ["198.18.0.1", "198.18.0.2"];
 const RADIOS: [&str; 2] = ["198.18.0.11", "198.18.0.12"];
 const GGSN: &str = "198.18.0.21";
-/// The host behind the gateway.
-const SERVER: &str = "198.19.0.1";
+const SERVER: &str = Site::SERVER;
 
 const PINGS: usize = 300;
 const LONGEST: Duration = Duration::from_secs(60);
@@ -42,16 +41,6 @@ fn wire(core: &Namespace, nodes: &[Namespace; 2]) {
         ip(node, &format!("address add {}/24 dev eth0", NODES[side]));
     }
     [RADIOS[0], RADIOS[1], GGSN].iter().for_each(|host| ip(core, &format!("address add {host}/24 dev lan")));
-}
-
-fn start_ggsn(site: &Site, core: &Namespace) -> Process {
-    let config = format!(
-        "ggsn test\n gtp state-dir .\n gtp bind-ip {GGSN}\n apn internet\n  gtpu-mode tun\n  tun-device gi\n  \
-         type-support v4\n  ip prefix dynamic 198.19.0.0/24\n  ip ifconfig {SERVER}/24\n  no shutdown\n no shutdown ggsn\n"
-    );
-    let mut command = Command::new("osmo-ggsn");
-    command.arg("-c").arg(site.write("ggsn.cfg", &config)).current_dir(site.path("")).stderr(Stdio::null());
-    Process(core.run(|| command.spawn()).unwrap().expect("osmo-ggsn is installed"))
 }
 
 fn config(side: usize) -> String {
@@ -94,7 +83,7 @@ fn ping_and_tcp_through_osmo_ggsn_survive_repeated_handovers_on_af_xdp() {
     let (site, phone, servers) =
         (Site::new(), Namespace::new().unwrap(), [0, 1].map(|_| Namespace::new().unwrap()));
     wire(&core, &servers);
-    let _ggsn = start_ggsn(&site, &core);
+    let _ggsn = Process(core.run(|| site.ggsn(GGSN).spawn()).unwrap().expect("osmo-ggsn is installed"));
     let radios = RADIOS.map(|radio| core.run(|| UdpSocket::bind((radio, ns::PORT))).unwrap().unwrap());
     let nodes = [0, 1].map(|side| servers[side].run(|| site.launch(side, &config(side), baton())).unwrap());
     eventually("the peers meet", || nodes.iter().all(|node| node.client.status().unwrap().peers[0].met));

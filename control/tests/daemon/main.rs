@@ -18,6 +18,7 @@ mod policy;
 #[path = "../support/process.rs"]
 mod process;
 mod released;
+mod restarts;
 mod site;
 mod strangers;
 mod wired;

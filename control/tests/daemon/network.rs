@@ -38,11 +38,15 @@ pub(crate) enum Step {
 
 struct Mobile {
     downlink: Endpoint,
+    /// What a real gateway has given it.
+    address: Option<IpAddr>,
     /// The cell that it hears, and the one that has made room for it.
     cell: CellNumber,
     reserved: Option<Signal>,
     arrives: Option<Instant>,
     sent: u32,
+    /// The first packet that must arrive.
+    owed: u32,
     /// The LLC frame that brought each packet.
     received: BTreeMap<u32, Vec<u8>>,
 }
@@ -51,7 +55,8 @@ struct State {
     nodes: [IpAddr; 2],
     radios: [UdpSocket; 2],
     user: UdpSocket,
-    control: UdpSocket,
+    /// `None` behind a real gateway, where `user` is a host on the data network.
+    control: Option<UdpSocket>,
     mobiles: Vec<Mobile>,
     names: HashMap<(CellNumber, Tlli), usize>,
     /// When the next packet is due, and how many have been, over all mobiles in turn.
@@ -61,7 +66,7 @@ struct State {
     in_gaps: usize,
     /// The process to kill, before the step is answered.
     ambush: Option<(Step, Pid)>,
-    has_killed: bool,
+    has_restarts: bool,
 }
 
 pub(crate) struct Network(Arc<Mutex<State>>);
@@ -69,32 +74,31 @@ pub(crate) struct Network(Arc<Mutex<State>>);
 impl Network {
     /// Starts to send to the site's mobiles, which node a has.
     pub(crate) fn start(site: &Site, views: &[MobileView]) -> Self {
-        let bind = |address, port| {
-            let socket = UdpSocket::bind((address, port)).unwrap();
-            socket.set_nonblocking(true).unwrap();
-            socket
-        };
-        let mobile = |view: &MobileView| Mobile {
-            downlink: Endpoint { address: site.node(0), teid: view.bearers[0].teid },
-            cell: view.cell,
-            reserved: None,
-            arrives: None,
-            sent: 0,
-            received: BTreeMap::new(),
-        };
+        Self::with(site, views, bind(site.gateway(), gtpu::PORT), Some(bind(site.gateway(), gtpc::PORT)))
+    }
+
+    /// The same through osmo-ggsn, to nodes that will restart.
+    pub(crate) fn behind_a_gateway(site: &Site, views: &[MobileView]) -> Self {
+        let network = Self::with(site, views, bind(Site::SERVER.parse().unwrap(), 9), None);
+        network.expect_restarts();
+        network
+    }
+
+    fn with(site: &Site, views: &[MobileView], user: UdpSocket, control: Option<UdpSocket>) -> Self {
         let state = Arc::new(Mutex::new(State {
             nodes: [0, 1].map(|side| site.node(side)),
             radios: [0, 1].map(|side| bind(site.radio(side), ns::PORT)),
-            user: bind(site.gateway(), gtpu::PORT),
-            control: bind(site.gateway(), gtpc::PORT),
-            mobiles: views.iter().map(mobile).collect(),
-            names: views.iter().enumerate().map(|(number, view)| ((view.cell, view.tlli), number)).collect(),
+            user,
+            control,
+            mobiles: Vec::new(),
+            names: HashMap::new(),
             sending: Some((Instant::now(), 0)),
             has_room: true,
             in_gaps: 0,
             ambush: None,
-            has_killed: false,
+            has_restarts: false,
         }));
+        views.iter().for_each(|view| state.lock().unwrap().attach(view));
         let alive = Arc::downgrade(&state);
         thread::spawn(move || {
             for state in (0..TURNS).map_while(|_| alive.upgrade()) {
@@ -103,6 +107,21 @@ impl Network {
             }
         });
         Self(state)
+    }
+
+    /// Sends to one more mobile, which has the next number.
+    pub(crate) fn attach(&self, view: &MobileView) {
+        self.0.lock().unwrap().attach(view);
+    }
+
+    /// Links may start afresh from now on.
+    pub(crate) fn expect_restarts(&self) {
+        self.0.lock().unwrap().has_restarts = true;
+    }
+
+    /// Only the packets from now on must arrive.
+    pub(crate) fn forgive(&self) {
+        self.0.lock().unwrap().mobiles.iter_mut().for_each(|mobile| mobile.owed = mobile.sent);
     }
 
     /// Whether the radios accept arrivals.
@@ -114,11 +133,19 @@ impl Network {
         self.0.lock().unwrap().ambush = Pid::from_raw(node.id() as i32).map(|process| (step, process));
     }
 
-    /// Waits until the first mobile gets a packet that is sent from now on.
+    /// Waits until every mobile gets a packet that is sent from now on.
     pub(crate) fn assert_reached(&self) {
-        let sent = self.0.lock().unwrap().mobiles[0].sent;
-        eventually("it is reached", || {
-            self.0.lock().unwrap().mobiles[0].received.range(sent..).next().is_some()
+        let mut state = self.0.lock().unwrap();
+        state.sending.get_or_insert((Instant::now(), 0));
+        let sent: Vec<_> = state.mobiles.iter().map(|mobile| mobile.sent).collect();
+        drop(state);
+        eventually("every mobile is reached", || {
+            let state = self.0.lock().unwrap();
+            state
+                .mobiles
+                .iter()
+                .zip(&sent)
+                .all(|(mobile, &sent)| mobile.received.range(sent..).next().is_some())
         });
     }
 
@@ -129,15 +156,18 @@ impl Network {
         eventually("each mobile is sent another packet", || fewest() > before);
         self.0.lock().unwrap().sending = None;
         eventually("every packet arrives", || {
-            self.0
-                .lock()
-                .unwrap()
-                .mobiles
-                .iter()
-                .all(|mobile| mobile.received.keys().copied().eq(0..mobile.sent))
+            self.0.lock().unwrap().mobiles.iter().all(|mobile| {
+                mobile.received.range(mobile.owed..).map(|(&number, _)| number).eq(mobile.owed..mobile.sent)
+            })
         });
         self.0.lock().unwrap().in_gaps
     }
+}
+
+fn bind(address: IpAddr, port: u16) -> UdpSocket {
+    let socket = UdpSocket::bind((address, port)).unwrap();
+    socket.set_nonblocking(true).unwrap();
+    socket
 }
 
 fn packet(mobile: usize, number: u32) -> Vec<u8> {
@@ -150,10 +180,24 @@ fn receive(socket: &UdpSocket) -> Option<(Vec<u8>, SocketAddr)> {
 }
 
 impl State {
+    fn attach(&mut self, view: &MobileView) {
+        self.names.insert((view.cell, view.tlli), self.mobiles.len());
+        self.mobiles.push(Mobile {
+            downlink: Endpoint { address: self.nodes[0], teid: view.bearers[0].teid },
+            address: view.bearers[0].address,
+            cell: view.cell,
+            reserved: None,
+            arrives: None,
+            sent: 0,
+            owed: 0,
+            received: BTreeMap::new(),
+        });
+    }
+
     fn reach(&mut self, step: Step) {
         if let Some((_, process)) = self.ambush.take_if(|(awaited, _)| *awaited == step) {
             kill_process(process, rustix::process::Signal::KILL).unwrap();
-            self.has_killed = true;
+            self.has_restarts = true;
         }
     }
 
@@ -166,7 +210,7 @@ impl State {
                 }
             }
         }
-        while let Some((datagram, sender)) = receive(&self.control) {
+        while let Some((datagram, sender)) = self.control.as_ref().and_then(receive) {
             self.on_gtp_c(&datagram, sender);
         }
         let now = Instant::now();
@@ -189,7 +233,13 @@ impl State {
         let mobile = &mut self.mobiles[number];
         let (packet, mut header) = (packet(number, mobile.sent), [0; gtpu::HEADER_LEN]);
         gtpu::Header::g_pdu(mobile.downlink.teid).emit(&mut header, packet.len()).unwrap();
-        self.user.send_to(&[&header, &packet[..]].concat(), (mobile.downlink.address, gtpu::PORT)).unwrap();
+        match mobile.address {
+            Some(address) => self.user.send_to(&packet, (address, 9)),
+            None => {
+                self.user.send_to(&[&header, &packet[..]].concat(), (mobile.downlink.address, gtpu::PORT))
+            }
+        }
+        .unwrap();
         mobile.sent += 1;
     }
 
@@ -211,7 +261,7 @@ impl State {
             let len = gtpc::Pdu::new(request.version, request.teid, request.sequence, response)
                 .emit(&mut out)
                 .unwrap();
-            self.control.send_to(&out[..len], sender).unwrap();
+            self.control.as_ref().unwrap().send_to(&out[..len], sender).unwrap();
         }
     }
 
@@ -288,11 +338,12 @@ impl State {
         let llc::Control::Ui { nu, .. } = header.control else {
             return self.accept_xid(cell, unitdata.tlli, header);
         };
-        let carried = &frame[information][sndcp::Unitdata::FIRST_LEN..];
+        let ip_and_udp = if mobile.address.is_some() { 28 } else { 0 };
+        let carried = &frame[information][sndcp::Unitdata::FIRST_LEN + ip_and_udp..];
         let sequence = u32::from_be_bytes(*carried.first_chunk().unwrap());
         assert_eq!(carried, packet(number, sequence));
         let first = mobile.received.entry(sequence).or_insert_with(|| frame.into());
-        if !self.has_killed {
+        if !self.has_restarts {
             assert_eq!(u32::from(nu.get()), sequence % 512, "the numbering goes on across nodes");
             assert_eq!(first, frame, "copies differ");
         }

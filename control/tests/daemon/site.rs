@@ -1,15 +1,17 @@
 //! A folder and a block of loopback addresses for one test, and the nodes that run there.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::net::{IpAddr, TcpStream};
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
-use std::process::{Child, Command, ExitStatus, Output};
+use std::process::{Child, Command, ExitStatus, Output, Stdio};
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::time::{Duration, Instant};
 use std::{process, thread};
 
+use baton::Notice;
 use baton::api::{Address, Client};
 use baton::mobile::MobileSpec;
 use baton::request::{MobileView, Reply, Request};
@@ -59,6 +61,9 @@ pub(crate) struct Site {
 }
 
 impl Site {
+    /// The host behind osmo-ggsn.
+    pub(crate) const SERVER: &str = "198.19.0.1";
+
     pub(crate) fn new() -> Self {
         static NEXT: AtomicU8 = AtomicU8::new(0);
         let block = [127, 100 + (process::id() % 150) as u8, NEXT.fetch_add(1, Ordering::Relaxed)];
@@ -123,6 +128,22 @@ technology = "gsm"
 node = "{peer}"
 "#
         )
+    }
+
+    /// Osmocom's GGSN, which is to run in a network namespace of the test's own.
+    pub(crate) fn ggsn(&self, address: impl Display) -> Command {
+        let config = format!(
+            "ggsn test\n gtp state-dir .\n gtp bind-ip {address}\n apn internet\n  gtpu-mode tun\n  tun-device gi\n  \
+             type-support v4\n  ip prefix dynamic 198.19.0.0/24\n  ip ifconfig {}/24\n  no shutdown\n no shutdown ggsn\n",
+            Self::SERVER
+        );
+        let mut command = Command::new("osmo-ggsn");
+        command
+            .arg("-c")
+            .arg(self.write("ggsn.cfg", &config))
+            .current_dir(self.path(""))
+            .stderr(Stdio::null());
+        command
     }
 
     pub(crate) fn start(&self, side: usize, more: &str) -> Node {
@@ -209,6 +230,10 @@ impl Node {
 
     pub(crate) fn listen(&self) -> String {
         self.logged("started").unwrap()["listen"].as_str().unwrap().into()
+    }
+
+    pub(crate) fn notices(&self) -> Vec<Notice> {
+        self.client.notices(Some(0), 1000).unwrap().notices.into_iter().map(|entry| entry.notice).collect()
     }
 
     pub(crate) fn log(&self) -> String {

@@ -57,6 +57,7 @@ fn survive(crash: Crash) {
         [Some(_), Some(_)] => panic!("both nodes have its key: {case}"),
         [Some(view), None] | [None, Some(view)] => {
             assert_eq!((view.cell, reports), (rig.radios.mobile(1).cell, 0), "{case}");
+            assert_eq!(lost(&rig, victim), [], "the victim has not asked its peer: {case}");
             assert!(view.state == State::Unkeyed || is_reached(&mut rig, 1), "{case}");
         }
         [None, None] => {

@@ -8,6 +8,7 @@ use baton::config::{CellNumber, Config};
 use baton::mobile::MobileSpec;
 use baton::policy::{Policy, roster};
 use baton::request::{Request, State};
+use baton::text::Span;
 use baton::{Notice, Outcome};
 use baton_wire::gtpc::Message;
 use tempfile::TempDir;
@@ -180,7 +181,12 @@ fn a_mobile_in_the_config_starts_from_it_only_once_for_each_key() {
     rig.hand_over(1, 20);
     rig.assert_clean([0, 1, 0]);
     restart(&mut rig, with(&mobile));
-    assert!(rig.show(A, 1).is_none() && lost(&rig, A)[0].1.contains("has been used"));
+    rig.assert_clean([0, 1, 0]);
+    assert!(lost(&rig, A).is_empty(), "node b has it");
+    rig.ask(B, Request::Remove(vec![imsi(1)])).unwrap();
+    restart(&mut rig, with(&mobile));
+    rig.assert_clean([0; 3]);
+    assert!(lost(&rig, A)[0].1.contains("has been used"));
     restart(&mut rig, with(&MobileSpec { key: NEW_KEY[..16].parse().unwrap(), ..mobile }));
     assert!(rig.show(A, 1).is_some());
 }
@@ -263,4 +269,71 @@ fn a_config_that_the_saved_mobiles_do_not_fit_is_refused_and_loses_none() {
     restart(&mut rig, without_umts);
     assert_eq!(lost(&rig, A), [(9, "not restored: node a does not serve cell 12")]);
     assert_eq!(rig.status(A).mobiles, 8);
+}
+
+#[test]
+fn mobiles_in_the_config_come_back_after_a_crash_before_the_first_turn() {
+    let (mut rig, folder) = rig();
+    let mut mobiles: Vec<_> = (1..=200).map(|number| spec(number, [10, 12][number as usize % 2])).collect();
+    mobiles.push(with_apn(201, 10, 1));
+    let config = Config { mobiles, ..saving(&folder, A) };
+    rig.start(A, config.clone());
+    restart(&mut rig, config);
+    assert!(rig.show(A, 201).unwrap().bearers[0].address.is_some());
+    assert_eq!((rig.status(A).mobiles, &rig.notices[A][..]), (201, &[][..]));
+}
+
+fn recovery(rig: &mut Rig) -> u8 {
+    rig.status(B).peers[0].recovery.unwrap()
+}
+
+#[test]
+fn a_missing_file_is_named_and_only_the_loss_of_the_mobiles_raises_recovery() {
+    let (mut rig, folder) = rig();
+    let first = recovery(&mut rig);
+    for (name, rise) in [("policy", 0), ("mobiles", 1)] {
+        fs::remove_file(folder.path().join("a").join(name)).unwrap();
+        restart(&mut rig, saving(&folder, A));
+        let [Notice::StateFault { cause }] = &rig.notices[A][..] else { panic!("{:?}", rig.notices[A]) };
+        assert!(cause.contains(&format!("{name} is missing")), "{cause}");
+        assert_eq!(recovery(&mut rig), first + rise);
+    }
+}
+
+#[test]
+fn a_gateway_that_restarted_while_the_node_was_down_is_noticed() {
+    let (mut rig, folder) = rig();
+    rig.add(with_apn(1, 10, 1));
+    rig.run(ms(20));
+    rig.hosts[A] = None;
+    rig.gateway.recovery += 1;
+    restart(&mut rig, saving(&folder, A));
+    assert_eq!(rig.notices[A][0], Notice::GatewayRestarted { gateway: GATEWAY, bearers: 1 });
+}
+
+#[test]
+fn a_mobile_that_cannot_be_restored_is_deleted_at_its_gateway() {
+    let (mut rig, folder) = rig();
+    rig.add(with_apn(1, 12, 1));
+    let mut without_umts = saving(&folder, A);
+    without_umts.cells.retain(|cell| cell.id.0 != 12);
+    restart(&mut rig, without_umts);
+    assert!(lost(&rig, A).len() == 1 && rig.gateway.sessions.is_empty());
+}
+
+#[test]
+fn a_reset_is_repeated_after_the_standards_t200_unless_the_config_sets_another() {
+    for (t200, wait) in [(None, 5000), (Some(Span::from_millis(300)), 300)] {
+        let (mut rig, folder) = rig();
+        rig.add(spec(1, 10));
+        let mut config = saving(&folder, A);
+        config.timers.t200 = t200.unwrap_or(config.timers.t200);
+        rig.cut = Box::new(|frame| frame.to.ip() == radio(A));
+        restart(&mut rig, config);
+        rig.cut = Box::new(|_| false);
+        rig.run(ms(wait - 100));
+        assert!(!is_reached(&mut rig, 1));
+        rig.run(ms(100));
+        rig.assert_lossless(1);
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::time::Duration;
 
 use baton_cipher::{Ciphers, Direction, Kernel, Unsupported};
 use baton_wire::ip::Ecn;
@@ -16,7 +17,7 @@ use crate::buffer::{BURST, Packet, Pool, Store};
 use crate::counters::{Counters, DropReason, Ledger};
 use crate::id::PathId;
 use crate::number::Number;
-use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Shared};
+use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Resets, Shared};
 use crate::time::{Time, Timers};
 use crate::transport::{
     Envelope, Hop, Outbound, Outbox, Reassembler, Referral, Responder, SIGNALLING_DSCP, Verdict, Wrap,
@@ -81,6 +82,7 @@ impl Engine {
                 store: Store::new(settings.store_bytes),
                 flow: FlowControl::new(),
                 leases: Leases::default(),
+                resets: Resets::new(settings.timers.t200),
                 outbox: Outbox::new(settings.paths, settings.worker, settings.workers),
                 inbound: Vec::with_capacity(INBOUND_CAPACITY),
                 events: VecDeque::with_capacity(EVENTS),
@@ -95,6 +97,13 @@ impl Engine {
             reassembler: Reassembler::new(settings.fragments),
             fragment_sweep: Time(0),
         })
+    }
+
+    /// Waits so long between tries of an XID Reset, or else the standard's T200, and not [`Timers::t200`].
+    #[doc(hidden)]
+    pub fn with_reset_timer(mut self, t200: Option<Duration>) -> Self {
+        self.shared.resets.t200 = t200.unwrap_or(Resets::T200);
+        self
     }
 
     /// The addresses of its large tables. They are read at random, so they gain from huge pages.

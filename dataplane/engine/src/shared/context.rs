@@ -9,6 +9,7 @@ use baton_cipher::{Algorithm, Ciphers, Direction};
 use super::flow::FlowControl;
 use super::lease::Leases;
 use super::news::News;
+use super::resets::Resets;
 use crate::buffer::{BURST, Entry, Label, Packet, Pool, Queue, Store};
 use crate::counters::{Counters, DropReason, Ledger};
 use crate::id::{BearerId, Owner};
@@ -46,6 +47,7 @@ pub(crate) struct Shared {
     pub store: Store,
     pub flow: FlowControl,
     pub leases: Leases,
+    pub resets: Resets,
     pub outbox: Outbox,
     pub inbound: Vec<Inbound>,
     pub events: VecDeque<Raised>,

@@ -51,6 +51,12 @@ impl Leases {
 }
 
 impl LlcState {
+    /// What to save for this link before it is installed, if `Leasing::Take` follows at once.
+    #[doc(hidden)]
+    pub fn leased(self) -> Self {
+        self.fresh(self.base.wrapping_add(self.down.0.max(self.up.0)).wrapping_add(AHEAD), self.frame_size)
+    }
+
     /// The link to start after a restart, given the one in `News::Lease`, and what to save in its place
     /// first. `None` if the key has no room for it.
     pub fn resumed(self) -> Option<(Self, Self)> {

@@ -5,6 +5,7 @@ mod flow;
 mod keystream;
 mod lease;
 mod news;
+mod resets;
 
 pub(crate) use context::{Context, INBOUND_CAPACITY, Inbound, Raised, Shared};
 pub(crate) use flow::FlowControl;
@@ -13,3 +14,4 @@ pub use keystream::LlcState;
 pub(crate) use lease::{AHEAD, Lease, STRIDE};
 pub use lease::{Leases, Leasing};
 pub use news::{Attempt, News, Report, Snapshot};
+pub(crate) use resets::Resets;

@@ -8,4 +8,5 @@ mod faults;
 mod gprs_handover;
 mod gtp_u;
 mod llc;
+mod resets;
 mod rig;

@@ -10,6 +10,10 @@ const VERSION: u8 = 0;
 const DATA_COMPRESSION: u8 = 1;
 const HEADER_COMPRESSION: u8 = 2;
 
+/// Only the version. With a Reset, a node says by this that its SNDCP entity is new, so that its N-PDU
+/// numbers start at 0.
+pub const RESTART: &[u8] = &[VERSION, 1, 0];
+
 /// The field proposes a new entity, so it names an algorithm (6.5.1.1, 6.6.1.1).
 const P: u8 = 0x80;
 const ENTITY: u8 = 0x1F;

@@ -1,6 +1,5 @@
 //! An LLC entity in unacknowledged mode (TS 44.064), with SNDCP above it (TS 44.065).
 
-use std::num::NonZeroU8;
 use std::ops::RangeInclusive;
 
 use baton_cipher::{Algorithm, Key};
@@ -52,9 +51,13 @@ pub struct Llc {
 /// An XID command that awaits its response. Until then the link sends no data.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Restart {
+    /// The first input of the latest try.
     pub base: u32,
-    /// The next try's number. It is never zero, which keeps a bearer within four cache lines.
-    pub attempt: NonZeroU8,
+    pub tries: u8,
+    /// The node has restarted, and with it the downlink's N-PDU numbers.
+    pub renumbers: bool,
+    /// It has yet to be given a time for its first try.
+    pub awaits_turn: bool,
     pub deadline: Time,
 }
 

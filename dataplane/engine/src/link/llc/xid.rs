@@ -1,18 +1,22 @@
 //! XID exchanges (TS 44.064 8.5.3): restarting a link on a fresh IOV, and answering the mobile.
 
-use std::num::NonZeroU8;
-
 use baton_wire::llc::{INITIAL_FRAME_SIZE, Unnumbered, Xid};
 use baton_wire::sndcp;
 
 use super::arq::Arq;
 use super::entity::{FRAME_SIZES, Llc, Restart};
 use crate::counters::DropReason;
-use crate::shared::{Context, News};
+use crate::number::Number;
+use crate::shared::{Context, LlcState, News};
 use crate::time::Time;
 use crate::transport::Hop;
 
 const TRIES: u8 = 10;
+
+/// A mobile zeroes its counts at every Reset that it hears, so each try has inputs of its own: more than
+/// a mobile can send in T200, and in all fewer than lie between one link and the next.
+const INPUTS_A_TRY: u32 = 6144;
+const _: () = assert!(TRIES as u32 * INPUTS_A_TRY <= LlcState::GUARD);
 
 /// What a frame means for the mobile's N-PDU numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,31 +37,44 @@ impl Llc {
     }
 
     pub(crate) fn announce(&mut self) {
-        self.restart = Some(Restart { base: self.state().base, attempt: NonZeroU8::MIN, deadline: Time(0) });
+        let base = self.state().base;
+        self.restart =
+            Some(Restart { base, tries: 0, renumbers: true, awaits_turn: true, deadline: Time(0) });
     }
 
-    /// Brings both ends to initial parameters, with `base` as the first cipher input.
+    /// Brings both ends to initial parameters, with `base` or one soon after as the first cipher input.
     pub(crate) fn restart(&mut self, cx: &mut Context, hop: Hop, base: u32) {
-        self.restart = Some(Restart { base, attempt: NonZeroU8::MIN, deadline: cx.now });
+        let renumbers = self.restart.is_some_and(|earlier| earlier.renumbers);
+        self.restart = Some(Restart { base, tries: 0, renumbers, awaits_turn: false, deadline: cx.now });
         self.repeat_restart(cx, hop);
     }
 
     pub(super) fn repeat_restart(&mut self, cx: &mut Context, hop: Hop) {
-        let Some(restart) = self.restart.as_mut().filter(|restart| cx.is_due(restart.deadline)) else {
+        let Some(restart) = &mut self.restart else { return };
+        if std::mem::take(&mut restart.awaits_turn) {
+            restart.deadline = cx.shared.resets.take_turn(cx.now);
+        }
+        if !cx.is_due(restart.deadline) {
             return;
-        };
-        if cx.shared.flow.is_blocked(self.address.bvci) {
+        } else if cx.shared.flow.is_blocked(self.address.bvci) {
             return cx.wake_at(cx.now + cx.shared.timers.t200);
-        } else if restart.attempt.get() > TRIES {
+        } else if restart.tries == TRIES {
             restart.deadline = Time::NEVER;
             return cx.tell(News::LinkLost);
         }
-        restart.attempt = restart.attempt.saturating_add(1);
-        restart.deadline = cx.now + cx.shared.timers.t200;
+        if restart.tries > 0 {
+            restart.base = restart.base.wrapping_add(INPUTS_A_TRY);
+        }
+        restart.tries += 1;
+        restart.deadline = cx.now + cx.shared.resets.t200;
         cx.wake_at(restart.deadline);
-        let base = restart.base;
-        let iov_ui = Some(self.state().fresh(base, INITIAL_FRAME_SIZE).iov_ui(self.address.sapi));
-        self.send_xid(cx, hop, Unnumbered::Xid, true, Xid { reset: true, iov_ui, ..Xid::default() });
+        let (base, layer_3) = (restart.base, restart.renumbers.then_some(sndcp::xid::RESTART));
+        let iov_ui = Some(self.fresh(base).iov_ui(self.address.sapi));
+        self.send_xid(cx, hop, Unnumbered::Xid, true, Xid { reset: true, iov_ui, layer_3, ..Xid::default() });
+    }
+
+    fn fresh(&self, base: u32) -> LlcState {
+        self.state().fresh(base, INITIAL_FRAME_SIZE)
     }
 
     /// Takes an XID frame. `response` is its C/R bit.
@@ -78,14 +95,24 @@ impl Llc {
         }
     }
 
+    /// A response that echoes no IOV is taken for the latest try's: the mobile hears them in order.
     fn restarted(&mut self, cx: &mut Context, xid: &Xid) -> Result<UplinkNumbers, DropReason> {
-        let state = self.state().fresh(self.restart.ok_or(DropReason::Repeat)?.base, INITIAL_FRAME_SIZE);
-        if xid.iov_ui.is_some_and(|iov| iov != state.iov_ui(self.address.sapi)) {
-            return Err(DropReason::Repeat);
+        let restart = self.restart.ok_or(DropReason::Repeat)?;
+        let tried = |age: u8| (age, self.fresh(restart.base.wrapping_sub(u32::from(age) * INPUTS_A_TRY)));
+        let is_answered =
+            |(_, link): &(u8, LlcState)| xid.iov_ui.is_none_or(|iov| iov == link.iov_ui(self.address.sapi));
+        let (age, link) = (0..restart.tries).map(tried).find(is_answered).ok_or(DropReason::Repeat)?;
+        if age == 0 {
+            self.restart = None;
+        } else {
+            // The mobile is slow, and will hear the later tries too. Its uplink is on this link until then.
+            let patience = cx.shared.resets.t200 * u32::from(age + 1);
+            self.restart = Some(Restart { deadline: restart.deadline.max(cx.now + patience), ..restart });
         }
-        self.restart = None;
-        self.reassembly.abandon(cx);
-        self.adopt(state);
+        if age == 0 || Number(self.state().base).precedes(Number(link.base)) {
+            self.reassembly.abandon(cx);
+            self.adopt(link);
+        }
         cx.wake_at(cx.now);
         Ok(if xid.iov_ui.is_some() { UplinkNumbers::Continue } else { UplinkNumbers::Restart })
     }
