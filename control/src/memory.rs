@@ -17,10 +17,13 @@ const THREAD: u64 = 66 << 20;
 /// What is left under the tightest bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Room {
+    /// How many more the process can take.
     pub bytes: u64,
+    /// What sets the limit, in words.
     pub bound: &'static str,
 }
 
+/// More memory is needed than there is room for.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 #[error("needs about {} MiB of memory, and {} leaves {} MiB", needed.div_ceil(1 << 20), room.bound, room.bytes >> 20)]
 pub struct Shortage {
@@ -57,6 +60,7 @@ impl Room {
         rooms.min().unwrap_or(Self { bytes: u64::MAX, bound: "the machine" })
     }
 
+    /// Whether so many more bytes fit.
     pub fn ensure(self, needed: u64) -> Result<(), Shortage> {
         if needed <= self.bytes { Ok(()) } else { Err(Shortage { needed, room: self }) }
     }

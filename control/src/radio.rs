@@ -20,10 +20,13 @@ const TUNNEL_STATUS_LEN: usize = 17;
 /// A message about the mobile that has `tlli` in `cell`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Signal {
+    /// The cell whose radio sends or gets it.
     pub cell: CellNumber,
+    /// The mobile's name in that cell.
     pub tlli: Tlli,
     /// Absent from a radio that speaks only the standard.
     pub attempt: Option<Attempt>,
+    /// What it says.
     pub message: Message,
 }
 
@@ -32,6 +35,7 @@ pub struct Signal {
 pub enum Message {
     /// PS Handover Required.
     Required {
+        /// The cell that the mobile is to move to.
         target: CellNumber,
     },
     /// PS Handover Required Ack.
@@ -40,13 +44,16 @@ pub enum Message {
     Refused,
     /// What the source BSS deleted undelivered of one flow.
     Deleted {
+        /// The bearer's place among the mobile's.
         flow: u8,
+        /// What the radio has deleted of it.
         frames: Deleted,
     },
     /// The mobile has the command, and all its uplink has been passed on.
     Commanded,
     /// PS Handover Cancel: the mobile is in the source cell.
     Cancel {
+        /// The cell that the mobile was to move to.
         target: CellNumber,
     },
     /// The mobile has reached the target cell.
@@ -54,41 +61,55 @@ pub enum Message {
 
     /// PS Handover Request, with the node's TEID for each flow's uplink.
     Reserve {
+        /// The mobile.
         imsi: Imsi,
+        /// The cell that it comes from.
         source: CellNumber,
+        /// The node's uplink TEID for each bearer, outside GSM.
         teids: Vec<Teid>,
+        /// What the mobile ciphers with, in GSM.
         ciphering: Option<Ciphering>,
     },
     /// PS Handover Request Ack, with the radio's TEID for each flow's downlink.
     Reserved {
+        /// The radio's TEID for each bearer, outside GSM.
         teids: Vec<Teid>,
     },
     /// PS Handover Request Nack.
     NoRoom,
     /// PS Handover Complete.
     Complete {
+        /// The mobile.
         imsi: Imsi,
+        /// What the mobile says that it has received.
         reports: Vec<Report>,
     },
 
     /// FLUSH-LL. A target radio that has the mobile answers `Complete` instead.
     Release,
+    /// The radio has freed the mobile's room.
     Released,
 }
 
+/// The handover command, which the source's radio gives the mobile.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Command {
+    /// The cell that the mobile is to move to.
     pub target: CellNumber,
+    /// The mobile's name in the target cell.
     pub tlli: Tlli,
     /// The mobile derives a new key for the target cell.
     pub rekey: bool,
     /// The uplink grant timer, if the network sets it.
     pub grant_ms: Option<u32>,
+    /// One for each bearer.
     pub flows: Vec<FlowCommand>,
 }
 
+/// What a handover command says of one bearer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FlowCommand {
+    /// How it moves.
     pub plan: Plan,
     /// The target's LLC link, if it is a new one.
     pub link: Option<FreshLink>,
@@ -96,22 +117,29 @@ pub struct FlowCommand {
     pub up_next: Number,
 }
 
+/// An LLC link that begins at the target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FreshLink {
+    /// The offset of the GEA input on Gb (TS 44.064 annex A).
     pub iov_ui: u32,
+    /// N201-U.
     pub frame_size: u16,
 }
 
 /// The NAS container's contents, for the first flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ciphering {
+    /// The cipher.
     #[serde(with = "crate::model::named")]
     pub algorithm: Algorithm,
+    /// The offset of the GEA input on Gb (TS 44.064 annex A).
     pub iov_ui: u32,
 }
 
+/// The frames that a BSS has deleted unsent.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Deleted {
+    /// How many.
     Count(u32),
     /// The LLC headers of the oldest frames.
     Headers(Vec<[u8; 3]>),
@@ -230,6 +258,7 @@ impl Signal {
         Some(parts.concat())
     }
 
+    /// Reads a signal from the GTP-U message that carries it outside GSM.
     pub fn from_tunnel_status(datagram: &[u8]) -> Option<Self> {
         let (header, private) = datagram.split_at_checked(TUNNEL_STATUS_LEN)?;
         let is_ours = header[1] == TUNNEL_STATUS && header[15..] == gtpc::ENTERPRISE.to_be_bytes();

@@ -51,10 +51,13 @@ pub(super) struct Carried {
     pub token: Token,
 }
 
+/// A mobile's new key.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct NewKey {
+    /// Kc in a GSM cell, and KeNB in an LTE cell.
     #[schemars(with = "schema::Key")]
     pub key: Secret,
+    /// The offset of the GEA input on Gb (TS 44.064 annex A).
     #[serde(default)]
     pub iov_ui: u32,
 }

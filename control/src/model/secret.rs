@@ -22,6 +22,7 @@ pub struct Secret {
 pub(crate) type Fingerprint = [u8; 16];
 
 impl Secret {
+    /// One of 8, 16 or 32 octets.
     pub fn new(octets: &[u8]) -> Result<Self, String> {
         if !matches!(octets.len(), 8 | 16 | 32) {
             return Err(format!("a key has 16, 32 or 64 hex digits, and this has {}", 2 * octets.len()));
@@ -31,6 +32,7 @@ impl Secret {
         Ok(secret)
     }
 
+    /// The octets, for a cipher.
     pub fn expose(&self) -> &[u8] {
         &self.octets[..self.len.into()]
     }

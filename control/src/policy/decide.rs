@@ -9,6 +9,7 @@ use super::ranking::Ranking;
 use super::{Candidate, Case, Decision, Policy, Reason, TriggerKind};
 
 impl Policy {
+    /// Runs the procedure of the case's trigger.
     pub fn decide(&self, case: &Case) -> Decision {
         let mut procedure = Procedure { weights: Weights::new(self, case), steps: ArrayVec::new() };
         let suitable = procedure.weights.count(|candidate| case.suits(candidate));

@@ -4,8 +4,10 @@ use arrayvec::ArrayVec;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+/// What a policy has decided for a case.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Decision {
+    /// Why, which also says what.
     pub reason: Reason,
     /// An index into the candidates, for a handover.
     pub target: Option<usize>,
@@ -13,6 +15,7 @@ pub struct Decision {
 }
 
 impl Decision {
+    /// What is to be done.
     pub fn outcome(&self) -> Outcome {
         self.reason.outcome()
     }
@@ -23,17 +26,21 @@ impl Decision {
     }
 }
 
+/// What is to be done with a call.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[schemars(rename = "Action")]
 pub enum Outcome {
+    /// The call moves to another domain.
     Handover,
     /// The call stays where it is.
     Reject,
+    /// The call ends.
     Drop,
 }
 
 impl Outcome {
+    /// As replies and metrics spell it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Handover => "handover",
@@ -53,6 +60,7 @@ macro_rules! reasons {
         }
 
         impl Reason {
+            /// Every reason.
             pub const ALL: &[Self] = &[$(Self::$reason),*];
 
             /// Stable: it labels metrics.
@@ -60,6 +68,7 @@ macro_rules! reasons {
                 match self { $(Self::$reason => $name,)* }
             }
 
+            /// What a decision for this reason does.
             pub fn outcome(self) -> Outcome {
                 match self { $(Self::$reason => Outcome::$outcome,)* }
             }

@@ -9,11 +9,16 @@ use super::ranking::{Ground, Ranking};
 use super::rule::{Kind, Rule};
 use super::{Candidate, Case, Decision, Needs, Outcome, Policy, Reason, TriggerKind};
 
+/// A decision, and the steps that led to it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Explanation {
+    /// What is to be done.
     pub action: Outcome,
+    /// The id of the domain, for a handover.
     pub target: Option<String>,
+    /// Where the procedure ended.
     pub reason: Reason,
+    /// A sentence for each, and last the conclusion.
     pub steps: Vec<String>,
 }
 

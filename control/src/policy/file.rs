@@ -60,6 +60,7 @@ impl Default for Policy {
 }
 
 impl Policy {
+    /// Reads and checks a policy's TOML file.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, text::Error> {
         Self::parse(&path.as_ref().display().to_string(), &text::read(&path)?)
     }

@@ -8,16 +8,22 @@ use serde::{Deserialize, Serialize};
 
 use crate::text::{self, Document, Share};
 
+/// A radio access technology.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Technology {
+    /// GSM, with GPRS.
     Gsm,
+    /// UMTS.
     Umts,
+    /// LTE.
     Lte,
+    /// A wireless LAN.
     Wlan,
 }
 
 impl Technology {
+    /// Every technology.
     pub const ALL: [Self; 4] = [Self::Gsm, Self::Umts, Self::Lte, Self::Wlan];
 }
 
@@ -33,10 +39,12 @@ impl fmt::Display for Technology {
 pub struct Technologies(u8);
 
 impl Technologies {
+    /// The set of all four.
     pub fn all() -> Self {
         Technology::ALL.into_iter().collect()
     }
 
+    /// Whether the technology is in the set.
     pub fn contains(self, technology: Technology) -> bool {
         self.0 & 1 << technology as u8 != 0
     }
@@ -60,6 +68,7 @@ impl From<Technologies> for Vec<Technology> {
     }
 }
 
+/// Who or what asks for a handover.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum TriggerKind {
@@ -71,9 +80,11 @@ pub enum TriggerKind {
     Network,
 }
 
+/// A request to decide on a handover.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Trigger {
+    /// Who or what asks.
     pub kind: TriggerKind,
     /// Candidates of these technologies meet the trigger.
     #[serde(default = "Technologies::all")]
@@ -93,10 +104,13 @@ impl From<TriggerKind> for Trigger {
 #[derive(Debug, Clone, Copy, PartialEq, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Needs {
+    /// The least rate, in kbit/s.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kbps: Option<f64>,
+    /// The most delay, in milliseconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub delay_ms: Option<f64>,
+    /// The least level of security.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub security: Option<u32>,
 }
@@ -128,9 +142,11 @@ pub enum Preference {
     Privacy,
 }
 
+/// What a policy knows of a mobile's use of the network.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Call {
+    /// Its class of service, which a policy gives a priority.
     #[schemars(length(max = 64))]
     pub class: String,
     /// Current or predicted. In a roster, a call without one has its domain's.
@@ -138,8 +154,10 @@ pub struct Call {
     pub quality: Option<f64>,
     /// What the terminal supports.
     pub technologies: Technologies,
+    /// What it cannot do without.
     #[serde(default)]
     pub minimum: Needs,
+    /// What it would like.
     #[serde(default)]
     pub desired: Needs,
     /// Standing preferences, the strongest first.
@@ -186,18 +204,27 @@ impl Call {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Candidate {
+    /// Its name.
     pub id: String,
+    /// Its radio technology.
     pub technology: Technology,
+    /// The rate that it offers, in kbit/s.
     pub kbps: f64,
+    /// Its delay, in milliseconds.
     #[serde(default)]
     pub delay_ms: f64,
+    /// Its level of security. Higher is safer.
     #[serde(default)]
     pub security: u32,
+    /// The quality that a call would have there. Higher is better.
     pub quality: f64,
+    /// What it costs the user.
     #[serde(default)]
     pub cost: f64,
+    /// What it earns the operator.
     #[serde(default)]
     pub revenue: f64,
+    /// How much of its capacity is in use.
     #[serde(default)]
     pub load: Share,
 }
@@ -220,12 +247,16 @@ impl Candidate {
 /// One question for the policy.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Case {
+    /// What asks for the decision.
     pub trigger: Trigger,
+    /// The call to decide on.
     pub call: Call,
+    /// Where it could move.
     pub candidates: Vec<Candidate>,
 }
 
 impl Case {
+    /// Reads and checks a case.
     pub fn from_document(document: &Document) -> Result<Self, text::Error> {
         let case: Self = document.parse()?;
         let refuse = |table: &str, (key, cause): Flaw| document.error_at(&format!("{table}.{key}"), cause);

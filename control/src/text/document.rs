@@ -41,18 +41,22 @@ pub struct Document {
 }
 
 impl Document {
+    /// Reads a TOML file.
     pub fn read_toml(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::toml(&path.as_ref().display().to_string(), &read(&path)?)
     }
 
+    /// Reads a JSON file.
     pub fn read_json(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::json(&path.as_ref().display().to_string(), &read(&path)?)
     }
 
+    /// Parses TOML. `name` stands for the text in errors.
     pub fn toml(name: &str, text: &str) -> Result<Self, Error> {
         Self::new(name, text, survey::toml, tree::toml)
     }
 
+    /// Parses JSON. `name` stands for the text in errors.
     pub fn json(name: &str, text: &str) -> Result<Self, Error> {
         Self::new(name, text, survey::json, tree::json)
     }

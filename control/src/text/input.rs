@@ -13,6 +13,7 @@ use rustix::fs::{Mode, OFlags};
 const START: Duration = Duration::from_secs(2);
 const SILENCE: Duration = Duration::from_secs(30);
 
+/// A file that is read without waiting for ever on a pipe that has no writer.
 pub struct Input {
     file: File,
     /// A pipe with no writer yet reads as if it had ended.
@@ -22,6 +23,7 @@ pub struct Input {
 }
 
 impl Input {
+    /// Opens a file or a pipe.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
         let file = File::from(rustix::fs::open(path.as_ref(), flags, Mode::empty())?);

@@ -35,6 +35,7 @@ pub struct Share(pub f64);
 pub struct Bytes(pub u64);
 
 impl Rate {
+    /// The rate, for packets of this mean size.
     pub fn packets_per_second(self, packet_bytes: f64) -> f64 {
         match self {
             Self::Bits(bits) => bits as f64 / 8.0 / packet_bytes,
@@ -42,6 +43,7 @@ impl Rate {
         }
     }
 
+    /// The rate, for packets of this mean size.
     pub fn bits_per_second(self, packet_bytes: f64) -> f64 {
         match self {
             Self::Bits(bits) => bits as f64,
@@ -51,16 +53,20 @@ impl Rate {
 }
 
 impl Span {
+    /// No time.
     pub const ZERO: Self = Self(Duration::ZERO);
 
+    /// So many milliseconds.
     pub const fn from_millis(millis: u64) -> Self {
         Self(Duration::from_millis(millis))
     }
 
+    /// So many seconds.
     pub const fn from_secs(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))
     }
 
+    /// In nanoseconds.
     pub fn nanos(self) -> u64 {
         self.0.as_nanos().try_into().unwrap_or(u64::MAX)
     }

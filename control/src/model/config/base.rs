@@ -19,39 +19,49 @@ use crate::policy::roster::Domain;
 use crate::policy::{Policy, Technology};
 use crate::text::{Bytes, Span};
 
+/// The keys of an access node's config that every release has had. [`NodeConfig`](super::NodeConfig) has all.
 #[derive(Clone, Debug, Deserialize)]
 pub struct Config {
     /// What its peers call it.
     pub name: String,
     /// Where gateways and peers reach it.
     pub address: IpAddr,
+    /// Threads on the packet path.
     #[serde(default = "one")]
     pub workers: usize,
     /// By default the fastest that the processor has.
     #[serde(default, deserialize_with = "crate::model::named::optional")]
     pub kernel: Option<Kernel>,
+    /// How it reaches the network.
     #[serde(default)]
     pub io: Io,
+    /// Where its API listens.
     #[serde(default)]
     pub api: Api,
+    /// What it logs, and how.
     #[serde(default)]
     pub log: Log,
+    /// How it hands its mobiles to its peers.
     #[serde(default)]
     pub drain: Drain,
     /// Holds the peers' secrets, so that this file need not.
     pub secrets_file: Option<PathBuf>,
+    /// Its capacities.
     #[serde(default)]
     pub limits: Limits,
+    /// How long it waits.
     #[serde(default)]
     pub timers: Timers,
     /// The gateways number GTP-U without a break across a path switch.
     #[serde(default)]
     pub gateway_numbers_continuously: bool,
+    /// The nodes that it hands over to and from.
     #[serde(default, rename = "peer")]
     pub peers: Vec<Peer>,
     /// This node's cells, and those of its peers that mobiles may move to.
     #[serde(default, rename = "cell")]
     pub cells: Vec<Cell>,
+    /// The mobiles that it has from its start.
     #[serde(default, rename = "mobile")]
     pub mobiles: Vec<MobileSpec>,
     /// The file that holds the policy.
@@ -112,6 +122,7 @@ impl Config {
     }
 }
 
+/// The `[limits]` table.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default)]
 pub struct Limits {
@@ -151,11 +162,13 @@ impl Default for Limits {
     }
 }
 
+/// The `[timers]` table.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default)]
 pub struct Timers {
     /// Between tries of a signalling request.
     pub retransmit: Span,
+    /// How often a signalling request is sent.
     pub tries: u32,
     /// From the command until the source cancels a move that has not completed.
     pub completion: Span,
@@ -210,9 +223,12 @@ impl Timers {
     }
 }
 
+/// Another node.
 #[derive(Clone, Debug, Deserialize)]
 pub struct Peer {
+    /// The `name` in its own config.
     pub name: String,
+    /// Where it is reached.
     pub address: IpAddr,
     /// Messages are sealed with the first and accepted under any, so secrets can be rotated.
     #[serde(default)]
@@ -226,9 +242,12 @@ pub struct Peer {
     pub status_via: Option<IpAddr>,
 }
 
+/// A cell of this node's, or of a peer's.
 #[derive(Clone, Debug, Deserialize)]
 pub struct Cell {
+    /// The same on every node.
     pub id: CellNumber,
+    /// Its radio technology.
     pub technology: Technology,
     /// The node that serves it; by default this one.
     pub node: Option<String>,
@@ -258,6 +277,7 @@ impl Config {
 }
 
 impl Cell {
+    /// The kind of bearer that serves it.
     pub fn kind(&self) -> Kind {
         kind_of(self.technology)
     }

@@ -11,19 +11,28 @@ use serde::{Deserialize, Deserializer};
 
 use crate::text::same_word;
 
+/// The `[io]` table.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default)]
 pub struct Io {
+    /// What moves frames to and from the network.
     #[serde(with = "BackendName")]
     pub backend: Backend,
+    /// Where the workers run.
     pub cores: Cores,
     /// Workers never sleep.
     pub busy_poll: bool,
+    /// The longest outer IP packet, in place of the interface's own.
     pub mtu: Option<u16>,
+    /// Frames in each receive ring.
     pub receive_ring: u32,
+    /// Frames in each transmit ring.
     pub transmit_ring: u32,
+    /// Each worker's buffers beyond those in its rings.
     pub spare_buffers: usize,
+    /// Chooses a transmit queue by flow.
     pub spread_transmit: bool,
+    /// Further arguments for DPDK.
     pub eal_arguments: Vec<String>,
     /// UDP needs none.
     #[serde(rename = "interface")]
@@ -56,6 +65,7 @@ enum BackendName {
     Udp,
 }
 
+/// The cores that workers are pinned to.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Cores {
     /// The last of those that the process may use, if that leaves one for the control thread.
@@ -92,6 +102,7 @@ impl<'de> Deserialize<'de> for Cores {
     }
 }
 
+/// An `[[io.interface]]` table.
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct Interface {
     /// A kernel interface, or for DPDK a PCI address or a virtual device.
@@ -99,16 +110,22 @@ pub struct Interface {
     /// By default the node's own address.
     #[serde(default)]
     pub addresses: Vec<IpAddr>,
+    /// The 802.1Q tag of its frames.
     pub vlan: Option<u16>,
+    /// How many DPDK sets up.
     pub queues: Option<u16>,
+    /// Routes beside the kernel's, or for DPDK in their place.
     #[serde(default)]
     pub routes: Vec<Route>,
+    /// Link addresses that need no resolving.
     #[serde(default)]
     pub neighbours: Vec<Neighbour>,
 }
 
+/// A static route.
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Route {
+    /// The destinations.
     #[serde(deserialize_with = "prefix")]
     pub to: IpNet,
     /// The router. Without one, the destinations are on the link.
@@ -121,9 +138,12 @@ pub(crate) fn prefix<'de, D: Deserializer<'de>>(deserializer: D) -> Result<IpNet
     parsed.map_err(|_| D::Error::custom("expected an address, or a prefix such as \"192.0.2.0/24\""))
 }
 
+/// A host on the link.
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Neighbour {
+    /// Its IP address.
     pub address: IpAddr,
+    /// Its link address.
     pub mac: Mac,
 }
 

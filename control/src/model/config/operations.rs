@@ -13,8 +13,10 @@ use zeroize::Zeroizing;
 use crate::model::identity::CellNumber;
 use crate::text::{self, Bytes, MAX_FILE_BYTES, Span};
 
+/// Where the API listens, and the commands look for it.
 pub const DEFAULT_SOCKET: &str = "/run/baton/api.sock";
 
+/// The `[api]` table.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default)]
 pub struct Api {
@@ -22,8 +24,11 @@ pub struct Api {
     pub socket: PathBuf,
     /// Also listen on TCP, which needs a token.
     pub listen: Option<SocketAddr>,
+    /// What callers on TCP must show.
     pub token: Option<Token>,
+    /// Holds the token, so that the config need not.
     pub token_file: Option<PathBuf>,
+    /// The longest body of a request.
     pub max_body: Bytes,
     /// Requests a second, on each listener.
     pub rate: u32,
@@ -47,6 +52,7 @@ impl Default for Api {
 pub struct Token(Zeroizing<String>);
 
 impl Token {
+    /// Reads a file that holds only the token.
     pub fn read(path: &Path) -> Result<Self, text::Error> {
         let refuse = |cause| text::Error { file: path.display().to_string(), line: None, cause };
         Zeroizing::new(text::read(path)?).parse().map_err(refuse)
@@ -89,31 +95,43 @@ impl fmt::Debug for Token {
     }
 }
 
+/// The `[log]` table.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct Log {
+    /// The least that is logged.
     pub level: Level,
+    /// The form of each line.
     pub format: LogFormat,
 }
 
+/// How much is logged.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Level {
+    /// Only what the node could not do.
     Error,
+    /// Also losses and faults.
     Warn,
+    /// Also each handover, start and stop.
     #[default]
     Info,
+    /// Also each request to the API.
     Debug,
 }
 
+/// The form of a line in the log.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum LogFormat {
+    /// For people.
     #[default]
     Text,
+    /// One object a line.
     Json,
 }
 
+/// The `[drain]` table.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default)]
 pub struct Drain {
@@ -123,6 +141,7 @@ pub struct Drain {
     pub cells: Vec<CellNumber>,
     /// Handovers started a second.
     pub rate: u32,
+    /// No handover starts after this long.
     pub timeout: Span,
 }
 

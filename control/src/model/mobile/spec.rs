@@ -48,11 +48,14 @@ fn gb_flaw(profiles: impl IntoIterator<Item = Profile>) -> Option<Flaw> {
     ))
 }
 
+/// A mobile to add to a node.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "NewMobile")]
 pub struct MobileSpec {
+    /// Its subscriber's identity.
     #[schemars(with = "schema::Imsi")]
     pub imsi: Imsi,
+    /// One of the node's own cells.
     pub cell: CellNumber,
     /// Its name towards the radio. By default the node chooses one.
     #[schemars(with = "Option<schema::Tlli>")]
@@ -60,8 +63,10 @@ pub struct MobileSpec {
     /// Kc in a GSM cell, and KeNB in an LTE cell.
     #[schemars(with = "schema::Key")]
     pub key: Secret,
+    /// The offset of the GEA input on Gb (TS 44.064 annex A).
     #[serde(default)]
     pub iov_ui: u32,
+    /// Its GGSN or SGW.
     #[schemars(with = "schema::IpAddress")]
     pub gateway: IpAddr,
     /// With this, the node creates a PDP context for each bearer at the gateway, and deletes it in the end.
@@ -69,11 +74,13 @@ pub struct MobileSpec {
     pub apn: Option<String>,
     /// With this, policy may move the mobile.
     pub call: Option<Call>,
+    /// Each with an NSAPI of its own.
     #[serde(rename = "bearer")]
     #[schemars(length(min = 1, max = MAX_UE_BEARERS))]
     pub bearers: Vec<BearerSpec>,
 }
 
+/// One bearer of a mobile to add.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "NewBearer")]
 pub struct BearerSpec {
@@ -93,8 +100,10 @@ pub struct BearerSpec {
     /// The radio's TEID, except in a GSM cell.
     #[schemars(with = "Option<schema::Teid>")]
     pub radio_teid: Option<Teid>,
+    /// How it is ciphered and handed over.
     #[serde(default)]
     pub profile: Profile,
+    /// Where its numbers begin.
     #[serde(default)]
     pub start: Start,
 }
@@ -106,12 +115,16 @@ pub struct Profile {
     /// In LTE, the EPS bearer identity.
     #[schemars(with = "schema::Nsapi")]
     pub nsapi: Nsapi,
+    /// Its LLC SAPI in a GSM cell. No other cell uses it.
     #[schemars(with = "schema::Sapi")]
     pub sapi: Sapi,
+    /// Marks its outer packets.
     #[schemars(range(max = 63))]
     pub dscp: u8,
+    /// How it moves between GSM cells.
     #[schemars(with = "schema::Method")]
     pub gprs_method: Method,
+    /// Its cipher in a GSM cell.
     #[serde(with = "crate::model::named")]
     #[schemars(with = "schema::GprsCipher")]
     pub gprs_cipher: Algorithm,
@@ -122,17 +135,23 @@ pub struct Profile {
     pub protected: bool,
     /// How long `sequence-tracking` retains.
     pub delay_budget_ms: u16,
+    /// How `sequence-tracking` learns where to resume the downlink.
     #[schemars(with = "schema::DownlinkStatus")]
     pub downlink_status: DownlinkStatus,
+    /// How the mobile learns where to resume the uplink under `sequence-tracking`.
     #[schemars(with = "schema::UplinkStatus")]
     pub uplink_status: UplinkStatus,
+    /// How its downlink moves between LTE cells.
     #[schemars(with = "schema::Method")]
     pub lte_method: Method,
+    /// Its cipher in an LTE cell.
     #[serde(with = "crate::model::named")]
     #[schemars(with = "schema::LteCipher")]
     pub lte_cipher: Algorithm,
+    /// How its uplink moves between LTE cells.
     #[schemars(with = "schema::UplinkMethod")]
     pub uplink_method: UplinkMethod,
+    /// The length of its PDCP SN.
     #[schemars(with = "schema::SnBits")]
     pub sn_bits: SnBits,
 }
@@ -209,10 +228,12 @@ impl Profile {
 pub struct Start {
     /// The N-PDU number or PDCP COUNT.
     pub down: u32,
+    /// The same in the uplink.
     pub up: u32,
     /// OC + N(U).
     #[schemars(range(max = LlcState::RANGE - 1))]
     pub down_frame: u32,
+    /// The same in the uplink.
     #[schemars(range(max = LlcState::RANGE - 1))]
     pub up_frame: u32,
     /// The GTP-U SN that the gateway sends first, if it numbers its packets.
