@@ -12,6 +12,7 @@ mod peers;
 mod reading;
 mod receiver;
 mod rows;
+mod sessions;
 mod setup;
 mod timing;
 

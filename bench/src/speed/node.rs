@@ -6,8 +6,8 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use baton_cipher::Kernel;
 use baton_engine::{
-    BearerId, BearerSpec, Command, Engine, Interface, Link, Number, Owner, PathId, Reason, Retention, Route,
-    Settings, Step, Time, Timers, Tunnel,
+    BearerId, BearerSpec, Command, Counters, DropReason, Engine, Interface, Link, Number, Owner, PathId,
+    Retention, Route, Settings, Step, Time, Timers, Tunnel,
 };
 use baton_io::{Handle, Port, Worker};
 use baton_wire::datagram::Template;
@@ -45,6 +45,11 @@ impl Neighbour {
 
     pub(super) fn path(self) -> PathId {
         PathId(self as u16)
+    }
+
+    pub(super) fn route(self) -> Result<Route> {
+        let template = Template::new(NODE_MAC, NEIGHBOUR_MAC, None, address(), self.address())?;
+        Ok(Route { template, interface: Interface(0), mtu: MTU, local: false })
     }
 
     /// Makes `frame` a GTP-U message from this neighbour to the node.
@@ -108,9 +113,7 @@ impl Node {
             Self { worker: workers.remove(0), handle: handles.remove(0), port, origin: Instant::now() };
         for neighbour in Neighbour::ALL {
             let (path, remote) = (neighbour.path(), neighbour.address());
-            let template = Template::new(NODE_MAC, NEIGHBOUR_MAC, None, address(), remote)?;
-            let route = Some(Route { template, interface: Interface(0), mtu: MTU, local: false });
-            node.handle.command(Command::Route { path, remote, route });
+            node.handle.command(Command::Route { path, remote, route: Some(neighbour.route()?) });
         }
         node.settle();
         Ok(node)
@@ -140,10 +143,15 @@ impl Node {
         self.handle.request_totals();
         self.settle();
         let counters = self.handle.totals().context("the worker gave no totals")?.engine;
-        for &reason in Reason::ALL {
-            let dropped = counters.drops.get(reason);
-            ensure!(dropped == 0, "the node dropped {dropped} packets as {}", reason.name());
-        }
+        ensure_no_drops(&counters)?;
         Ok(counters.held_bytes)
     }
+}
+
+pub(super) fn ensure_no_drops(counters: &Counters) -> Result<()> {
+    for &reason in DropReason::ALL {
+        let dropped = counters.drops.get(reason);
+        ensure!(dropped == 0, "the node dropped {dropped} packets as {}", reason.name());
+    }
+    Ok(())
 }

@@ -29,6 +29,7 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "scale", measure: duplicate::scale },
     Row { name: "af-xdp-relay", measure: relay::af_xdp },
     Row { name: "dpdk-relay", measure: relay::dpdk },
+    Row { name: "gateway-relay", measure: relay::gateway },
     Row { name: "tail", measure: tail::duplicating },
     Row { name: "tail-forwarded", measure: tail::forwarded },
     Row { name: "handovers", measure: handovers::measure },

@@ -1,4 +1,4 @@
-//! `tunnel` bearers that relay 128-octet frames, beside dpdk-testpmd on the same driver.
+//! `tunnel` bearers, or a gateway's sessions, that relay 128-octet frames, beside dpdk-testpmd on the same driver.
 //!
 //! Each forwarder has a link of its own to a generator. They take turns on one core, and the generators on
 //! another.
@@ -9,15 +9,16 @@ use std::time::Duration;
 use std::{process, thread};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use baton_engine::{Link, Retention, Step};
+use baton_engine::{Inlet, Link, Retention, Step};
 use baton_io::{Backend, InterfaceSettings, Namespace, Port, Settings, VethEnd};
 use core_affinity::CoreId;
 
 use crate::lab::EAL_ARGUMENTS;
-use crate::speed::generator::Generator;
+use crate::speed::generator::{Generator, Load, header};
 use crate::speed::node::{self, NEIGHBOUR_MAC, NODE_MAC, Neighbour, Node};
 use crate::speed::peers::{Peer, Testpmd};
 use crate::speed::reading::{Reading, Subject, Unit};
+use crate::speed::sessions::Sessions;
 use crate::speed::setup::{Setup, Unable};
 use crate::speed::timing::{Schedule, Trial};
 
@@ -40,21 +41,61 @@ pub(super) fn af_xdp(setup: &Setup) -> Result<Vec<Reading>> {
             (open("to-testpmd", &neighbours())?, Testpmd::spawn("net_af_xdp0,iface=testpmd", RING, cores));
         Ok((ours, theirs))
     })??;
-    measure(setup, "af-xdp-relay", 1.0, ours, theirs)
+    bearers(setup, "af-xdp-relay", 1.0, (ours, theirs))
 }
 
 pub(super) fn dpdk(setup: &Setup) -> Result<Vec<Reading>> {
+    bearers(setup, "dpdk-relay", 0.8, memif(setup, "access")?)
+}
+
+pub(super) fn gateway(setup: &Setup) -> Result<Vec<Reading>> {
+    let ([port, to_node], theirs) = memif(setup, "gateway")?;
+    let (mut sessions, load) = (Sessions::new(port)?, Sessions::load());
+    let readings = measure(setup, ("gateway-relay", 0.6), &load, (to_node, &mut sessions), theirs)?;
+    sessions.check_usage().map(|()| readings)
+}
+
+/// The node's port and its generator's, then testpmd's generator's port and testpmd.
+type Links = ([Box<dyn Port>; 2], (Box<dyn Port>, std::io::Result<Testpmd>));
+
+trait Forwarder {
+    fn turn(&mut self);
+    /// Fails if it has dropped anything.
+    fn audit(&mut self) -> Result<()>;
+}
+
+impl Forwarder for Node {
+    fn turn(&mut self) {
+        Self::turn(self);
+    }
+
+    fn audit(&mut self) -> Result<()> {
+        Self::audit(self).map(drop)
+    }
+}
+
+impl Forwarder for Sessions {
+    fn turn(&mut self) {
+        Self::turn(self);
+    }
+
+    fn audit(&mut self) -> Result<()> {
+        Self::audit(self).map(drop)
+    }
+}
+
+fn memif(setup: &Setup, row: &str) -> Result<Links> {
     let cores = cores(setup)?;
     // The client chooses the ring and owns the memory, so each forwarder is the client of its generator.
     let device = |link: &str, role: &str| {
-        let (socket, ring) = (format!("baton-speed-{}-{link}", process::id()), RING.ilog2());
-        format!("net_memif-{link}-{role},role={role},socket={socket},rsize={ring},bsize=2112")
+        let (socket, ring) = (format!("baton-speed-{}-{row}-{link}", process::id()), RING.ilog2());
+        format!("net_memif-{row}-{link}-{role},role={role},socket={socket},rsize={ring},bsize=2112")
     };
     let serve = |link| open(Backend::Dpdk, &device(link, "server"), &neighbours());
     let generator = serve("baton").map_err(Unable::from)?;
     let ours = [open(Backend::Dpdk, &device("baton", "client"), &[node::address()])?, generator];
     let theirs = (serve("testpmd")?, Testpmd::spawn(&device("testpmd", "client"), RING, cores));
-    measure(setup, "dpdk-relay", 0.8, ours, theirs)
+    Ok((ours, theirs))
 }
 
 /// The generator's core and the forwarder's.
@@ -77,30 +118,46 @@ fn open(backend: Backend, device: &str, addresses: &[IpAddr]) -> Result<Box<dyn 
     Ok(baton_io::open(&settings)?.ports.remove(0))
 }
 
-fn measure(
+fn bearers(
     setup: &Setup,
     name: &'static str,
     target: f64,
-    [port, to_node]: [Box<dyn Port>; 2],
-    (to_testpmd, testpmd): (Box<dyn Port>, std::io::Result<Testpmd>),
+    ([port, to_node], theirs): Links,
 ) -> Result<Vec<Reading>> {
-    let [core, _] = cores(setup)?;
-    let peer = match testpmd {
-        Ok(testpmd) => {
-            let generator = Generator::new(to_testpmd, BEARERS, node::address())?;
-            Peer::Present { name: "testpmd", ways: vec![theirs(core, (generator, testpmd))] }
-        }
-        Err(error) if error.kind() == NotFound => Peer::Missing("no dpdk-testpmd: install dpdk-dev".into()),
-        Err(error) => return Err(error).context("cannot start dpdk-testpmd"),
-    };
     let mut node = Node::new(port, setup.kernel(), BEARERS, 0)?;
     for index in 0..BEARERS {
         let link = Link::Tunnel { teid: Neighbour::Radio.tunnel(index).teid, numbered: false };
         node.steps(index, [Step::Install(node::spec(index, link, Retention::None), None)]);
     }
-    let mut generator = Generator::new(to_node, BEARERS, Neighbour::Radio.address())?;
+    let load = Load {
+        header: header(None),
+        tunnels: BEARERS as u32,
+        first: node::bearer(0).teid(Inlet::Core),
+        destination: Neighbour::Radio.address(),
+        answer: (header(None), Neighbour::Radio.tunnel(0).teid),
+    };
+    measure(setup, (name, target), &load, (to_node, &mut node), theirs)
+}
+
+fn measure(
+    setup: &Setup,
+    (name, target): (&'static str, f64),
+    load: &Load,
+    (to_node, node): (Box<dyn Port>, &mut impl Forwarder),
+    (to_testpmd, testpmd): (Box<dyn Port>, std::io::Result<Testpmd>),
+) -> Result<Vec<Reading>> {
+    let [core, _] = cores(setup)?;
+    let peer = match testpmd {
+        Ok(testpmd) => {
+            let generator = Generator::new(to_testpmd, load.reflected())?;
+            Peer::Present { name: "testpmd", ways: vec![theirs(core, (generator, testpmd))] }
+        }
+        Err(error) if error.kind() == NotFound => Peer::Missing("no dpdk-testpmd: install dpdk-dev".into()),
+        Err(error) => return Err(error).context("cannot start dpdk-testpmd"),
+    };
+    let mut generator = Generator::new(to_node, load.clone())?;
     let ours = Box::new(move |duration| {
-        let rate = generate(core, &mut generator, duration, || _ = node.turn());
+        let rate = generate(core, &mut generator, duration, || node.turn());
         node.audit().and(rate)
     });
     let subject =
