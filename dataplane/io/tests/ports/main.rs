@@ -2,6 +2,7 @@
 
 mod af_xdp;
 mod changes;
+mod data_networks;
 mod doctor;
 #[cfg(feature = "dpdk")]
 mod dpdk;
