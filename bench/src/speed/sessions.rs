@@ -32,7 +32,7 @@ pub(super) struct Sessions {
 
 /// With the limits that Open5GS gives by default: 1 Gbit/s each way, and a report for each 100 MiB.
 fn rules(id: SessionId) -> Rules {
-    let rule = |number: u16, uplink, to: Neighbour| {
+    let rule = |number: u16, uplink: bool, to: Neighbour| {
         let target = Target { tunnel: to.tunnel(id.0 as usize), access: !uplink, dscp: 0 };
         let pdr = Pdr::new(number, Source::Tunnel(id.teid(number)), uplink, Action::Tunnel(target));
         Pdr { qfis: 1 << MATCHED_QFI, qfi: Some(MARKED_QFI), qers: 1, urrs: 1, ..pdr }

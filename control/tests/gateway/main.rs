@@ -1,4 +1,4 @@
-//! The gateway role. All but `process` run a node on a virtual clock, and tshark reads whatever it sends.
+//! The gateway role. All but `process` and `transfer` run a node on a virtual clock, and tshark reads whatever it sends.
 
 mod associations;
 mod forms;
@@ -9,4 +9,5 @@ mod process;
 mod refusals;
 mod reports;
 mod rig;
+mod transfer;
 mod tshark;

@@ -15,7 +15,7 @@ use crate::forms::*;
 use crate::rig::{Letter, STARTED, association, written};
 
 #[path = "../support/process.rs"]
-mod guard;
+pub(crate) mod guard;
 
 const CONFIG: &str = r#"version = 1
 role = "gateway"

@@ -7,6 +7,7 @@ mod handovers;
 mod lte_handover;
 mod policy;
 mod relay;
+mod switches;
 mod tail;
 
 use anyhow::Result;
@@ -33,5 +34,6 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "tail", measure: tail::duplicating },
     Row { name: "tail-forwarded", measure: tail::forwarded },
     Row { name: "handovers", measure: handovers::measure },
+    Row { name: "gateway-switches", measure: switches::measure },
     Row { name: "policy", measure: policy::measure },
 ];
