@@ -139,7 +139,7 @@ fn transfer(backend: &str, io: &str, network: &str) {
         // Nothing is on its way once the last acknowledgement has had time to pass.
         while [&phone, &server]
             .iter()
-            .any(|end| shell(end, "ss -Htn state connected exclude time-wait") != "")
+            .any(|end| !shell(end, "ss -Htn state connected exclude time-wait").is_empty())
         {
             thread::sleep(Duration::from_millis(10));
         }

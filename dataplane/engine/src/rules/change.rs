@@ -17,7 +17,7 @@ impl Session {
             self.end_tunnels(cx, id, old);
             let buffer = old.retire(cx, id);
             self.inherit(old);
-            self.adopt(cx, buffer);
+            self.adopt(cx, buffer, old);
         }
         for account in &mut self.rest.accounts {
             let old = old.as_deref_mut().and_then(|old| {
@@ -61,11 +61,13 @@ impl Session {
     }
 
     /// Lines up the buffered packets to meet these rules, ahead of newer ones in their direction.
-    fn adopt(&mut self, cx: &mut Context, mut buffer: Buffer) {
+    fn adopt(&mut self, cx: &mut Context, mut buffer: Buffer, old: &Self) {
         if self.rest.drop_buffered {
             return buffer.discard(cx);
         }
-        if !self.rules.iter().any(|rule| rule.has(flag::NOTIFY)) {
+        let notifies = |rule: &&Rule| rule.has(flag::NOTIFY);
+        let is_new = |rule: &Rule| !old.rules.iter().filter(notifies).any(|before| before.id == rule.id);
+        if buffer.notice == Notice::Given && self.rules.iter().filter(notifies).any(is_new) {
             buffer.notice = Notice::Armed;
         }
         cx.shared.store.prepend(&mut buffer.releasing, &mut buffer.held);

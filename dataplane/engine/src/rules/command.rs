@@ -81,8 +81,8 @@ pub enum Event {
     },
     /// A URR has reached a limit.
     Usage(SessionId, Usage),
-    /// The first packet has met a rule with `notify`. There is no other until a `Set` has come with no
-    /// such rule, or with `drop_buffered`.
+    /// The first packet has met a rule with `notify`. There is no other until a `Set` gives `notify`
+    /// to a rule that did not have it, or has `drop_buffered`.
     DownlinkData(SessionId, FirstPacket),
     /// A packet waits for the next hop to this host. For `baton_io::Exits`.
     Unresolved(NetworkId, IpAddr),

@@ -107,6 +107,23 @@ fn an_idle_session_reports_once_each_time_that_it_is_idle() {
 }
 
 #[test]
+fn a_bearer_that_is_never_given_a_tunnel_does_not_silence_the_others() {
+    let beside = |action| {
+        let mut rules = downlink_to(action);
+        rules.pdrs.push(Pdr { notify: true, ..pdr(3, INDIRECT, Action::Buffer) });
+        rules
+    };
+    let mut rig = Rig::new(&beside(Action::Buffer));
+    for _ in 0..2 {
+        rig.downlink(0..5);
+        assert_eq!(first_packets(&mut rig).len(), 1);
+        rig.set(&beside(to(NEW, 2)));
+        rig.settle();
+        rig.set(&beside(Action::Buffer));
+    }
+}
+
+#[test]
 fn buffered_packets_are_counted_when_they_overflow_are_discarded_or_outlive_their_session() {
     let idle = Rules { buffer_limit: Some(10), ..downlink_to(Action::Buffer) };
     let mut rig = Rig::new(&idle);
