@@ -83,6 +83,15 @@ impl Steering {
         map.insert(&key, vlan.unwrap_or(0), 0).map_err(Error::of)
     }
 
+    /// Has each frame's arrival written over its Ethernet destination: the low 48 bits of
+    /// `CLOCK_MONOTONIC` in nanoseconds, big-endian.
+    #[doc(hidden)]
+    pub fn stamp(&mut self) -> Result<(), Error> {
+        Array::<_, u64>::try_from(self.map("stamping")?)
+            .and_then(|mut map| map.set(0, 1, 0))
+            .map_err(Error::of)
+    }
+
     /// Attaches in the driver. There is no falling back to the kernel's slow generic mode.
     pub fn attach(&mut self, interface_index: u32) -> Result<(), Error> {
         let xdp = self.xdp()?;

@@ -67,6 +67,14 @@ struct {
 	__type(value, __u64);
 } unserved SEC(".maps");
 
+// Whether each frame gets the time of its arrival in place of its destination address.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u64);
+} stamping SEC(".maps");
+
 // Each of our addresses, and its VLAN or 0. The loader sets the size.
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
@@ -207,10 +215,23 @@ static __always_inline bool for_a_ue(__be16 protocol, const void *packet, __u16 
 	return our_vlan && (!vlan || vlan == *our_vlan) && !bpf_map_lookup_elem(&addresses, &host.address);
 }
 
-static __always_inline int redirect(__u32 queue)
+static __always_inline void stamp(struct xdp_md *context)
 {
+	const __u32 only = 0;
+	const __u64 *wanted = bpf_map_lookup_elem(&stamping, &only);
+	__u16 *destination = (void *)(long)context->data;
+	if (!wanted || !*wanted || (void *)(destination + 3) > (void *)(long)context->data_end)
+		return;
+	__u64 now = bpf_ktime_get_ns();
+	for (int word = 0; word < 3; word++)
+		destination[word] = bpf_htons(now >> (32 - 16 * word));
+}
+
+static __always_inline int redirect(struct xdp_md *context)
+{
+	stamp(context);
 	// The kernel would only tell the sender that the port is closed.
-	int action = bpf_redirect_map(&sockets, queue, XDP_DROP);
+	int action = bpf_redirect_map(&sockets, context->rx_queue_index, XDP_DROP);
 	if (action == XDP_DROP) {
 		const __u32 only = 0;
 		__u64 *count = bpf_map_lookup_elem(&unserved, &only);
@@ -243,7 +264,7 @@ int baton_steer(struct xdp_md *context)
 	if ((protocol == bpf_htons(ETH_P_IP) && our_ipv4(payload, vlan, end)) ||
 	    (protocol == bpf_htons(ETH_P_IPV6) && our_ipv6(payload, vlan, end)) ||
 	    for_a_ue(protocol, payload, vlan, end))
-		return redirect(context->rx_queue_index);
+		return redirect(context);
 	return XDP_PASS;
 }
 

@@ -66,8 +66,12 @@ pub(super) fn on_veth(plan: &Plan) -> Result<Vec<Opened>, Error> {
         let ends = ends.each_ref().map(|(name, mac)| VethEnd { namespace, name, mac: *mac });
         Namespace::connect(ends, queues(plan), plan.mtu)?;
     }
+    let [a, b, emulator] = &triangle(plan, Backend::AfXdp, End::name);
+    // Read a queue at a time, a backlog would put a target's first uplink before the source's last.
+    // With one queue from each node, the handover's own messages keep the two apart.
+    let judge = if plan.workers > 1 { baton_io::open_in_order } else { baton_io::open };
     // The sockets keep the namespace alive from here on.
-    namespace.run(|| triangle(plan, Backend::AfXdp, End::name).iter().map(baton_io::open).collect())?
+    namespace.run(|| Ok(vec![baton_io::open(a)?, baton_io::open(b)?, judge(emulator)?]))?
 }
 
 pub(super) fn on_memif(plan: &Plan) -> Result<Vec<Opened>, Error> {

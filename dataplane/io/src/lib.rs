@@ -43,7 +43,7 @@ pub use interface::InterfaceFacts;
 pub use ipnet::IpNet;
 pub use kernel::{Namespace, VethEnd};
 pub use neighbours::{Neighbours, NextHop, Unreachable};
-pub use open::{open, open_gateway};
+pub use open::{open, open_gateway, open_in_order};
 pub use opened::Opened;
 pub use port::{Explained, Port, PortCounters};
 pub use settings::{Backend, InterfaceSettings, Route, Settings};

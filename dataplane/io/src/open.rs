@@ -15,6 +15,19 @@ pub fn open(settings: &Settings) -> Result<Opened, Error> {
     open_with(settings, &[], Vec::new())
 }
 
+/// As `open`, for whoever judges the order of packets, on AF_XDP. A port that has several
+/// queues gives their frames in the order that they arrived, and not a burst from each in turn.
+#[doc(hidden)]
+pub fn open_in_order(settings: &Settings) -> Result<Opened, Error> {
+    settings.check()?;
+    match settings.backend {
+        Backend::AfXdp => af_xdp::open(settings, &[], true),
+        backend => {
+            Err(Error::new(format!("{backend} cannot tell in which order its queues' frames arrived")))
+        }
+    }
+}
+
 /// As `open`, for a gateway. Its ports also take whatever comes from `networks` for their UEs.
 #[doc(hidden)]
 pub fn open_gateway(settings: &Settings, networks: &[DataNetwork]) -> Result<(Opened, Exits), Error> {
@@ -49,7 +62,7 @@ pub fn open_gateway(settings: &Settings, networks: &[DataNetwork]) -> Result<(Op
 
 fn open_with(settings: &Settings, served: &[Served], tuns: Vec<TunDevice>) -> Result<Opened, Error> {
     match settings.backend {
-        Backend::AfXdp => af_xdp::open(settings, served),
+        Backend::AfXdp => af_xdp::open(settings, served, false),
         Backend::Udp => udp::open(settings, tuns),
         #[cfg(feature = "dpdk")]
         Backend::Dpdk => crate::dpdk::open(settings, served),

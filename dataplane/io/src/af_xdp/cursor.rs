@@ -10,12 +10,18 @@ pub(super) struct Cursor {
 }
 
 impl Cursor {
+    /// The slot at our index.
+    #[inline]
+    pub(super) fn slot(&self) -> usize {
+        (self.next & (self.size - 1)) as usize
+    }
+
     /// The slot at our index, which then moves on.
     #[inline]
     pub(super) fn advance(&mut self) -> usize {
-        let slot = self.next & (self.size - 1);
+        let slot = self.slot();
         self.next = self.next.wrapping_add(1);
-        slot as usize
+        slot
     }
 
     /// Gives the slots that we have passed to the other end.

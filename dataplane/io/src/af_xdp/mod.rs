@@ -26,13 +26,19 @@ use crate::neighbours::{KernelTables, Resolver};
 use crate::trunk::Served;
 use crate::{Error, Neighbours, Opened, Port, PortCounters, Settings, sync};
 
-pub(crate) fn open(settings: &Settings, served: &[Served]) -> Result<Opened, Error> {
+pub(crate) fn open(settings: &Settings, served: &[Served], in_order: bool) -> Result<Opened, Error> {
     let Survey { devices, interfaces, indexes } = Survey::of(settings)?;
     let buffer_size = devices.iter().map(device::Device::buffer_size).fold(0, usize::max);
 
     // The program goes first: drivers set up their zero-copy queues only when they have one.
     let attach = |mut device: device::Device| {
         let mut program = device.attach(&settings.udp_ports)?;
+        if in_order {
+            let name = &device.link.name;
+            program
+                .stamp()
+                .map_err(|error| Error::new(format!("cannot stamp arrivals on {name}: {error}")))?;
+        }
         for (interface, prefix) in device.trunk.serve(served) {
             let vlan = interfaces[usize::from(interface.0)].vlan;
             program.serve(prefix.addr(), prefix.prefix_len(), vlan).map_err(|error| {
@@ -46,6 +52,9 @@ pub(crate) fn open(settings: &Settings, served: &[Served]) -> Result<Opened, Err
     let mut ports = (0..settings.cores.len())
         .map(|worker| XdpPort::open(worker, &mut devices, buffer_size, programs.clone(), settings))
         .collect::<Result<Vec<_>, _>>()?;
+    for port in ports.iter_mut().filter(|_| in_order) {
+        port.stamped = Some(interfaces.iter().map(|interface| interface.mac).collect());
+    }
     let device_indexes = devices.iter().map(|(device, _)| device.link.index).collect();
     programs.get_or_init(|| devices.into_iter().map(|(_, program)| program).collect());
     let gauge = gauge(device_indexes, programs)?;

@@ -8,9 +8,11 @@ use std::{io, thread};
 
 use baton_ebpf::Steering;
 use baton_engine::{BURST, Packet, Pool};
+use baton_wire::Mac;
 use rustix::event::{PollFd, PollFlags};
 use rustix::io::Errno;
 use rustix::net::{AddressFamily, SocketType};
+use rustix::time::{ClockId, clock_gettime};
 
 use super::device::{Device, patiently};
 use super::socket::Socket;
@@ -43,6 +45,8 @@ pub(super) struct XdpPort {
     /// What no socket counts.
     counters: PortCounters,
     pub(super) gauge: Option<Gauge>,
+    /// If frames are stamped, to be taken in order of arrival: each interface's address, to put back.
+    pub(super) stamped: Option<Vec<Mac>>,
     /// The programs stay attached until the node's last port closes.
     _programs: Arc<OnceLock<Vec<Steering>>>,
 }
@@ -106,8 +110,33 @@ impl XdpPort {
             buffers,
             counters,
             gauge: None,
+            stamped: None,
             _programs: programs,
         })
+    }
+
+    #[inline(never)]
+    fn receive_in_order(&mut self, into: &mut Vec<Packet>) {
+        let Some(macs) = &self.stamped else { return };
+        // Whatever arrived before a frame that is older than this is on some ring by now.
+        let (now, full) = (clock_gettime(ClockId::Monotonic), into.len() + BURST);
+        let horizon = now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64;
+        while into.len() < full
+            && let Some((_, (socket, trunk))) = (self.sockets.iter_mut())
+                .filter_map(|each| Some((each.0.age(&self.buffers, horizon).filter(|&age| age > 0)?, each)))
+                .max_by_key(|&(age, _)| age)
+        {
+            let before = into.len();
+            socket.receive(&mut self.buffers, 1, trunk.first(), into);
+            for frame in &mut into[before..] {
+                frame[..6].copy_from_slice(&macs[usize::from(trunk.first().0)].0);
+            }
+            trunk.sort(&mut into[before..]);
+        }
+        // One whose ring is empty may still want buffers.
+        for (socket, trunk) in &mut self.sockets {
+            socket.receive(&mut self.buffers, 0, trunk.first(), into);
+        }
     }
 
     /// Whether each socket got zero-copy mode.
@@ -132,6 +161,9 @@ fn packet_socket(device: &Device, buffer: usize) -> Result<OwnedFd, Error> {
 
 impl Port for XdpPort {
     fn receive(&mut self, into: &mut Vec<Packet>) {
+        if self.stamped.is_some() {
+            return self.receive_in_order(into);
+        }
         let full = into.len() + BURST;
         for _ in 0..self.sockets.len() {
             let (index, before) = (self.next_socket, into.len());

@@ -44,6 +44,11 @@ impl<T: Copy> Ring<T> {
     #[inline]
     fn advance(&mut self) -> *mut T {
         let index = self.cursor.advance();
+        self.slot(index)
+    }
+
+    #[inline]
+    fn slot(&self, index: usize) -> *mut T {
         self.mapping.base().wrapping_add(self.layout.desc as usize).cast::<T>().wrapping_add(index)
     }
 }
@@ -82,6 +87,14 @@ impl<T: Copy> Producer<T> {
 pub(super) struct Consumer<T>(pub(super) Ring<T>);
 
 impl<T: Copy> Consumer<T> {
+    /// The next entry, which stays.
+    pub(super) fn peek(&self) -> Option<T> {
+        let ring = &self.0;
+        // SAFETY: the slot is in the ring, and the kernel has published it.
+        (ring.cursor.ready(ring.word(ring.layout.producer)) > 0)
+            .then(|| unsafe { ring.slot(ring.cursor.slot()).read() })
+    }
+
     /// Takes at most `limit` entries, and says how many that was.
     #[inline]
     pub(super) fn drain(&mut self, limit: u32, mut each: impl FnMut(T)) -> u32 {

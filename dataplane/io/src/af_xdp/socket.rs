@@ -118,6 +118,14 @@ impl Socket {
         self.zero_copy
     }
 
+    /// How long before `now` the next frame arrived, if the program stamps them. Both are in nanoseconds.
+    pub(super) fn age(&self, buffers: &Buffers, now: u64) -> Option<i64> {
+        let frame = self.received.peek()?.addr as usize;
+        // SAFETY: the frame is longer than this, and lies in a buffer that the kernel is done with.
+        let start = unsafe { buffers.extent().0.add(frame).cast::<[u8; 8]>().read() };
+        Some((now << 16).wrapping_sub(u64::from_be_bytes(start) & !0xFFFF) as i64 >> 16)
+    }
+
     /// Appends at most `limit` frames.
     #[inline]
     pub(super) fn receive(

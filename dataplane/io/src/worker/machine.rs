@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use baton_engine::rules::{self, Gateway};
-use baton_engine::{Counters, DropReason, Engine, Event, Instruction, Packet, PathId, Pool, Referral, Time};
+use baton_engine::{
+    Counters, DropReason, Drops, Engine, Event, Instruction, Packet, PathId, Pool, Referral, Time,
+};
 
 use super::pipe::Outlet;
 use super::shedding;
-use crate::port::{Port, PortCounters};
+use crate::port::{Explained, Port, PortCounters};
 
 /// A worker's totals.
 #[derive(Clone, Copy, Debug, Default)]
@@ -85,6 +87,17 @@ macro_rules! alike {
     )+};
 }
 
+/// The port's counters, less the losses that have a reason of their own. Those go to `drops`, where
+/// the other back ends have them.
+fn name_losses(port: &mut dyn Port, drops: &mut Drops) -> PortCounters {
+    let (mut counters, Explained { too_long, no_route }) = (port.counters(), port.explained());
+    drops.add(DropReason::TooLong, too_long as usize);
+    drops.add(DropReason::NoRoute, no_route as usize);
+    counters.receive_overrun -= too_long;
+    counters.transmit_refused -= no_route;
+    counters
+}
+
 impl Machine for Engine {
     type Command = Instruction;
     type Event = Event;
@@ -115,7 +128,8 @@ impl Machine for Engine {
     }
 
     fn totals(&self, port: &mut dyn Port) -> Totals {
-        Totals { engine: self.counters(), port: port.counters() }
+        let mut engine = self.counters();
+        Totals { port: name_losses(port, &mut engine.drops), engine }
     }
 }
 
@@ -151,6 +165,7 @@ impl Machine for Gateway {
     }
 
     fn totals(&self, port: &mut dyn Port) -> GatewayTotals {
-        GatewayTotals { engine: self.counters(), port: port.counters() }
+        let mut engine = self.counters();
+        GatewayTotals { port: name_losses(port, &mut engine.common.drops), engine }
     }
 }

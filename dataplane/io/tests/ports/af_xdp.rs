@@ -220,3 +220,24 @@ fn a_killed_node_leaves_nothing_in_the_way_of_the_next() {
     send(peer.open().ports[0].as_mut(), 0, &frames(1));
     gather(&mut successor.ports, 1);
 }
+
+#[test]
+fn a_port_that_judges_order_merges_the_backlogs_of_its_queues() {
+    let Some((node, peer)) = pair(3, 1500) else { return };
+    let interface = baton_io::InterfaceSettings::new("eth0", &[ip(NODE[0])]);
+    let settings = baton_io::Settings::new(baton_io::Backend::AfXdp, vec![interface]);
+    let mut judge = node.namespace.run(|| baton_io::open_in_order(&settings)).unwrap().unwrap();
+    // Each of these sends on a queue of its own.
+    let mut senders = peer.try_open(|settings| settings.cores = vec![None; 3]).unwrap();
+    let frame = |n: u16| {
+        [&crate::network::NODE_MAC.0, &datagram((ip(PEER[0]), 1), (ip(NODE[0]), 2152), &n.to_be_bytes())[6..]]
+            .concat()
+    };
+    let frames: Vec<_> = (0..900).map(frame).collect();
+    for (turn, batch) in frames.chunks(100).enumerate() {
+        send(senders.ports[[2, 0, 1][turn % 3]].as_mut(), 0, batch);
+        // A busy kernel delivers a moment after the call.
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+    assert_eq!(gather(&mut judge.ports, frames.len())[0], frames);
+}
