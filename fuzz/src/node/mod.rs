@@ -58,7 +58,7 @@ struct Saboteur<'a> {
 
 impl<'a> Saboteur<'a> {
     fn new(mut script: Script<'a>) -> Self {
-        let awaited = script.wait();
+        let awaited = script.wait(Sort::of);
         Self {
             script,
             awaited,
@@ -115,7 +115,7 @@ impl Meddler for Saboteur<'_> {
             }
             burst.extend(self.act(&frame).iter().filter_map(|frame| pool.copy(frame)));
             pool.give(frame);
-            self.awaited = self.script.wait();
+            self.awaited = self.script.wait(Sort::of);
         }
         burst.drain(burst.len().min(BURST)..).for_each(|frame| pool.give(frame));
     }

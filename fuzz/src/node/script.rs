@@ -1,7 +1,5 @@
 //! Reads the fuzzer's input. Past its end there are zeros.
 
-use super::damage::Sort;
-
 pub(super) struct Script<'a>(pub &'a [u8]);
 
 impl<'a> Script<'a> {
@@ -14,10 +12,10 @@ impl<'a> Script<'a> {
         std::array::from_fn(|place| octets.get(place).copied().unwrap_or(0))
     }
 
-    /// What the next step waits for, if there is one.
-    pub(super) fn wait(&mut self) -> Option<(Sort, u8)> {
+    /// The sort of frame that the next step waits for and how many may pass, if there is a step.
+    pub(super) fn wait<Sort>(&mut self, sort_of: fn(u8) -> Sort) -> Option<(Sort, u8)> {
         let is_over = self.0.is_empty();
         let [sort, passing] = self.take();
-        (!is_over).then_some((Sort::of(sort), passing))
+        (!is_over).then_some((sort_of(sort), passing))
     }
 }
