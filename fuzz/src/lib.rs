@@ -4,6 +4,7 @@
 
 mod capture;
 mod fragments;
+mod gateway;
 mod lone_node;
 mod node;
 mod pfcp;
@@ -23,6 +24,7 @@ use std::{fs, io};
 
 pub use capture::CAPTURE;
 pub use fragments::FRAGMENTS;
+pub use gateway::GATEWAY;
 pub use node::NODE;
 pub use pfcp::PFCP;
 pub use state::STATE;

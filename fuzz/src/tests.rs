@@ -57,6 +57,7 @@ survive! {
     scenarios_survive_damage SCENARIO 1_000
     captures_survive_damage CAPTURE 3_000
     saved_state_survives_damage STATE 100
+    gateways_survive_damage GATEWAY 600
 }
 
 #[test]

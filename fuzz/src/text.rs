@@ -4,6 +4,7 @@ use std::fmt::{Debug, Display};
 use std::str::FromStr;
 
 use baton::config::Config;
+use baton::gateway::GatewayConfig;
 use baton::mobile::MobileSpec;
 use baton::policy::{Case, Policy, roster};
 use baton::request::Request;
@@ -49,6 +50,14 @@ pub const VALUES: Target = Target {
 /// A config that is accepted makes a node, or is refused by it.
 pub const CONFIG: Target = Target {
     check: |input| {
+        if let Some(gateway) =
+            document(input, Document::toml).and_then(|text| text.parse::<GatewayConfig>().ok())
+        {
+            let opens =
+                |config: GatewayConfig| (config.ports(), config.data_networks(), config.tunnel_addresses());
+            return gateway.api.token_file.is_none()
+                && GatewayConfig::read(file_with(input)).map(opens).is_ok();
+        }
         let Some(config) = document(input, Document::toml).and_then(|text| text.parse::<Config>().ok())
         else {
             return false;
@@ -62,6 +71,7 @@ pub const CONFIG: Target = Target {
     seeds: || {
         let tables = "limits = { held = '8MiB', queue = 1024 }\ntimers = { retransmit = '20ms', tries = 3 }\nworkers = 2";
         let mut seeds = seeds([lone_node::CONFIG, &format!("{tables}{}", lone_node::CONFIG)]);
+        seeds.push(include_bytes!("../../control/examples/gateway/af-xdp-upf.toml").into());
         seeds.push(
             "\u{feff}"
                 .encode_utf16()

@@ -6,7 +6,7 @@ use baton_wire::datagram::Datagram;
 use baton_wire::pfcp::*;
 use baton_wire::{Teid, gtpu};
 
-use crate::rig::{CP, Letter, NODE, Rig, frame, host};
+use super::rig::{CP, Letter, NODE, Rig, frame, host};
 
 pub(crate) const UE: IpAddr = IpAddr::V4(Ipv4Addr::new(10, 45, 0, 2));
 pub(crate) const SERVER: IpAddr = IpAddr::V4(Ipv4Addr::new(198, 51, 100, 1));
@@ -202,7 +202,7 @@ impl Rig {
         for (to, octets) in &reports {
             let pdu = Pdu::parse(octets).unwrap();
             assert_eq!((*to, pdu.seid), ((CP, PORT).into(), THEIRS));
-            self.send(&crate::rig::written(seid, pdu.sequence, Message::SessionReportResponse(response)));
+            self.send(&super::rig::written(seid, pdu.sequence, Message::SessionReportResponse(response)));
         }
         reports.into_iter().map(|(_, octets)| Letter(octets)).collect()
     }

@@ -8,8 +8,8 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use baton_io::Namespace;
-use baton_wire::gtpu;
 use baton_wire::pfcp::*;
+use baton_wire::{Teid, gtpu};
 
 use crate::forms::*;
 use crate::rig::{Letter, STARTED, association, written};
@@ -84,6 +84,22 @@ fn the_samples_are_valid_and_each_mistake_gets_its_line() {
     }
 }
 
+/// Where the user's IP header and its payload start in a G-PDU with a QFI.
+const IP: usize = 16;
+const ICMP: usize = IP + 20;
+
+fn echo_request(teid: Teid) -> Vec<u8> {
+    let mut message = tunnelled(teid, Some(1), (UE, SERVER), 7);
+    (message[IP + 9], message[ICMP]) = (1, 8);
+    for (covered, at) in [(IP..ICMP, IP + 10), (ICMP..message.len(), ICMP + 2)] {
+        message[at..at + 2].fill(0);
+        let sum: u32 =
+            message[covered].as_chunks().0.iter().map(|&word| u32::from(u16::from_be_bytes(word))).sum();
+        message[at..at + 2].copy_from_slice(&(!(sum % 0xFFFF) as u16).to_be_bytes());
+    }
+    message
+}
+
 /// Sends a request until it is answered.
 fn exchange(socket: &UdpSocket, request: &[u8]) -> Letter {
     let mut room = vec![0; 16_384];
@@ -129,23 +145,20 @@ fn ping_and_look() {
 
     assert!(
         Command::new("ip")
-            .args(["address", "add", "198.51.100.1/32", "dev", "baton0"])
+            .args(["address", "add", "198.51.100.1/32", "dev", "lo"])
             .status()
             .unwrap()
             .success()
     );
-    let (server, mut room) = (UdpSocket::bind((SERVER, 9)).unwrap(), [0; 2000]);
-    server.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
     let Some(FTeid::Given(n3, _)) = session.response().created_pdrs.iter().next().unwrap().f_teid else {
         panic!()
     };
-    gnb.send_to(&tunnelled(n3, Some(1), (UE, SERVER), 7), ("127.0.0.7", gtpu::PORT)).unwrap();
-    let (len, ue) = server.recv_from(&mut room).unwrap();
-    server.send_to(&room[..len], ue).unwrap();
+    let (request, mut room) = (echo_request(n3), [0; 2000]);
+    gnb.send_to(&request, ("127.0.0.7", gtpu::PORT)).unwrap();
     let len = gnb.recv(&mut room).unwrap();
     assert_eq!(
-        (ue.ip(), len as u64, &room[4..8], room[len - 1]),
-        (UE, 16 + LEN, &SOURCE.1.0.to_be_bytes()[..], 7)
+        (&room[4..8], room[ICMP], &room[ICMP + 4..len]),
+        (&SOURCE.1.0.to_be_bytes()[..], 0, &request[ICMP + 4..])
     );
 
     let row = format!("{seid:#x} 127.0.0.4 001010000000001 internet 10.45.0.2 FORW 0x000000a1@127.0.0.41");

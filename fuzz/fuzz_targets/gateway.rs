@@ -1,0 +1,2 @@
+#![no_main]
+baton_fuzz::target!(GATEWAY);
