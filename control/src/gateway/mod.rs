@@ -1,12 +1,13 @@
 //! The gateway role: an SGW-U and UPF that a control plane drives over PFCP (TS 29.244).
 //!
 //! [`Gateway`] is its control thread, with no clock and no I/O. It keeps each session's rules, and
-//! gives them to the session's worker whole. It may import `model`, `hosts` and `pfcp`.
+//! gives them to the session's worker whole. It may import `model`, `pfcp`, `hosts` and `totals`.
 
 mod awaited;
 mod config;
 mod describe;
 mod node;
+mod paths;
 mod procedures;
 mod queries;
 mod reports;

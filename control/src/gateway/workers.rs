@@ -8,7 +8,8 @@ use baton_engine::{PathId, Route, Time};
 use baton_io::{Exits, GatewayHandle, Neighbours, Unreachable};
 use baton_wire::pfcp;
 
-use crate::hosts::{Announce, Ends, Hosts};
+use super::paths::{Announce, Hosts};
+use crate::hosts::Ends;
 use crate::pfcp::{Endpoint, MAX_ASSOCIATIONS};
 
 /// How often next hops are looked at.
@@ -32,7 +33,7 @@ fn to_all(handles: &mut [GatewayHandle]) -> impl Announce {
 impl Workers {
     /// The paths that a node needs for so many hosts at the ends of tunnels.
     pub(super) fn paths(hosts: usize) -> usize {
-        (hosts + MAX_ASSOCIATIONS).min(u16::MAX.into())
+        hosts + MAX_ASSOCIATIONS
     }
 
     pub(super) fn new(

@@ -179,7 +179,7 @@ impl Network {
 impl Limits {
     fn check(&self) -> Checked {
         within("limits.sessions", self.sessions, 1..=SessionId::LIMIT)?;
-        within("limits.hosts", self.hosts, 4..=65_535)?;
+        within("limits.hosts", self.hosts, 4..=65_000)?;
         within("limits.held", self.held, Bytes(1 << 20)..=Bytes(64 << 30))?;
         within("limits.held_per_session", self.held_per_session, 1..=131_071)?;
         within("limits.fragments", self.fragments, 1..=65_536)?;
