@@ -137,6 +137,7 @@ impl Drain {
         let cause = match (mobile.state, self.ended) {
             (State::Left, Some(_)) => return,
             (_, Some(ended)) => setback.unwrap_or(ended),
+            (State::Unkeyed, None) => "the mobile needs a new key",
             (State::Serving, None) => match self.target(mobile, tries) {
                 None => "no peer's cell is in this node's config",
                 Some(_) if tries >= TRIES => setback.unwrap_or_default(),

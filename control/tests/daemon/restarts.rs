@@ -12,7 +12,7 @@ use serde_json::json;
 
 use crate::network::Network;
 use crate::process::Process;
-use crate::site::{CELLS, KEY, Node, Site, eventually, imsi};
+use crate::site::{CELLS, KEY, Node, Site, baton, eventually, imsi};
 
 fn start(site: &Site, side: usize) -> Node {
     site.start(side, &format!("state_directory = 'state-{side}'"))
@@ -160,4 +160,22 @@ fn no_reply_claims_what_the_disk_refused_and_a_file_size_limit_kills_nothing() {
         (node.client.status().unwrap().mobiles, &node.json("policy show")["text"]),
         (100, &policy["text"])
     );
+}
+
+#[test]
+fn an_lte_mobile_comes_back_with_eleven_bearers_and_holds_no_drain_up() {
+    let site = Site::new();
+    let config = site.config(0, "state_directory = 'state'").replace("gsm", "lte");
+    let bearers =
+        (5..16).map(|id| json!({ "gateway_teid": id, "radio_teid": id, "profile": { "nsapi": id } }));
+    let mut mobiles = site.mobiles([0]);
+    (mobiles[0]["bearer"], mobiles[0]["key"]) = (bearers.collect(), KEY.repeat(4).into());
+    let mut node = site.launch(0, &config, baton());
+    let before = node.add(mobiles).remove(0).bearers;
+    node.stop(Signal::KILL);
+
+    let node = site.launch(0, &config, baton());
+    let after = node.client.mobiles().unwrap().remove(0).bearers;
+    assert_eq!((after.len(), json!(after)), (11, json!(before)));
+    assert_eq!(node.client.drain(&DrainOrder::default()).unwrap().causes["the mobile needs a new key"], 1);
 }
