@@ -8,7 +8,7 @@ for_dpdk=(libdpdk-dev libclang-dev pkg-config)
 for_package=(dpkg-dev binutils)
 for_tests=(
     iproute2 ethtool shellcheck git util-linux systemd python3-venv
-    tshark libosmocore-dev libssl-dev libipsec-mb-dev dpdk-dev chromium osmo-ggsn iputils-ping
+    tshark libosmocore-dev libssl-dev libipsec-mb-dev dpdk-dev chromium osmo-ggsn nextepc-sgw iputils-ping
 )
 
 # One set throughout, so that nothing is built twice.

@@ -51,8 +51,9 @@ fn a_replica_off_by_one_frame_is_caught() {
     assert!(finds(2, Method::StateTransfer, Plant { frame, ..Plant::NONE }));
 }
 
-/// With clear keys an offer ends with its last flow's link (base, end, down, up and frame size), the
-/// first fresh input, and an absent field before the tag. The link's own base replaces that input.
+/// With clear keys a Forward Relocation Request ends with its last bearer's link (base, end, down, up and
+/// frame size), the first fresh input, and short fields on both sides of a long request id. The link's own
+/// base replaces that input.
 #[test]
 fn a_reused_iov_is_caught() {
     let frame: fn(&mut [u8]) = |frame| {
@@ -62,10 +63,8 @@ fn a_reused_iov_is_caught() {
         {
             let body = frame.len() - 17;
             let ends = (0..body).rev().filter(|&at| frame[at] < 0x80).map(|at| at + 1);
-            let ends: Vec<_> = ends
-                .skip_while(|&end| end - (0..end - 1).rfind(|&at| frame[at] < 0x80).unwrap() < 5)
-                .take(7)
-                .collect();
+            let is_short = |&end: &usize| end - (0..end - 1).rfind(|&at| frame[at] < 0x80).unwrap() < 5;
+            let ends: Vec<_> = ends.skip_while(is_short).skip(1).skip_while(is_short).take(7).collect();
             if ends[0] - ends[1] == ends[5] - ends[6] {
                 frame.copy_within(ends[6]..ends[5], ends[1]);
             }

@@ -3,5 +3,6 @@
 //! It may import `model` and all below it.
 
 pub(crate) mod entries;
+pub(crate) mod peer;
 pub(crate) mod state;
 pub(crate) mod v1;

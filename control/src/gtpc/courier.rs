@@ -6,35 +6,16 @@
 use std::collections::VecDeque;
 
 use baton_engine::Time;
-use baton_wire::Imsi;
 use baton_wire::gtpc::{Message, Pdu};
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
-use super::body::Body;
 use super::letter;
 use super::parties::{Exchange, PeerId, Purpose};
-use crate::model::notice::Role;
+use crate::format::peer::{Body, Carried};
 use crate::model::request::Step;
 
 /// The id of a request that wants no answer.
 pub(super) const UNANSWERED: u64 = 0;
-
-/// What a token holds.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Parcel {
-    pub imsi: Imsi,
-    pub to: Role,
-    pub messages: Vec<Carried>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Carried {
-    /// The GTP-C message, without its Private Extension.
-    pub datagram: Vec<u8>,
-    pub(super) id: u64,
-    pub(super) body: Body,
-}
 
 impl Carried {
     /// The latest step that any of the messages belongs to.
@@ -90,10 +71,7 @@ impl Courier {
     }
 
     pub(super) fn carry(&mut self, pdu: Pdu, id: u64, body: &Body) {
-        let mut datagram = [0; letter::MAX_LEN];
-        if let Ok(len) = pdu.emit(&mut datagram) {
-            self.outgoing.push(Carried { datagram: datagram[..len].to_vec(), id, body: body.clone() });
-        }
+        self.outgoing.push(Carried { datagram: letter::write(&pdu, body), id, body: body.clone() });
     }
 
     pub(super) fn conclude(&mut self, peer: PeerId, id: u64) -> Option<Purpose> {

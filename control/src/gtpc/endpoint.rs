@@ -1,24 +1,30 @@
 //! Sends requests that are repeated until answered, and answers that are repeated when asked again.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
 
 use baton_engine::Time;
 use baton_wire::Teid;
-use baton_wire::gtpc::{self, Message, Pdu};
+use baton_wire::gtpc::{self, Cause, Header, Message, Pdu, Version};
+use foldhash::HashMap;
 
-use super::answers::{Answers, Asked};
-use super::body::Body;
+use super::answers::Answers;
 use super::courier::{Courier, UNANSWERED};
 use super::letter::{Letter, Outgoing};
 use super::parties::{Asker, Caller, Destination, PeerId, Purpose};
 use super::paths::Paths;
-use super::requests::Requests;
+use super::requests::{Request, Requests};
 use super::restarts::Restarts;
+use super::schedule::Schedule;
 use super::seal::Peers;
-use crate::model::config::{Config, Timers};
+use crate::format::peer::{Body, Envelope};
+use crate::model::config::NodeConfig;
 
 /// No handover starts while this many requests await answers, so that GTPv1's sequence numbers suffice.
 const BUSY: usize = 1 << 15;
+
+/// How long Osmocom's gateway keeps its responses.
+const REUSE: Duration = Duration::from_secs(60);
 
 pub(crate) struct Endpoint {
     pub peers: Peers,
@@ -30,23 +36,33 @@ pub(crate) struct Endpoint {
     pub(super) answers: Answers,
     /// No handover begins while this many answers are remembered, or requests unanswered.
     pub(super) limit: usize,
-    timers: Timers,
+    /// Each gateway's Recovery, and its former one for as long as that is ignored.
+    pub(super) recoveries: HashMap<IpAddr, (u8, Option<(u8, Time)>)>,
+    /// How long a request in a token waits for its answer.
+    carrying: Duration,
     recovery: u8,
 }
 
 impl Endpoint {
     /// `first_id` must differ at each start, so that no request is taken for a repeat of an old one.
-    pub(crate) fn new(peers: Peers, config: &Config, recovery: u8, first_id: u64) -> Self {
+    pub(crate) fn new(peers: Peers, config: &NodeConfig, recovery: u8, first_id: u64) -> Self {
+        let schedule = Schedule::of(config);
+        // The bench's gateway knows a repeat by its subscriber too.
+        let rest = config
+            .given_timers()
+            .reuse
+            .map_or(if config.bench { Duration::ZERO } else { REUSE }, |reuse| reuse.0);
         Self {
             peers,
-            paths: Paths::new(config.timers),
+            paths: Paths::new(config.timers.echo.0, schedule),
             outgoing: Vec::new(),
             restarts: Restarts::default(),
             courier: Courier::new(first_id),
-            requests: Requests::new(config.timers, first_id),
-            answers: Answers::new(config.timers.patience() * 2),
+            requests: Requests::new(schedule, rest, first_id),
+            answers: Answers::new(schedule.patience * 2),
             limit: config.limits.signalling,
-            timers: config.timers,
+            recoveries: HashMap::default(),
+            carrying: config.timers.step.0 * 2 + schedule.patience,
             recovery,
         }
     }
@@ -60,6 +76,13 @@ impl Endpoint {
         self.pending() >= self.limit.min(BUSY)
     }
 
+    /// Whether a path has too few sequence numbers left for another handover to count on one.
+    pub(crate) fn is_short_of_numbers(&self, now: Time, gateway: IpAddr) -> bool {
+        [Version::V1, Version::V2]
+            .into_iter()
+            .any(|version| self.requests.is_short_of_numbers(now, gateway, version))
+    }
+
     pub(crate) fn request(
         &mut self,
         now: Time,
@@ -70,20 +93,22 @@ impl Endpoint {
     ) {
         let pdu = |id: u64| Pdu::new(to.version, to.teid, (id as u16).into(), message);
         if let Some(peer) = to.peer.filter(|peer| peer.is_by_token()) {
-            let id =
-                self.courier.expect(peer, purpose, now + self.timers.step.0 * 2 + self.timers.patience());
+            let id = self.courier.expect(peer, purpose, now + self.carrying);
             return self.courier.carry(pdu(id), id, body);
         }
-        let id = self.requests.take_id(to.address);
-        let letter = self.send(SocketAddr::new(to.address, gtpc::PORT), to.peer, pdu(id), id, body);
-        self.requests.insert(now, to.address, id, letter, purpose);
+        let (id, floor) = self.requests.take_id(to.peer);
+        let address = SocketAddr::new(to.address, gtpc::PORT);
+        let letter =
+            Letter::new(address, to.peer, self.with_recovery(pdu(id)), &Envelope { id, floor, body });
+        let send = |letter: &Letter| self.outgoing.extend(letter.seal(&mut self.peers, None));
+        self.requests.insert(now, Request { to, purpose, id, letter }, send);
     }
 
     pub(crate) fn respond(&mut self, caller: Caller, teid: Teid, message: Message, body: &Body) {
         let pdu = Pdu::new(caller.version, teid, caller.sequence, message);
         if !caller.peer.is_by_token() {
             let letter = self.send(caller.from, Some(caller.peer), pdu, caller.id, body);
-            self.answers.fill_in(Asked::Sealed(caller.peer, caller.id), letter);
+            self.answers.fill_in(caller.peer, caller.id, letter);
         } else if caller.id != UNANSWERED {
             self.courier.carry(pdu, caller.id, body);
         }
@@ -92,15 +117,32 @@ impl Endpoint {
     /// Only an acceptance is remembered: it alone had an effect, and there are no more of them than bearers.
     pub(crate) fn answer_plain(&mut self, now: Time, asker: Asker, teid: Teid, message: Message) {
         let is_accepted = message.cause().is_some_and(|cause| cause.is_accepted());
-        let pdu = Pdu::new(asker.version, teid, asker.sequence, message);
+        let pdu = Pdu::new(asker.header.version, teid, asker.header.sequence, message);
         let letter = self.send(asker.from, None, pdu, 0, &Body::None);
         if is_accepted && self.answers.len() < self.limit {
-            self.answers.remember(now, Asked::Plain(asker.from, asker.sequence, asker.teid), Some(letter));
+            self.answers.remember_plain(now, (asker.from, asker.header.sequence, asker.header.teid), letter);
         }
     }
 
-    fn send(&mut self, to: SocketAddr, peer: Option<PeerId>, pdu: Pdu, id: u64, body: &Body) -> Letter {
-        let letter = Letter::new(to, peer, self.with_recovery(pdu), id, body);
+    /// Answers a gateway's request, of whatever type, with a cause alone.
+    pub(crate) fn refuse_plain(&mut self, Asker { from, header }: Asker, teid: Teid, cause: Cause) {
+        let mut datagram = [0; 32];
+        if let Some(kind) = gtpc::response_kind(header.version, header.kind)
+            && let Ok(len) = (Header { kind, teid, ..header }).emit_refusal(cause, &mut datagram)
+        {
+            self.outgoing.push(Outgoing { to: from, payload: datagram[..len].into() });
+        }
+    }
+
+    pub(super) fn send(
+        &mut self,
+        to: SocketAddr,
+        peer: Option<PeerId>,
+        pdu: Pdu,
+        id: u64,
+        body: &Body,
+    ) -> Letter {
+        let letter = Letter::new(to, peer, self.with_recovery(pdu), &Envelope { id, floor: 0, body });
         self.outgoing.extend(letter.seal(&mut self.peers, None));
         letter
     }
@@ -108,9 +150,17 @@ impl Endpoint {
     pub(super) fn with_recovery<'a>(&self, pdu: Pdu<'a>) -> Pdu<'a> {
         let has_it = matches!(
             pdu.message,
-            Message::EchoRequest | Message::EchoResponse | Message::CreatePdpContextRequest { .. }
+            Message::EchoRequest
+                | Message::EchoResponse
+                | Message::CreatePdpContextRequest { .. }
+                | Message::PathSwitchRequest { .. }
         );
         Pdu { recovery: has_it.then_some(self.recovery), ..pdu }
+    }
+
+    /// Leaves out a time in which the node did not run. A request counts only the intervals that it has had.
+    pub(crate) fn postpone(&mut self, by: Duration) {
+        self.answers.stalled += by;
     }
 
     /// Repeats requests that are due, and returns one that has had all its tries.

@@ -2,15 +2,15 @@
 
 use std::net::SocketAddr;
 
-use baton_wire::gtpc::Pdu;
+use baton_wire::gtpc::{self, Pdu};
 use zeroize::Zeroizing;
 
-use super::body::Body;
 use super::parties::PeerId;
 use super::seal::{OVERHEAD, Peers};
+use crate::format::peer::{Body, Envelope};
 
-/// The longest message. One for four bearers takes under half of it.
-pub(super) const MAX_LEN: usize = 1400;
+/// The longest message, which every port's buffers hold. One for eleven bearers takes about 1,200 octets.
+pub(super) const MAX_LEN: usize = 1650;
 
 pub(crate) struct Outgoing {
     pub to: SocketAddr,
@@ -20,21 +20,37 @@ pub(crate) struct Outgoing {
 pub(super) struct Letter {
     to: SocketAddr,
     /// `None` for a gateway, which gets no seal and no body.
-    pub peer: Option<PeerId>,
+    peer: Option<PeerId>,
     datagram: Vec<u8>,
     body: Zeroizing<Vec<u8>>,
 }
 
+/// A message that cannot be written becomes empty, so it is never sent and its request times out.
+pub(super) fn write(pdu: &Pdu, body: &Body) -> Vec<u8> {
+    let mut datagram = [0; MAX_LEN];
+    let written = match body {
+        Body::Details(details) => pdu.emit_with(details, &mut datagram),
+        _ => pdu.emit(&mut datagram),
+    };
+    datagram[..written.unwrap_or(0)].to_vec()
+}
+
 impl Letter {
-    /// A message that cannot be written becomes an empty letter, which is never sent and so times out.
-    pub(super) fn new(to: SocketAddr, peer: Option<PeerId>, pdu: Pdu, id: u64, body: &Body) -> Self {
+    pub(super) fn new(to: SocketAddr, peer: Option<PeerId>, pdu: Pdu, envelope: &Envelope<&Body>) -> Self {
         let mut room = Zeroizing::new([0; MAX_LEN]);
-        let body =
-            peer.and_then(|_| postcard::to_slice(&(id, body), &mut room[..]).ok()).map(|body| body.to_vec());
-        let (body, mut datagram) = (Zeroizing::new(body.unwrap_or_default()), [0; MAX_LEN]);
+        let body = peer.and_then(|_| envelope.write(&mut room[..])).map(|body| body.to_vec());
+        let body = Zeroizing::new(body.unwrap_or_default());
         let private = vec![0; if peer.is_some() { OVERHEAD + body.len() } else { 0 }];
-        let len = Pdu { private: &private, ..pdu }.emit(&mut datagram).unwrap_or(0);
-        Self { to, peer, datagram: datagram[..len].to_vec(), body }
+        Self { to, peer, datagram: write(&Pdu { private: &private, ..pdu }, envelope.body), body }
+    }
+
+    pub(super) fn number(&mut self, sequence: u32) {
+        let _empty_if_unwritten = gtpc::set_sequence(&mut self.datagram, sequence);
+    }
+
+    /// Whether a message of this type can be the response to it.
+    pub(super) fn is_answered_by(&self, version: gtpc::Version, kind: u8) -> bool {
+        self.datagram.get(1).is_some_and(|&own| gtpc::response_kind(version, own) == Some(kind))
     }
 
     /// `epoch` overrides the peer's known one.

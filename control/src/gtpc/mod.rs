@@ -2,25 +2,28 @@
 //! management, and the seal on what peers say to each other.
 
 mod answers;
-mod body;
 mod courier;
 mod endpoint;
+#[cfg(test)]
+mod golden;
 mod letter;
 mod parties;
 mod paths;
 mod receiving;
 mod requests;
 mod restarts;
+mod schedule;
 mod seal;
+mod sequence;
+mod suspended;
 mod token;
 
-pub use body::Suspended;
-pub(crate) use body::{Admission, BearerContext, Body, Load, Relocation, Response};
-pub(crate) use courier::{Carried, Parcel};
 pub(crate) use endpoint::Endpoint;
 pub(crate) use letter::Outgoing;
-pub(crate) use parties::{Caller, Destination, Exchange, PdpRequest, PeerId, Purpose};
+pub(crate) use parties::{Asker, Caller, Destination, Exchange, PdpRequest, PeerId, Purpose, Response};
 pub(crate) use paths::Probe;
-pub(crate) use receiving::Arrival;
+pub(crate) use receiving::{Answer, Arrival};
 pub(crate) use restarts::{Entrusted, Restart};
+pub(crate) use schedule::Schedule;
 pub(crate) use seal::Peers;
+pub use suspended::Suspended;

@@ -3,8 +3,13 @@
 use std::net::{IpAddr, SocketAddr};
 
 use baton_engine::{Attempt, Owner};
-use baton_wire::gtpc::{Endpoint, Version};
+use baton_wire::gtpc::{Endpoint, Header, Message, Version};
 use baton_wire::{Imsi, Nsapi, Teid};
+
+use crate::format::peer::Body;
+
+/// A response, or `None` if every try went unanswered.
+pub(crate) type Response<'a> = Option<(Message<'a>, Body)>;
 
 /// How a message travels. Each way has its own counters, since a token may be slow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -68,6 +73,11 @@ impl Destination {
     pub(crate) fn gateway(Endpoint { address, teid }: Endpoint, version: Version) -> Self {
         Self { address, peer: None, version, teid }
     }
+
+    /// Where later requests go. A response names a control endpoint only if that is a new one.
+    pub(crate) fn answered_from(self, control: Option<Endpoint>) -> Self {
+        Self { teid: control.map_or(self.teid, |control| control.teid), ..self }
+    }
 }
 
 /// What a request was for, which its answer brings back.
@@ -77,6 +87,8 @@ pub(crate) enum Purpose {
     Unheeded,
     Handover(Owner, Attempt, Exchange),
     Echo(IpAddr),
+    /// A report to a peer, which a later one replaces.
+    Loads,
     /// Whether a peer that has restarted still has the UE.
     Inquiry(PeerId, Imsi),
     /// To a gateway.
@@ -85,7 +97,7 @@ pub(crate) enum Purpose {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum PdpRequest {
-    Create(Owner, Nsapi),
+    Create(Owner, Imsi, Nsapi),
     /// With the gateway's control TEID.
     Delete(Teid, Nsapi),
 }
@@ -97,6 +109,8 @@ pub(crate) enum Exchange {
     IndirectTunnel,
     SnStatus,
     Ask(u8),
+    /// Whether the target is still at work.
+    Progress,
     Cancel,
     /// For the bearers in this range.
     PathSwitch(u8, u8),
@@ -116,7 +130,5 @@ pub(crate) struct Caller {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Asker {
     pub from: SocketAddr,
-    pub(super) version: Version,
-    pub(super) sequence: u32,
-    pub(super) teid: Teid,
+    pub header: Header,
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::time::Duration;
 
 use baton_engine::Time;
 use baton_wire::gtpc::Version;
@@ -9,7 +10,7 @@ use baton_wire::{GtpSn, Teid};
 use foldhash::HashSet;
 
 use super::parties::{Destination, PeerId};
-use crate::model::config::Timers;
+use super::schedule::Schedule;
 use crate::model::notice::{Notice, Plane};
 use crate::model::request::PathView;
 
@@ -36,7 +37,9 @@ pub(crate) enum Probe {
 }
 
 pub(crate) struct Paths {
-    timers: Timers,
+    /// Between Echo Requests on a path that is up.
+    interval: Duration,
+    schedule: Schedule,
     watched: BTreeMap<(IpAddr, Plane), Path>,
     /// No path is due before this.
     due: Time,
@@ -44,8 +47,8 @@ pub(crate) struct Paths {
 }
 
 impl Paths {
-    pub(crate) fn new(timers: Timers) -> Self {
-        Self { timers, watched: BTreeMap::new(), due: Time(0), next_pruning: Time(0) }
+    pub(crate) fn new(interval: Duration, schedule: Schedule) -> Self {
+        Self { interval, schedule, watched: BTreeMap::new(), due: Time(0), next_pruning: Time(0) }
     }
 
     pub(crate) fn watch(&mut self, host: IpAddr, plane: Plane, peer: Option<PeerId>, version: Version) {
@@ -76,19 +79,19 @@ impl Paths {
         random: &mut fastrand::Rng,
         used: impl FnOnce() -> HashSet<IpAddr>,
     ) -> Vec<Probe> {
-        let timers = self.timers;
+        let Self { interval, schedule, .. } = *self;
         if now < self.due {
             return Vec::new();
         }
         let is_dead = |path: &Path| path.peer.is_none() && path.up == Some(false);
         if now >= self.next_pruning && self.watched.values().any(is_dead) {
-            self.next_pruning = now + timers.echo.0;
+            self.next_pruning = now + interval;
             let used = used();
             self.watched.retain(|(host, _), path| !is_dead(path) || used.contains(host));
         }
         let probe = |(&(address, plane), path): (&(IpAddr, Plane), &mut Path)| {
             if plane == Plane::Control {
-                path.due = now + timers.echo.0.max(timers.patience() * 2);
+                path.due = now + interval.max(schedule.patience * 2);
                 return Probe::Control(Destination {
                     address,
                     peer: path.peer,
@@ -97,8 +100,8 @@ impl Paths {
                 });
             }
             let (sequence, tries) = path.probe.get_or_insert_with(|| (GtpSn::new(random.u16(..)), 0));
-            (*tries, path.due) = (*tries + 1, now + timers.retransmit.0);
-            if *tries > timers.tries { Probe::Silent(address) } else { Probe::User(address, *sequence) }
+            (*tries, path.due) = (*tries + 1, now + schedule.interval(*tries + 1, Duration::ZERO));
+            if *tries > schedule.tries { Probe::Silent(address) } else { Probe::User(address, *sequence) }
         };
         let probes = self.watched.iter_mut().filter(|(_, path)| path.due <= now).map(probe).collect();
         self.due = self.watched.values().map(|path| path.due).min().unwrap_or(Time::NEVER);
@@ -108,7 +111,7 @@ impl Paths {
     /// An Echo has ended. Returns the news, if the path has gone up or down.
     pub(crate) fn ended(&mut self, now: Time, host: IpAddr, plane: Plane, answered: bool) -> Option<Notice> {
         let path = self.watched.get_mut(&(host, plane))?;
-        (path.probe, path.due) = (None, now + self.timers.echo.0 / if answered { 1 } else { EAGERNESS });
+        (path.probe, path.due) = (None, now + self.interval / if answered { 1 } else { EAGERNESS });
         self.due = self.due.min(path.due);
         match (path.up.replace(answered), answered) {
             (Some(false), true) => Some(Notice::PathUp { host, plane }),

@@ -25,6 +25,7 @@ use ring::digest;
 use zeroize::Zeroizing;
 
 use super::parties::{Carrier, PeerId};
+use crate::format::peer::Version;
 use crate::model::config::Config;
 use crate::model::secret::Secret;
 
@@ -49,6 +50,8 @@ struct Peer {
 }
 
 struct Session {
+    /// The version of the format that both speak.
+    agreed: Version,
     epoch: u64,
     /// The key that opened its last message.
     opening: Option<LessSafeKey>,
@@ -145,6 +148,19 @@ impl Peers {
         self.get(id).address
     }
 
+    pub(super) fn is_at(&self, address: IpAddr) -> bool {
+        self.peers.iter().any(|peer| peer.address == address)
+    }
+
+    pub(super) fn agree(&mut self, id: PeerId, version: Version) {
+        self.peers[id.place].session.iter_mut().for_each(|session| session.agreed = version);
+    }
+
+    /// Until a peer has been heard, it is taken to be as new as this node.
+    pub(crate) fn agreed(&self, id: PeerId) -> Version {
+        self.get(id).session.as_ref().map_or(Version::OWN, |session| session.agreed)
+    }
+
     pub(crate) fn has_secret(&self, id: PeerId) -> bool {
         self.get(id).sealing.is_some()
     }
@@ -238,7 +254,12 @@ impl Peers {
         }
         let news = if old.is_some() { Acquaintance::Restarted } else { Acquaintance::Met };
         let news = peer.session.is_none().then_some(news);
-        let session = peer.session.get_or_insert(Session { epoch, opening: None, received: [None; 2] });
+        let session = peer.session.get_or_insert(Session {
+            agreed: Version::OWN,
+            epoch,
+            opening: None,
+            received: [None; 2],
+        });
         session.opening = key.or(session.opening.take());
         let received = session.received[id.carrier as usize].get_or_insert(Window::new(Number(counter)));
         (received.insert(Number(counter)) == Novelty::New).then_some((body, news))

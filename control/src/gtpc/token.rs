@@ -4,10 +4,10 @@ use baton_wire::Imsi;
 use thiserror::Error;
 use zeroize::Zeroizing;
 
-use super::courier::{Carried, Parcel};
 use super::endpoint::Endpoint;
 use super::parties::{Carrier, PeerId};
 use super::seal::OVERHEAD;
+use crate::format::peer::{Carried, Parcel};
 use crate::model::request::{Handoff, Step, Token};
 
 /// Room for a token's contents: many times the messages of one handover.
@@ -32,7 +32,7 @@ pub(crate) enum BadToken {
 impl Endpoint {
     pub(crate) fn seal_token(&mut self, peer: PeerId, parcel: &Parcel) -> Option<Token> {
         let mut room = Zeroizing::new(vec![0; MAX_LEN]);
-        let body = postcard::to_slice(parcel, &mut room).ok()?;
+        let body = parcel.write(&mut room)?;
         let mut sealed = vec![0; OVERHEAD + body.len()];
         self.peers.seal(peer, None, &mut sealed, body)?;
         Some(Token(hex::encode(sealed)))
@@ -45,13 +45,14 @@ impl Endpoint {
         if !opened.is_current {
             return Err(BadToken::Outlived);
         }
-        let parcel: Parcel = postcard::from_bytes(&opened.body).map_err(|_| BadToken::Version)?;
+        let (parcel, agreed) = Parcel::read(&opened.body).ok_or(BadToken::Version)?;
         let step = Carried::step_for(&parcel.messages).unwrap_or(Step::Status);
         if (parcel.imsi, step) != (imsi, handoff.step) {
             return Err(BadToken::Misplaced(step, parcel.imsi));
         }
         let peer = opened.peer;
         self.accept(opened).ok_or(BadToken::Replayed)?;
+        self.peers.agree(peer, agreed);
         Ok((peer, parcel))
     }
 }

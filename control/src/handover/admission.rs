@@ -3,9 +3,9 @@
 use baton_engine::{Kind, LlcState, Method, Number, Owner, Start};
 use baton_wire::{GtpSn, Imsi, Teid, gtpc};
 
-use crate::gtpc::{BearerContext, Relocation};
+use crate::format::peer::{BearerContext, Relocation, Tunnels};
 use crate::model::config::CellNumber;
-use crate::model::mobile::{Profile, check_gb};
+use crate::model::mobile::{MAX_UE_BEARERS, Profile, check_gb};
 use crate::procedure::{Cause, Env};
 use crate::radio::FreshLink;
 use crate::ue::{Access, Bearer, LinkStart, RadioId, Ue};
@@ -20,12 +20,21 @@ pub(crate) fn admit(
 ) -> Result<Ue, Cause> {
     let (cell, radio) = env.own_cell(cell)?;
     let Relocation { attempt, ref key, rekeyed, ref bearers, ref subscription, .. } = *relocation;
-    if bearers.is_empty() || bearers.len() != tunnels.len() {
+    let named = tunnels.iter().map(|bearer| [bearer.gateway_user, bearer.gateway_control]);
+    let first = named.clone().next().ok_or(Cause::BearersMismatch)?.map(|end| end.address);
+    let further = relocation.further.iter().map(|Tunnels { teids, addresses }| {
+        [0, 1].map(|plane| gtpc::Endpoint {
+            address: addresses.unwrap_or(first)[plane],
+            teid: Teid(teids[plane]),
+        })
+    });
+    let tunnels: Vec<_> = named.chain(further).collect();
+    if bearers.len() > MAX_UE_BEARERS || bearers.len() != tunnels.len() {
         return Err(Cause::BearersMismatch);
     }
     check_access(cell.kind(), bearers.iter().map(|bearer| bearer.profile))?;
     let mut gateways = Vec::new();
-    for (bearer, tunnels) in bearers.iter().zip(tunnels) {
+    for (bearer, [user, control]) in bearers.iter().zip(tunnels) {
         bearer.profile.check(env.config.bench).map_err(Cause::Invalid)?;
         let method = bearer.plan.method;
         let fits = match method {
@@ -36,7 +45,7 @@ pub(crate) fn admit(
         if !fits || !rekeyed && bearer.status.llc.is_none() {
             return Err(Cause::MethodUnfit(method, cell.technology));
         }
-        gateways.push((env.hosts.tunnel(tunnels.gateway_user)?, env.hosts.tunnel(tunnels.gateway_control)?));
+        gateways.push((env.hosts.tunnel(user)?, env.hosts.tunnel(control)?));
     }
     let worker = env.slots.worker_of(id);
     let slots = env.slots.take(worker, bearers.len())?;

@@ -1,9 +1,10 @@
 //! What goes into either state machine, and what comes out.
 
-use baton_engine::{Attempt, News};
+use baton_engine::{Attempt, News, Plan, UplinkMethod};
 use baton_wire::gtpc::Message;
 
-use crate::gtpc::{Body, Caller, Exchange, Response};
+use crate::format::peer::Body;
+use crate::gtpc::{Caller, Exchange, Response};
 use crate::model::config::CellNumber;
 use crate::model::notice::{Notice, Outcome, Role};
 use crate::procedure::{Cause, Env, Party, UeEvent};
@@ -39,6 +40,14 @@ pub(crate) enum Next {
     /// The handover is over and the UE is served here. It may have asked for another meanwhile.
     Serve(Option<(Attempt, CellNumber)>),
     Remove,
+    /// The UE was this node's and cannot be served, so its PDP contexts go too.
+    Release,
+}
+
+/// Whether a marker carries a number, which the target must ask for if that marker is lost.
+pub(super) fn numbers_markers(plan: Plan) -> bool {
+    let strategy = plan.strategy();
+    strategy.numbered_marker || strategy.uplink == Some(UplinkMethod::ResumeMarker)
 }
 
 /// The accepted response, or why there is none.

@@ -4,6 +4,7 @@
 mod admission;
 mod as_source;
 mod as_target;
+mod clock;
 mod input;
 mod pacing;
 mod relay;
@@ -11,6 +12,7 @@ mod relay;
 pub(crate) use admission::admit;
 pub(crate) use as_source::{Source, decline};
 pub(crate) use as_target::Target;
+pub(crate) use clock::Clock;
 pub(crate) use input::{Input, Next};
 pub(crate) use pacing::Pacing;
 pub(crate) use relay::Relays;

@@ -4,11 +4,12 @@
 use std::collections::VecDeque;
 
 use baton_engine::{BearerId, BearerSpec, Inlet, Link, Number, Owner, Retention, Step, Time};
-use baton_wire::gtpc::{BearerEndpoint, Bearers, Cause as GtpCause, Endpoint, Message};
+use baton_wire::gtpc::{BearerEndpoint, Bearers, Cause as GtpCause, Details, Endpoint, Message};
 use baton_wire::{Teid, gtpu};
 use foldhash::HashMap;
 
-use crate::gtpc::{Body, Caller, PeerId};
+use crate::format::peer::Body;
+use crate::gtpc::{Caller, PeerId};
 use crate::procedure::{Cause, Effect, Env};
 
 #[derive(Default)]
@@ -29,14 +30,15 @@ impl Relays {
         env: &mut Env,
         caller: Caller,
         control: Option<Endpoint>,
-        onward: &[BearerEndpoint],
+        (downlink, uplink): (&[BearerEndpoint], &[BearerEndpoint]),
     ) -> Result<(), Cause> {
+        let onward = [downlink, uplink].concat();
         let tunnels =
             onward.iter().map(|bearer| env.hosts.tunnel(bearer.endpoint)).collect::<Result<Vec<_>, _>>()?;
         let worker = env.random.usize(..env.slots.workers());
         let ids = env.slots.take(worker, tunnels.len())?;
         let teid = ids.first().ok_or(Cause::NoBearer)?.teid(Inlet::Core);
-        let mut bearers = Bearers::new();
+        let (mut bearers, mut details) = (Bearers::new(), Details::default());
         for ((&id, tunnel), bearer) in ids.iter().zip(tunnels).zip(onward) {
             let spec = BearerSpec {
                 owner: Owner(0),
@@ -52,16 +54,23 @@ impl Relays {
                 up_gtp_sn: None,
             };
             env.step(id, Step::Install(spec, None));
-            bearers.push(BearerEndpoint { nsapi: bearer.nsapi, endpoint: env.own(id.teid(Inlet::Core)) });
+            let direction = if bearers.len() < downlink.len() { &mut bearers } else { &mut details.uplink };
+            direction.push(BearerEndpoint { nsapi: bearer.nsapi, endpoint: env.own(id.teid(Inlet::Core)) });
         }
         self.open.insert(teid, (caller.peer, ids));
-        self.expiries.push_back((env.now + env.config.timers.completion.0 * 4, teid));
+        self.expiries
+            .push_back((env.now + env.config.timers.completion.0 * 4 + env.schedule.patience * 2, teid));
         let message = Message::CreateIndirectTunnelResponse {
             cause: GtpCause::Accepted,
             control: Some(env.own(teid)),
             bearers,
         };
-        env.respond(caller, control.map_or(Teid(0), |control| control.teid), message, Body::None);
+        env.respond(
+            caller,
+            control.map_or(Teid(0), |control| control.teid),
+            message,
+            Body::Details(details.into()),
+        );
         env.push(Effect::Post(worker));
         Ok(())
     }

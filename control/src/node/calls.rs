@@ -8,7 +8,8 @@ use baton_wire::{Imsi, Teid};
 use foldhash::HashMap;
 
 use super::contexts::Contexts;
-use crate::gtpc::{Body, Load, PeerId, Purpose};
+use crate::format::peer::{Body, Load};
+use crate::gtpc::{PeerId, Purpose};
 use crate::model::config::{CellNumber, Config};
 use crate::model::request::Refusal;
 use crate::policy::Roster;
@@ -178,7 +179,7 @@ impl Calls {
         let serial = self.reported.0 + 1;
         for peer in (0..own.place()).map(PeerId::at) {
             let (to, body) = (env.to_peer(peer, Version::V1, Teid(0)), Body::Loads(serial, loads.clone()));
-            env.request(to, Purpose::Unheeded, Message::EchoRequest, body);
+            env.request(to, Purpose::Loads, Message::EchoRequest, body);
         }
         (self.reported, self.reported_at) = ((serial, loads), now);
     }

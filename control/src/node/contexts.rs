@@ -7,7 +7,7 @@ use baton_wire::{Imsi, Nsapi, Teid};
 use foldhash::{HashMap, HashSet};
 
 use crate::gtpc::PeerId;
-use crate::handover::{Source, Target};
+use crate::handover::{Clock, Source, Target};
 use crate::model::config::CellNumber;
 use crate::model::notice::{Outcome, Role};
 use crate::model::request::{Refusal, Reply, Ticket};
@@ -76,12 +76,14 @@ impl Context {
         }
     }
 
-    pub(super) fn deadline(&self) -> Time {
-        match &self.procedure {
-            Procedure::Source(source) => source.deadline(),
-            Procedure::Target(target) => target.deadline(),
-            _ => Time::NEVER,
-        }
+    /// Its handover's timer, if that is set for `deadline`.
+    pub(super) fn clock(&mut self, deadline: Time) -> Option<&mut Clock> {
+        let clock = match &mut self.procedure {
+            Procedure::Source(source) => &mut source.clock,
+            Procedure::Target(target) => &mut target.clock,
+            _ => return None,
+        };
+        (clock.deadline == deadline).then_some(clock)
     }
 }
 
@@ -249,6 +251,7 @@ impl Contexts {
         let bearer = *ue.bearer(nsapi)?;
         ue.bearers = ue.bearers.iter().filter(|other| other.nsapi() != nsapi).copied().collect();
         ue.subscription.addresses.retain(|(own, _)| *own != nsapi);
+        ue.subscription.qos.retain(|(own, _)| *own != nsapi);
         bearer.alias.map(|alias| self.aliases.remove(&alias));
         Some(bearer)
     }

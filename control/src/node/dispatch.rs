@@ -9,11 +9,12 @@ use baton_wire::gtpu::{self, ErrorIndication};
 use baton_wire::{Teid, ns};
 
 use super::contexts::{Context, Procedure};
-use super::handovers::Order;
+use super::handovers::{Initiator, Order};
 use super::parts::Node;
-use super::{inquiries, losses};
+use super::{inquiries, losses, responses};
+use crate::format::peer::Body;
 use crate::gb::Indication;
-use crate::gtpc::{Arrival, Body, Caller, Purpose, Response, Restart};
+use crate::gtpc::{Arrival, Asker, Caller, PeerId, Purpose, Response, Restart};
 use crate::handover::Input;
 use crate::model::notice::{Notice, Plane};
 use crate::procedure::{Cause, Effect, UeEvent};
@@ -25,7 +26,13 @@ impl Node {
     }
 
     pub(super) fn start(&mut self, owner: Owner, order: Order) -> Result<(), Cause> {
-        self.handovers.start(&mut self.env, &mut self.contexts, &self.gtpc, owner, order)
+        self.handovers.start(
+            &mut self.env,
+            &mut self.contexts,
+            (&self.gtpc, &self.calls.roster),
+            owner,
+            order,
+        )
     }
 
     pub(super) fn on_event(&mut self, event: Event) {
@@ -142,7 +149,8 @@ impl Node {
             (radio::Message::Required { target }, _)
                 if attempt.is_none_or(|attempt| attempt > ue.attempt) =>
             {
-                let _told_to_the_radio = self.start(ue.owner, Order { attempt, cell: target, driven: false });
+                let _told_to_the_radio =
+                    self.start(ue.owner, Order { attempt, cell: target, initiator: Initiator::Radio });
             }
             // A radio that missed a refusal is behind, and catches up on this one.
             (radio::Message::Required { .. }, Procedure::None | Procedure::Activation(_)) => {
@@ -160,7 +168,9 @@ impl Node {
         if self.env.hosts.find(from.ip()).is_none() {
             return self.env.count("wrong_sender");
         }
-        let arrival = self.gtpc.receive(self.env.now, from, payload);
+        let arrival = self.gtpc.receive(self.env.now, from, payload, |purpose, to, response| {
+            responses::is_meant(&self.contexts, purpose, to, response)
+        });
         self.on_restarts();
         self.on_arrival(arrival);
     }
@@ -192,19 +202,20 @@ impl Node {
     }
 
     pub(super) fn on_arrival(&mut self, arrival: Arrival) {
+        for (place, version) in self.env.versions.iter_mut().enumerate() {
+            *version = self.gtpc.peers.agreed(PeerId::at(place));
+        }
         match arrival {
             Arrival::Echo { peer, body: Body::Loads(serial, loads) } => {
                 self.calls.take_loads(&self.env, peer, serial, loads)
             }
             Arrival::Handled | Arrival::Echo { .. } => {}
-            Arrival::Plain { asker, teid, message } => {
-                match losses::delete(&mut self.env, &self.contexts, (asker.from.ip(), teid), &message) {
-                    Some((teid, response)) => self.gtpc.answer_plain(self.env.now, asker, teid, response),
-                    None => self.env.count("unauthenticated"),
-                }
-            }
+            Arrival::Plain { asker, request } => self.on_gateways_request(asker, request),
             Arrival::Refused(reason) => self.env.count(reason),
-            Arrival::Response { purpose, message, body } => self.on_response(purpose, Some((message, body))),
+            Arrival::Response(answer) if responses::is_awaited(&self.contexts, &answer) => {
+                self.on_response(answer.purpose, Some((answer.message, answer.body)))
+            }
+            Arrival::Response(answer) => responses::undo(&mut self.env, &self.contexts, answer),
             Arrival::Request { caller, teid, message, body } => self.on_request(caller, teid, message, body),
         }
         self.env.push(Effect::Post(0));
@@ -214,7 +225,7 @@ impl Node {
     pub(super) fn on_response(&mut self, purpose: Purpose, response: Response) {
         let Self { env, contexts, .. } = self;
         match purpose {
-            Purpose::Unheeded => {}
+            Purpose::Unheeded | Purpose::Loads => {}
             Purpose::Echo(host) => {
                 let news = self.gtpc.paths.ended(env.now, host, Plane::Control, response.is_some());
                 env.effects.extend(news.map(Effect::Notify));
@@ -234,6 +245,31 @@ impl Node {
         }
     }
 
+    /// A gateway may delete bearers. Whatever else it asks is refused, so that it need not wait.
+    fn on_gateways_request(&mut self, asker: Asker, request: Result<Message, GtpCause>) {
+        let (env, gateway, teid) = (&mut self.env, asker.from.ip(), asker.header.teid);
+        if let Ok(request) = &request
+            && let Some((teid, response)) = losses::delete(env, &self.contexts, (gateway, teid), request)
+        {
+            return self.gtpc.answer_plain(env.now, asker, teid, response);
+        }
+        let cause = request.err().unwrap_or(GtpCause::ServiceNotSupported);
+        env.count(if cause == GtpCause::ServiceNotSupported {
+            "unsupported_signalling"
+        } else {
+            "malformed_gtp_c"
+        });
+        let bearers = self.contexts.get(Owner(teid.0)).into_iter().flat_map(|context| &context.ue.bearers);
+        match bearers
+            .map(|bearer| env.hosts.endpoint(bearer.gateway_control))
+            .find(|end| end.address == gateway)
+        {
+            Some(session) => self.gtpc.refuse_plain(asker, session.teid, cause),
+            None if teid == Teid(0) => self.gtpc.refuse_plain(asker, teid, cause),
+            None => self.gtpc.refuse_plain(asker, Teid(0), GtpCause::ContextNotFound),
+        }
+    }
+
     /// A peer's request.
     fn on_request(&mut self, caller: Caller, teid: Teid, message: Message, body: Body) {
         let Self { env, contexts, handovers, .. } = self;
@@ -242,13 +278,19 @@ impl Node {
         }
         let result = match (&message, body) {
             (Message::ForwardRelocationRequest { .. }, Body::Relocation(relocation)) => {
-                let way = handovers.make_way(env, contexts, &message, relocation.attempt);
+                let way = handovers.make_way(
+                    env,
+                    contexts,
+                    (&self.gtpc, &self.calls.roster),
+                    &message,
+                    &relocation,
+                );
                 self.drain();
                 let Self { env, contexts, handovers, .. } = self;
                 way.and_then(|()| handovers.accept(env, contexts, caller, &message, relocation))
             }
-            (Message::CreateIndirectTunnelRequest { control, bearers }, _) => {
-                handovers.relays.create(env, caller, *control, bearers)
+            (Message::CreateIndirectTunnelRequest { control, bearers }, Body::Details(details)) => {
+                handovers.relays.create(env, caller, *control, (bearers, &details.uplink))
             }
             (Message::DeleteIndirectTunnelRequest, _) => return handovers.relays.delete(env, caller, teid),
             (_, body) => return handovers.receive(env, contexts, (caller, teid), message, body),

@@ -11,7 +11,8 @@ use baton_wire::Imsi;
 use foldhash::HashMap;
 
 use super::contexts::{Context, Contexts, Procedure};
-use crate::gtpc::{Carried, Endpoint, Parcel, PeerId};
+use crate::format::peer::{Carried, Parcel};
+use crate::gtpc::{Endpoint, PeerId};
 use crate::model::config::CellNumber;
 use crate::model::notice::{Notice, Outcome, Role};
 use crate::model::request::{Handoff, Progress, Refusal, Reply, Step, Ticket, Token};

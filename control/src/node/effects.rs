@@ -1,14 +1,13 @@
 //! Carries out what the procedures ask for. Nothing here takes an input, so the node never calls back
 //! into itself: whatever follows from an effect is another effect.
 
-use std::cmp::Reverse;
-
 use baton_engine::{Command, Owner};
 use baton_wire::{Imsi, gtpc};
 
 use super::contexts::{Context, Procedure};
+use super::handovers::{Initiator, Order};
 use super::parts::Node;
-use super::{handovers, losses, provision};
+use super::{losses, provision};
 use crate::gtpc::Outgoing;
 use crate::model::notice::{Notice, Outcome, Plane, Role};
 use crate::model::request::Reply;
@@ -61,7 +60,7 @@ impl Node {
             Effect::Carry(imsi, role) => self.driven.collect((imsi, role), gtpc),
             Effect::Entrust(peer, ue) => gtpc.restarts.entrust(peer, ue),
 
-            Effect::Timer(deadline, owner) => self.timers.push(Reverse((deadline, owner.0))),
+            Effect::Timer(deadline, owner) => self.timers.set(deadline, owner),
             Effect::Ue(owner, event) => self.befall(owner, event),
 
             Effect::Reply(ticket, reply) => outbox.replies.push_back((ticket, *reply)),
@@ -137,8 +136,10 @@ impl Node {
             }
             UeEvent::Changed => saving.save(env, context),
             UeEvent::Handover(attempt, cell) => {
-                let order = handovers::Order { attempt: Some(attempt), cell, driven: false };
-                let _told_to_the_radio = self.handovers.start(env, contexts, gtpc, owner, order);
+                let asker = if context.awaited.is_some() { Initiator::Operator } else { Initiator::Radio };
+                let order = Order { attempt: Some(attempt), cell, initiator: asker };
+                let _told_to_the_radio =
+                    self.handovers.start(env, contexts, (gtpc, &calls.roster), owner, order);
             }
             UeEvent::BearerLost(nsapi, cause) => losses::lose_bearer(env, contexts, owner, nsapi, cause),
             UeEvent::Release => {

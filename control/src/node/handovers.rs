@@ -6,10 +6,12 @@ use baton_wire::gtpc::{Cause as GtpCause, Message};
 
 use super::contexts::{Context, Contexts, Procedure};
 use super::losses::entrust;
-use crate::gtpc::{Body, Caller, Endpoint, Relocation};
+use crate::format::peer::{Body, Relocation};
+use crate::gtpc::{Caller, Endpoint};
 use crate::handover::{Input, Next, Pacing, Relays, Source, Target, admit, decline};
 use crate::model::config::CellNumber;
 use crate::model::notice::Outcome;
+use crate::policy::{Roster, TriggerKind};
 use crate::procedure::{Cause, Effect, Env, UeEvent};
 
 /// A wish for a handover.
@@ -18,8 +20,28 @@ pub(super) struct Order {
     /// The radio's number for it.
     pub attempt: Option<Attempt>,
     pub cell: CellNumber,
-    /// An outside control plane carries its messages.
-    pub driven: bool,
+    pub initiator: Initiator,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Initiator {
+    Radio,
+    /// Through the API, or by a drain.
+    Operator,
+    /// An outside control plane, which carries its messages.
+    Driver,
+    Policy,
+}
+
+impl Initiator {
+    /// What policy takes the wish for. Its own it has weighed already.
+    fn trigger(self) -> Option<TriggerKind> {
+        match self {
+            Self::Radio => Some(TriggerKind::Maintenance),
+            Self::Operator | Self::Driver => Some(TriggerKind::Network),
+            Self::Policy => None,
+        }
+    }
 }
 
 pub(super) struct Handovers {
@@ -67,6 +89,7 @@ impl Handovers {
                     .into_iter()
                     .for_each(|(attempt, cell)| env.raise(owner, UeEvent::Handover(attempt, cell)));
             }
+            Next::Release => env.raise(owner, UeEvent::Release),
             Next::Remove => {
                 keeper.into_iter().for_each(|keeper| entrust(env, (imsi, keeper), is_orphan));
                 env.raise(owner, UeEvent::Remove);
@@ -79,9 +102,9 @@ impl Handovers {
         &mut self,
         env: &mut Env,
         contexts: &mut Contexts,
-        gtpc: &Endpoint,
+        (gtpc, roster): (&Endpoint, &Roster),
         owner: Owner,
-        Order { attempt, cell, driven }: Order,
+        Order { attempt, cell, initiator }: Order,
     ) -> Result<(), Cause> {
         let context = contexts.get_mut(owner).ok_or(Cause::Gone)?;
         let attempt = attempt.unwrap_or(Attempt(context.ue.attempt.0.wrapping_add(1)));
@@ -101,7 +124,12 @@ impl Handovers {
         }
         context.ue.attempt = attempt;
         let ue = &context.ue;
-        let source = hindrance.map_or_else(|| Source::new(ue, env, cell, driven), Err);
+        let source = hindrance
+            .map_or_else(|| Source::new(ue, env, cell, initiator == Initiator::Driver), Err)
+            .and_then(|source| {
+                roster.allows(cell.0.into(), ue.subscription.call.as_deref(), initiator.trigger())?;
+                Ok(source)
+            });
         let mut source = source.inspect_err(|cause| decline(ue, env, cell, cause))?;
         let has_place = self.pacing.admits(source.peer, owner);
         if !has_place {
@@ -144,16 +172,27 @@ impl Handovers {
         &mut self,
         env: &mut Env,
         contexts: &mut Contexts,
+        (gtpc, roster): (&Endpoint, &Roster),
         request: &Message,
-        attempt: Attempt,
+        relocation: &Relocation,
     ) -> Result<(), Cause> {
-        let &Message::ForwardRelocationRequest { imsi, target, .. } = request else { return Ok(()) };
+        let &Message::ForwardRelocationRequest { imsi, target, ref bearers, .. } = request else {
+            return Ok(());
+        };
+        let cell = CellNumber(target.ci);
+        roster.allows(cell.0.into(), relocation.subscription.call.as_deref(), None)?;
+        let anchors = bearers.iter().map(|bearer| bearer.gateway_control.address);
+        for gateway in anchors.chain(env.cells.get(&cell).and_then(|cell| cell.gateway)) {
+            if gtpc.is_short_of_numbers(env.now, gateway) {
+                return Err(Cause::NumbersResting(gateway));
+            }
+        }
         match contexts.expected(imsi) {
             _ if self.draining => return Err(Cause::Draining),
-            _ if env.blocked.contains(&CellNumber(target.ci)) => {
-                return Err(Cause::CellBlocked(CellNumber(target.ci)));
+            _ if env.blocked.contains(&cell) => {
+                return Err(Cause::CellBlocked(cell));
             }
-            Some(earlier) if earlier.ue.attempt >= attempt => return Err(Cause::Outdated),
+            Some(earlier) if earlier.ue.attempt >= relocation.attempt => return Err(Cause::Outdated),
             Some(earlier) => self.step(env, contexts, earlier.ue.owner, Input::Superseded),
             None => {}
         }

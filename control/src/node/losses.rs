@@ -9,7 +9,8 @@ use baton_wire::{Imsi, Nsapi, Teid};
 use foldhash::HashSet;
 
 use super::contexts::Contexts;
-use crate::gtpc::{Body, Destination, Entrusted, PeerId, Purpose, Response};
+use crate::format::peer::Body;
+use crate::gtpc::{Destination, Entrusted, PeerId, Purpose, Response};
 use crate::model::notice::Notice;
 use crate::procedure::{Cause, Effect, Env, UeEvent};
 

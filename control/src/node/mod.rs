@@ -22,9 +22,11 @@ mod parts;
 mod pdp;
 mod provision;
 mod requests;
+mod responses;
 mod restore;
 mod saving;
 mod start;
+mod timers;
 mod turn;
 mod workers;
 

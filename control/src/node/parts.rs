@@ -1,10 +1,6 @@
 //! What a node is made of.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use baton_cipher::Kernel;
-use baton_engine::Time;
 
 use super::calls::Calls;
 use super::capture::Capturing;
@@ -17,6 +13,7 @@ use super::losses::Indications;
 use super::outbox::Outbox;
 use super::pdp::Sessions;
 use super::saving::Saving;
+use super::timers::Timers;
 use super::workers::Workers;
 use crate::model::notice::Notice;
 use crate::model::request::{Refusal, Reply, Ticket};
@@ -30,8 +27,7 @@ pub struct Node {
     pub(super) contexts: Contexts,
     /// Effects that wait their turn, with the next one last.
     pub(super) agenda: Vec<Effect>,
-    /// When each UE's procedure wants to run. Entries that it has outlived are ignored.
-    pub(super) timers: BinaryHeap<Reverse<(Time, u32)>>,
+    pub(super) timers: Timers,
 
     pub(super) workers: Workers,
     pub(super) gtpc: gtpc::Endpoint,

@@ -4,12 +4,13 @@ use std::collections::VecDeque;
 use std::net::IpAddr;
 
 use baton_engine::{Owner, Step};
-use baton_wire::gtpc::{Apn, DEFAULT_QOS, Endpoint, Message, Version};
+use baton_wire::gtpc::{Apn, DEFAULT_QOS, Details, Endpoint, Message, Qos, Version};
 use baton_wire::{Nsapi, Teid};
 use foldhash::HashMap;
 
 use super::contexts::{Context, Contexts, Procedure};
-use crate::gtpc::{Body, Destination, PdpRequest, Purpose, Response};
+use crate::format::peer::Body;
+use crate::gtpc::{Destination, PdpRequest, Purpose, Response};
 use crate::model::mobile::any_address;
 use crate::model::request::{Refusal, Ticket};
 use crate::procedure::{Cause, Effect, Env, Party, UeEvent};
@@ -52,10 +53,13 @@ impl Sessions {
             .flat_map(|ue| ue.bearers.iter().map(move |bearer| (ue, bearer)))
             // One that was restored may have them already.
             .filter(|(ue, bearer)| ue.subscription.address(bearer.nsapi()).is_none())
-            .map(|(ue, bearer)| (ue.owner, bearer));
+            .map(|(ue, bearer)| (ue, bearer));
         let requests: Vec<_> = bearers
-            .map(|(owner, bearer)| {
-                (env.hosts.address(bearer.gateway_control.path), PdpRequest::Create(owner, bearer.nsapi()))
+            .map(|(ue, bearer)| {
+                (
+                    env.hosts.address(bearer.gateway_control.path),
+                    PdpRequest::Create(ue.owner, ue.imsi, bearer.nsapi()),
+                )
             })
             .collect();
         let batch = Batch { ticket, unanswered: requests.len(), owners };
@@ -91,9 +95,9 @@ impl Sessions {
         while line.sent < WINDOW
             && let Some(request) = line.waiting.pop_front()
         {
-            let Some((teid, message)) = write(env, contexts, request) else { continue };
+            let Some((teid, message, body)) = write(env, contexts, request) else { continue };
             let to = Destination::gateway(Endpoint { address: gateway, teid }, Version::V1);
-            env.request(to, Purpose::Pdp(gateway, request), message, Body::None);
+            env.request(to, Purpose::Pdp(gateway, request), message, body);
             line.sent += 1;
         }
     }
@@ -107,7 +111,7 @@ impl Sessions {
         response: Response,
     ) {
         self.lines.entry(gateway).and_modify(|line| line.sent -= 1);
-        if let PdpRequest::Create(owner, nsapi) = request {
+        if let PdpRequest::Create(owner, _, nsapi) = request {
             let result = granted(gateway, response).and_then(|grant| {
                 let unwanted = PdpRequest::Delete(grant.control.teid, nsapi);
                 adopt(env, contexts, gateway, (owner, nsapi), &grant)
@@ -153,10 +157,10 @@ impl Batch {
 }
 
 /// `None` if its UE is gone.
-fn write(env: &Env, contexts: &Contexts, request: PdpRequest) -> Option<(Teid, Message<'static>)> {
+fn write(env: &Env, contexts: &Contexts, request: PdpRequest) -> Option<(Teid, Message<'static>, Body)> {
     let (owner, nsapi) = match request {
-        PdpRequest::Delete(teid, nsapi) => return Some((teid, Message::DeleteRequest { nsapi })),
-        PdpRequest::Create(owner, nsapi) => (owner, nsapi),
+        PdpRequest::Delete(teid, nsapi) => return Some((teid, Message::DeleteRequest { nsapi }, Body::None)),
+        PdpRequest::Create(owner, _, nsapi) => (owner, nsapi),
     };
     let ue = &contexts.get(owner)?.ue;
     let (_, address) = ue.subscription.addresses.iter().find(|(own, _)| *own == nsapi)?;
@@ -169,7 +173,11 @@ fn write(env: &Env, contexts: &Contexts, request: PdpRequest) -> Option<(Teid, M
         control: env.own(ue.teid()),
         user: env.own(ue.bearer(nsapi)?.core_teid()),
     };
-    Some((Teid(0), message))
+    Some((
+        Teid(0),
+        message,
+        Body::Details(Details { location: env.location(ue), ..Details::default() }.into()),
+    ))
 }
 
 /// A PDP context that a gateway has made.
@@ -177,15 +185,18 @@ struct Grant {
     address: Option<IpAddr>,
     control: Endpoint,
     user: Endpoint,
+    qos: Option<Qos>,
 }
 
 fn granted(gateway: IpAddr, response: Response) -> Result<Grant, Cause> {
-    match response.ok_or(Cause::Unanswered(Party::GatewayAt(gateway)))?.0 {
+    let (message, body) = response.ok_or(Cause::Unanswered(Party::GatewayAt(gateway)))?;
+    let qos = if let Body::Details(details) = body { details.qos } else { None };
+    match message {
         Message::CreatePdpContextResponse { cause, .. } if !cause.is_accepted() => {
             Err(Cause::ContextRejected(gateway, cause))
         }
         Message::CreatePdpContextResponse { address, control: Some(control), user: Some(user), .. } => {
-            Ok(Grant { address: address.filter(|address| !address.is_unspecified()), control, user })
+            Ok(Grant { address: address.filter(|address| !address.is_unspecified()), control, user, qos })
         }
         _ => Err(Cause::ContextWithoutTunnels(gateway)),
     }
@@ -209,5 +220,6 @@ fn adopt(
     }
     ue.subscription.addresses.retain(|(own, _)| *own != nsapi);
     ue.subscription.addresses.push((nsapi, address));
+    ue.subscription.negotiate(nsapi, grant.qos.as_deref());
     Ok(())
 }

@@ -3,7 +3,7 @@
 use baton_wire::Imsi;
 
 use super::contexts::Procedure;
-use super::handovers::Order;
+use super::handovers::{Initiator, Order};
 use super::parts::Node;
 use super::{driven, provision, restore};
 use crate::handover::Input;
@@ -71,7 +71,8 @@ impl Node {
             Request::Prepare { imsi, cell } => {
                 let owner = contexts.settled(imsi)?.ue.owner;
                 let peer = driven::peer_for(env, &self.gtpc, cell)?;
-                self.start(owner, Order { attempt: None, cell, driven: true }).map_err(conflict)?;
+                self.start(owner, Order { attempt: None, cell, initiator: Initiator::Driver })
+                    .map_err(conflict)?;
                 self.driven.begin(&mut self.env, ticket, (imsi, owner), peer);
             }
             Request::Step { imsi, handoff } => self.take_step(ticket, imsi, handoff)?,
@@ -96,7 +97,7 @@ impl Node {
         } else if !self.env.cells.contains_key(&cell) {
             return Err(Refusal::NotFound(Cause::UnknownCell(cell).to_string()));
         }
-        self.start(owner, Order { attempt: None, cell, driven: false }).map_err(conflict)?;
+        self.start(owner, Order { attempt: None, cell, initiator: Initiator::Operator }).map_err(conflict)?;
         self.contexts.get_mut(owner).into_iter().for_each(|context| context.awaited = Some((ticket, cell)));
         Ok(())
     }

@@ -1,7 +1,5 @@
 //! Makes a node and its workers from a config.
 
-use std::collections::BinaryHeap;
-
 use baton_cipher::Kernel;
 use baton_engine::{BearerId, Command, Engine, Leases, Settings};
 use baton_io::{Neighbours, Worker};
@@ -106,7 +104,7 @@ impl Node {
         let mut node = Self {
             contexts: Contexts::new(generation),
             agenda: Vec::new(),
-            timers: BinaryHeap::new(),
+            timers: Default::default(),
             workers: Workers::new(&config, handles, neighbours),
             gtpc: Endpoint::new(peers, &config, boot.recovery, random.u64(1..1 << 48)),
             gb: Default::default(),

@@ -1,14 +1,15 @@
 //! One turn of the node: what the workers have brought, then whatever is due.
 
-use std::cmp::Reverse;
+use std::time::Duration;
 
-use baton_engine::{Owner, Time};
+use baton_engine::Time;
 use baton_wire::gtpc::Message;
 use baton_wire::gtpu;
 
-use super::handovers::Order;
+use super::handovers::{Initiator, Order};
 use super::parts::Node;
-use crate::gtpc::{Body, Probe, Purpose};
+use crate::format::peer::Body;
+use crate::gtpc::{Probe, Purpose};
 use crate::handover::Input;
 use crate::model::config::CellNumber;
 use crate::model::notice::{Notice, Plane};
@@ -22,9 +23,16 @@ const QUOTA: usize = 32;
 /// Once this many orders wait for the workers, only as many more frames are read: each may add an answer.
 const UNHEEDED: usize = 1 << 14;
 
+/// A longer time between two turns is a stall.
+const STALL: Duration = Duration::from_millis(100);
+
 impl Node {
     /// Does a bounded amount of whatever is due. False if there was nothing.
     pub fn turn(&mut self, now: Time) -> bool {
+        // While the node did not run, others waited for it. That is not their lateness.
+        let stall = now.since(self.env.now).saturating_sub(STALL);
+        self.timers.postpone(stall, &mut self.contexts);
+        self.gtpc.postpone(stall);
         self.env.now = now;
         let (mut work, mut backlogged) = (0, false);
         for worker in 0..self.workers.handles.len() {
@@ -32,7 +40,8 @@ impl Node {
             (work, backlogged) = (work + done, backlogged || done >= QUOTA);
         }
         // What a timer waits for may be among the messages not yet read, so those get a head start.
-        let head_start = if backlogged { self.env.config.timers.retransmit.nanos() } else { 0 };
+        let head_start =
+            if backlogged || !stall.is_zero() { self.env.config.timers.retransmit.nanos() } else { 0 };
         work += self.run_timers(Time(now.0.saturating_sub(head_start)));
         work += self.repeat(usize::MAX, |node| node.handovers.begin_next(&mut node.env, &mut node.contexts));
         work += self.repeat(8 * QUOTA, |node| {
@@ -81,13 +90,10 @@ impl Node {
             node.gtpc.expire(now).map(|purpose| node.on_response(purpose, None)).is_some()
         });
         work += self.repeat(2 * QUOTA - work, |node| {
-            let due = node.timers.peek().copied().filter(|Reverse((deadline, _))| *deadline <= now);
-            let Some(Reverse((deadline, owner))) = due else { return false };
-            node.timers.pop();
-            if node.contexts.get(Owner(owner)).is_some_and(|context| context.deadline() == deadline) {
-                node.step(Owner(owner), Input::Timer);
-            }
-            true
+            node.timers
+                .pop(now, &mut node.contexts)
+                .map(|due| due.map(|owner| node.step(owner, Input::Timer)))
+                .is_some()
         });
         self.handovers.relays.expire(&mut self.env);
         self.workers.refresh(now, &self.env.hosts);
@@ -134,7 +140,11 @@ impl Node {
             let (Action::Move { call, .. } | Action::Drop { call }) = action;
             match (action, node.contexts.serving(call).map(|context| context.ue.owner)) {
                 (Action::Move { domain, .. }, owner) => {
-                    let order = Order { attempt: None, cell: CellNumber(domain.cell as u16), driven: false };
+                    let order = Order {
+                        attempt: None,
+                        cell: CellNumber(domain.cell as u16),
+                        initiator: Initiator::Policy,
+                    };
                     if owner.is_none_or(|owner| node.start(owner, order).is_err()) {
                         node.calls.stay(&node.env, call);
                     }

@@ -8,6 +8,7 @@ use thiserror::Error;
 
 use crate::model::config::CellNumber;
 use crate::policy::Technology;
+use crate::policy::roster::Objection;
 
 /// Who was asked.
 #[derive(Clone, Copy, Debug, PartialEq, Error)]
@@ -86,6 +87,11 @@ pub(crate) enum Cause {
     #[error("a bearer in acknowledged mode moves only between GSM cells")]
     AcknowledgedOutsideGsm,
 
+    #[error("{0}")]
+    Policy(#[from] Objection),
+    #[error("peer {0} runs a version that takes at most 4 bearers of a mobile")]
+    PeerTooOld(String),
+
     // At the source.
     #[error("too many moves were waiting for the target")]
     WaitedTooLong,
@@ -113,6 +119,8 @@ pub(crate) enum Cause {
     // At the target.
     #[error("cell {0} is blocked")]
     CellBlocked(CellNumber),
+    #[error("its path to gateway {0} has too few sequence numbers left; see timers.reuse")]
+    NumbersResting(IpAddr),
     #[error("the bearers do not match")]
     BearersMismatch,
     #[error("it names no bearer")]
@@ -155,6 +163,8 @@ pub(crate) enum Cause {
     GatewayRestarted(IpAddr),
     #[error("gateway {0} deleted it")]
     Deleted(IpAddr),
+    #[error("its gateway refused to switch its path")]
+    NotSwitched,
     #[error("its gateway does not know its tunnel")]
     TunnelUnknown,
     #[error("node {0} restarted without it")]

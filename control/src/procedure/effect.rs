@@ -8,7 +8,8 @@ use baton_wire::gtpc::Message;
 use baton_wire::{Bvci, Imsi, Nsapi, Teid};
 
 use super::cause::Cause;
-use crate::gtpc::{Body, Caller, Destination, Entrusted, PeerId, Purpose};
+use crate::format::peer::Body;
+use crate::gtpc::{Caller, Destination, Entrusted, PeerId, Purpose};
 use crate::model::config::CellNumber;
 use crate::model::notice::{Notice, Outcome, Role};
 use crate::model::request::{Refusal, Reply, Ticket};

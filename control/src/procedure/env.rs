@@ -4,20 +4,26 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use baton_engine::{Attempt, BearerId, Owner, PathId, Step, Time};
-use baton_wire::gtpc::{self, Endpoint, Message, Version};
-use baton_wire::{Imsi, Teid, gtpu, ns};
+use baton_wire::gtpc::{self, Endpoint, Message, Rat, Version};
+use baton_wire::{CellId, Imsi, Teid, gtpu, ns};
 use foldhash::{HashMap, HashSet};
 
 use super::cause::Cause;
 use super::effect::{Effect, Letter, UeEvent};
 use super::hosts::Hosts;
 use super::slots::Slots;
-use crate::gtpc::{Body, Caller, Destination, Exchange, PeerId, Purpose};
+use crate::format::peer::{self, Body};
+use crate::gtpc::{Caller, Destination, Exchange, PeerId, Purpose, Schedule};
 use crate::model::config::{Cell, CellNumber, NodeConfig, Peer};
 use crate::model::notice::Notice;
 use crate::model::request::{Refusal, Reply, Ticket};
+use crate::policy::Technology;
 use crate::radio::{self, Signal};
+use crate::text::Span;
 use crate::ue::{Access, Bearer, Ue};
+
+/// The longest that TS 48.018 12 allows an SGSN to wait for PS-HANDOVER-COMPLETE (T14).
+const COMPLETION: Span = Span::from_secs(10);
 
 pub(crate) struct Env {
     pub now: Time,
@@ -25,6 +31,9 @@ pub(crate) struct Env {
     pub cells: HashMap<CellNumber, Cell>,
     /// Cells that must be sent nothing.
     pub blocked: HashSet<CellNumber>,
+    pub schedule: Schedule,
+    /// The version of the format that each peer has agreed to, by its place.
+    pub versions: Vec<peer::Version>,
     pub hosts: Hosts,
     pub slots: Slots,
     pub random: fastrand::Rng,
@@ -35,7 +44,10 @@ pub(crate) struct Env {
 }
 
 impl Env {
-    pub(crate) fn new(config: NodeConfig, slots: Slots, random: fastrand::Rng) -> Self {
+    pub(crate) fn new(mut config: NodeConfig, slots: Slots, random: fastrand::Rng) -> Self {
+        if config.given_timers().completion.is_none() {
+            config.timers.completion = COMPLETION;
+        }
         let itself = Peer {
             name: config.name.clone(),
             address: config.address,
@@ -46,6 +58,8 @@ impl Env {
         };
         Self {
             now: Time(0),
+            schedule: Schedule::of(&config),
+            versions: vec![peer::Version::OWN; config.peers.len() + 1],
             cells: config.cells.iter().map(|cell| (cell.id, cell.clone())).collect(),
             blocked: HashSet::default(),
             hosts: Hosts::new(config.limits.hosts),
@@ -64,6 +78,10 @@ impl Env {
 
     pub(crate) fn peer(&self, id: PeerId) -> &Peer {
         self.config.peers.get(id.place()).unwrap_or(&self.itself)
+    }
+
+    pub(crate) fn agreed(&self, id: PeerId) -> peer::Version {
+        self.versions[id.place()]
     }
 
     pub(crate) fn itself(&self) -> PeerId {
@@ -96,6 +114,17 @@ impl Env {
 
     pub(crate) fn to_gateway(&self, bearer: &Bearer, version: Version) -> Destination {
         Destination::gateway(self.hosts.endpoint(bearer.gateway_control), version)
+    }
+
+    /// Where a UE is, as its gateway is told.
+    pub(crate) fn location(&self, ue: &Ue) -> Option<(Rat, CellId)> {
+        let rat = match ue.access.technology() {
+            Technology::Gsm => Rat::Geran,
+            Technology::Umts => Rat::Utran,
+            Technology::Lte => Rat::Eutran,
+            Technology::Wlan => Rat::Wlan,
+        };
+        Some((rat, self.config.cell_identity(ue.cell).identifier()))
     }
 
     /// How much longer a wait lasts for each message that must first be carried to or from `peer`.

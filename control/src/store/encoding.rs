@@ -18,7 +18,12 @@ impl Record {
     /// `None` unless it is a mobile's.
     pub(super) fn entry(&self) -> Option<Entry> {
         let stored = match self {
-            Self::Serving(mobile) => state::Mobile::Serving(Box::new(mobile.stored())),
+            Self::Serving(mobile) => {
+                return Some(encode(
+                    &state::Mobile::Serving(Box::new(mobile.stored())),
+                    &mobile.subscription.qos,
+                ));
+            }
             Self::Moving(imsi) => state::Mobile::Moving(*imsi),
             Self::Gone(imsi) => state::Mobile::Gone(*imsi),
             Self::Policy(_) | Self::Gateway(..) => return None,
@@ -27,12 +32,14 @@ impl Record {
     }
 
     pub(super) fn from_entry(entry: &[u8]) -> Option<Self> {
-        Some(match decode(entry)? {
-            (state::Mobile::Serving(mobile), ()) => {
-                Self::Serving(Box::new(SavedMobile::from_stored(*mobile)))
+        Some(match decode::<_, state::Profiles>(entry)? {
+            (state::Mobile::Serving(mobile), qos) => {
+                let mut mobile = SavedMobile::from_stored(*mobile);
+                mobile.subscription.qos = qos;
+                Self::Serving(Box::new(mobile))
             }
-            (state::Mobile::Moving(imsi), ()) => Self::Moving(imsi),
-            (state::Mobile::Gone(imsi), ()) => Self::Gone(imsi),
+            (state::Mobile::Moving(imsi), _) => Self::Moving(imsi),
+            (state::Mobile::Gone(imsi), _) => Self::Gone(imsi),
         })
     }
 }

@@ -28,7 +28,7 @@ pub(crate) fn lost(rig: &Rig, node: usize) -> Vec<(u64, &str)> {
 }
 
 fn eager() -> Rig {
-    Rig::with(|_, config| config.timers.echo = Span::from_secs(1))
+    Rig::with(|_, config| (config.timers.echo, config.timers.tries) = (Span::from_secs(1), 8))
 }
 
 fn delete(from: std::net::IpAddr, teid: Teid, nsapi: u8) -> Frame {

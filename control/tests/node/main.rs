@@ -1,12 +1,15 @@
 //! Nodes and their workers in one thread, on a virtual clock, among a gateway and radios.
 
+mod bearers;
 mod capture;
 mod crashes;
 mod gateways;
 mod gb;
 mod ggsn;
+mod gtpc;
 mod loopback;
 mod memory;
+mod nextepc;
 mod osmocom_gb;
 mod overload;
 mod policy;
@@ -14,5 +17,6 @@ mod policy;
 mod process;
 mod rig;
 mod sealing;
+mod slow;
 mod state;
 mod steps;

@@ -151,8 +151,9 @@ fn too_much_signalling_is_shed_by_name_and_the_nodes_recover() {
     (1..=60).for_each(|number| drop(rig.add(spec(number, 11))));
     let request = |number| Request::Handover { imsi: imsi(number), cell: CellNumber(21) };
     let tickets: Vec<_> = (1..=59).map(|number| rig.post(A, request(number))).collect();
-    rig.run(ms(10));
+    rig.tick();
     let refusal = rig.ask(A, request(60)).unwrap_err();
+    rig.run(ms(10));
     assert_eq!(refusal.to_string(), "too much signalling is unanswered; try again");
     assert!(rig.drops(B, "signalling_overload") > 0);
     tickets.into_iter().for_each(|ticket| drop(rig.reply(ticket).unwrap()));

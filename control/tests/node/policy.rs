@@ -1,7 +1,9 @@
 //! Policy's decisions, carried out on the packet path.
 
+use baton::config::CellNumber;
 use baton::policy::roster::{self, Domain, Record};
 use baton::policy::{Call, Policy, Reason, TriggerKind};
+use baton::radio::{Message, Signal};
 use baton::request::{Refusal, Reply, Request};
 use baton::text::{self, Share, Span};
 use baton::{Notice, Outcome};
@@ -169,4 +171,64 @@ fn domains_and_calls_must_fit_the_nodes_cells_and_mobiles() {
         let refusal = ask(&mut rig, A, request).unwrap_err().to_string();
         assert!(refusal.contains(cause), "{refusal}");
     }
+}
+
+/// Whether the node answers PS-HANDOVER-REQUIRED for mobile 1 with an ACK, and not a NACK.
+fn bss_asks_for(rig: &mut Rig, cell: u16) -> bool {
+    rig.run(ms(5));
+    rig.log.clear();
+    let required = rig.radios.required(1, cell);
+    rig.send(required);
+    rig.run(ms(300));
+    let told = rig.frames().filter(|frame| frame.to.ip() == radio(A));
+    let answer = told.filter_map(|frame| Signal::from_gb_datagram(&frame.payload)).next().unwrap().message;
+    assert!(matches!(answer, Message::Command(_) | Message::Refused), "{answer:?}");
+    answer != Message::Refused
+}
+
+fn latest_cause(rig: &Rig) -> &str {
+    let Some(Notice::Handover { cause: Some(cause), .. }) = rig.notices[A].last() else { panic!() };
+    cause
+}
+
+#[test]
+fn a_radio_is_refused_a_cell_that_is_closed_full_or_below_the_calls_security() {
+    let secure = |cell| Domain { security: 2, ..domain(cell, 5, 10) };
+    let (closed, full) =
+        (Domain { open: false, ..secure(20) }, Domain { other_load: Share(1.0), ..secure(21) });
+    let domains = [secure(10), closed, full, domain(22, 5, 10), secure(30)];
+    let mut rig = rig(&domains, &[]);
+    let mut call = call("low");
+    call.minimum.security = Some(2);
+    rig.add(baton::mobile::MobileSpec { call: Some(call), ..spec(1, 10) });
+    for (cell, why) in
+        [(20, "is closed"), (21, "is at its load limit"), (22, "less security than its minimum")]
+    {
+        assert!(!bss_asks_for(&mut rig, cell));
+        assert!(latest_cause(&rig).ends_with(why), "{}", latest_cause(&rig));
+        let ordered = rig.ask(A, Request::Handover { imsi: imsi(1), cell: CellNumber(cell) });
+        assert!(matches!(&ordered, Err(Refusal::Conflict(cause)) if cause.ends_with(why)), "{ordered:?}");
+    }
+    assert!(bss_asks_for(&mut rig, 30));
+    rig.assert_lossless(1);
+}
+
+#[test]
+fn a_rule_stops_a_radio_unless_the_call_outranks_it() {
+    let policy = format!("{POLICY}[[rule]]\nkind = 'min-cost'\nlimit = 1\npriority = 60\n");
+    for (class, is_allowed) in [("low", false), ("high", true)] {
+        let mut rig = rig(&[domain(10, 5, 10), Domain { cost: 9.0, ..domain(20, 5, 10) }], &[(10, class)]);
+        ask(&mut rig, A, roster::Request::SetPolicy { text: policy.clone() }).unwrap();
+        assert_eq!(bss_asks_for(&mut rig, 20), is_allowed);
+    }
+}
+
+#[test]
+fn a_target_refuses_its_closed_domain_to_a_source_that_knows_no_domains() {
+    let mut rig = Rig::with(|node, config| {
+        config.domains.extend((node == B).then(|| Domain { open: false, ..domain(20, 5, 10) }));
+    });
+    rig.add(spec(1, 10));
+    assert!(!bss_asks_for(&mut rig, 20));
+    assert_eq!(latest_cause(&rig), "the target refused: domain \"d20\" is closed");
 }

@@ -98,6 +98,7 @@ fn a_node_with_the_wrong_name_or_secret_or_none_is_not_heard() {
     ];
     for estrange in strangers {
         let mut rig = Rig::with(|node, config| {
+            config.timers.tries = 12;
             if node == A {
                 estrange(config);
             }

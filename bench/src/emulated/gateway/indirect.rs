@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use baton_wire::gtpc::{BearerEndpoint, Cause, Endpoint, Message};
+use baton_wire::gtpc::{BearerEndpoint, Cause, Details, Endpoint, Message};
 use baton_wire::{Teid, gtpu};
 
 use crate::emulated::net::Net;
@@ -35,15 +35,18 @@ impl Tunnels {
         &mut self,
         gateway: IpAddr,
         source: Endpoint,
-        asked: &[BearerEndpoint],
-    ) -> Message<'static> {
-        let open = |bearer: &BearerEndpoint| BearerEndpoint {
+        asked: [&[BearerEndpoint]; 2],
+    ) -> (Message<'static>, Details) {
+        let mut open = |bearer: &BearerEndpoint| BearerEndpoint {
             endpoint: self.open(gateway, bearer.endpoint),
             ..*bearer
         };
-        let bearers = asked.iter().map(open).collect();
+        let [bearers, uplink] = asked.map(|direction| direction.iter().map(&mut open).collect());
         let control = Some(self.open(gateway, source));
-        Message::CreateIndirectTunnelResponse { cause: Cause::Accepted, control, bearers }
+        (
+            Message::CreateIndirectTunnelResponse { cause: Cause::Accepted, control, bearers },
+            Details { uplink, ..Details::default() },
+        )
     }
 
     /// The control TEID of the node that was given this one.

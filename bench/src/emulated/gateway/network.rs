@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use baton_engine::Time;
 use baton_wire::datagram::Datagram;
-use baton_wire::gtpc::{Cause, Endpoint, Message, Pdu};
+use baton_wire::gtpc::{Cause, Details, Endpoint, Message, Pdu};
 use baton_wire::{Teid, gtpu};
 
 use super::indirect::Tunnels;
@@ -95,11 +95,15 @@ impl Core {
         let known = session.as_ref().map(|session| session.teid_of(node));
         let mut teid = known.or(self.indirect.source_of(request.teid)).unwrap_or(Teid(0));
         let (accepted, mut private) = (request.message.response(Cause::Accepted), Vec::new());
+        let mut details = Details::default();
         let response = match (&request.message, session) {
             (Message::CreateIndirectTunnelRequest { control, bearers }, _) => {
                 let source = control.unwrap_or(Endpoint { address: node, teid });
                 teid = source.teid;
-                Some(self.indirect.create(gateway, source, bearers))
+                let (response, uplink) =
+                    self.indirect.create(gateway, source, [bearers, &Details::parse(payload).ok()?.uplink]);
+                details = uplink;
+                Some(response)
             }
             (Message::PathSwitchRequest { control, bearers }, Some(session)) => {
                 teid = control.teid;
@@ -120,7 +124,7 @@ impl Core {
         let mut room = [0; 1024];
         let response =
             Pdu { private: &private, ..Pdu::new(request.version, teid, request.sequence, response) };
-        let len = response.emit(&mut room).ok()?;
+        let len = response.emit_with(&details, &mut room).ok()?;
         env.net.reply(datagram, &room[..len]);
         Some(())
     }

@@ -1,11 +1,11 @@
 //! Giving a handover up, before the command or after it (TS 48.018 8a.7, TS 29.060 7.5.9).
 
-use baton_engine::{Step, Time};
-use baton_wire::Teid;
+use baton_engine::Step;
 use baton_wire::gtpc::{Message, Version};
 
 use super::state::{Source, Stage};
-use crate::gtpc::{Body, Exchange, Purpose};
+use crate::format::peer::Body;
+use crate::gtpc::{Exchange, Purpose};
 use crate::handover::input::{Next, conclude};
 use crate::model::config::CellNumber;
 use crate::model::notice::{Outcome, Role};
@@ -29,7 +29,7 @@ impl Source {
     pub(super) fn ask_to_cancel(&mut self, ue: &Ue, env: &mut Env, cause: Cause) {
         self.cancel = Some(cause);
         self.tell_target_to_cancel(ue, env, Purpose::Handover(ue.owner, self.attempt, Exchange::Cancel));
-        (self.stage, self.deadline) = (Stage::Cancelling, Time::NEVER);
+        self.await_response(Stage::Cancelling);
     }
 
     /// Asks the radio where the UE is, until it says or the time is up.
@@ -40,7 +40,7 @@ impl Source {
 
     pub(super) fn recall(&mut self, ue: &Ue, env: &mut Env) {
         env.tell_radio(ue, self.attempt, radio::Message::Refused);
-        self.deadline = env.timer(ue, env.config.timers.retransmit.0);
+        self.clock.wake_to_repeat(ue, env, env.schedule.first);
     }
 
     /// Gives up before the UE was commanded.
@@ -68,14 +68,7 @@ impl Source {
     }
 
     pub(super) fn fail(&mut self, ue: &Ue, env: &mut Env, cause: Cause) -> Next {
-        self.close_relay(env);
         self.conclude(ue, env, Outcome::Failed, Some(&cause));
-        Next::Remove
-    }
-
-    pub(super) fn close_relay(&mut self, env: &mut Env) {
-        if let Some(relay) = self.relay.take().filter(|relay| relay.teid != Teid(0)) {
-            env.request(relay, Purpose::Unheeded, Message::DeleteIndirectTunnelRequest, Body::None);
-        }
+        self.end(env)
     }
 }

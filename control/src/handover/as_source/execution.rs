@@ -1,12 +1,15 @@
 //! The execution phase, from the command until the last packet is forwarded (TS 43.129 5.1.3.3).
 
-use baton_engine::{Kind, Method, Number, Plan, Snapshot, Step, UplinkMethod};
+use std::time::Duration;
+
+use baton_engine::{Number, Snapshot, Step};
 use baton_wire::GtpSn;
 use baton_wire::gtpc::{Cause as GtpCause, Message, Numbers};
 
 use super::state::{Source, Stage};
-use crate::gtpc::{Body, Caller, Destination, Exchange};
-use crate::handover::input::Next;
+use crate::format::peer::{Body, SnStatus};
+use crate::gtpc::{Caller, Destination, Exchange};
+use crate::handover::input::{Next, numbers_markers};
 use crate::model::notice::Outcome;
 use crate::procedure::{Cause, Env};
 use crate::radio::{self, Command, FlowCommand};
@@ -16,11 +19,11 @@ impl Source {
     pub(super) fn forwarding(&mut self, ue: &Ue, env: &mut Env, place: usize, up_next: Number) {
         self.bearers[place].forwarding = Some(up_next);
         if self.bearers.iter().all(|bearer| bearer.forwarding.is_some()) {
-            (self.stage, self.limit) =
-                (Stage::Commanded, env.now + env.config.timers.completion.0 + env.slack(self.peer) * 2);
+            self.stage = Stage::Commanded;
+            self.clock.begin(env, env.config.timers.completion.0 + env.slack(self.peer) * 2);
             self.commanded = env.cells.get(&ue.cell).is_some_and(|cell| cell.standard_only);
             self.command(ue, env);
-            self.deadline = env.timer(ue, env.config.timers.retransmit.0);
+            self.clock.wake(ue, env, env.schedule.first);
             self.stop_bearers(ue, env);
         }
     }
@@ -47,14 +50,17 @@ impl Source {
     /// Repeats the command, which a radio answers with whatever it has already reported.
     pub(super) fn remind(&mut self, ue: &Ue, env: &mut Env) {
         let timers = env.config.timers;
-        if env.now < self.limit {
+        if self.clock.is_in_time(env) {
             // The first alarm is set before it is known whether the radio will answer.
-            let is_first =
-                self.limit.since(env.now) + timers.poll() > timers.completion.0 + env.slack(self.peer) * 2;
+            let is_first = self.clock.elapsed(env) < timers.poll();
             if !self.commanded || !is_first {
                 self.command(ue, env);
             }
-            self.deadline = env.timer(ue, if self.commanded { timers.poll() } else { timers.retransmit.0 });
+            self.clock.wake_to_repeat(
+                ue,
+                env,
+                if self.commanded { timers.poll() } else { timers.retransmit.0 },
+            );
         } else if self.complete {
             self.commanded = true;
             self.stop_bearers(ue, env);
@@ -92,7 +98,7 @@ impl Source {
             to,
             Exchange::SnStatus,
             message,
-            Body::SnStatus(self.attempt, vec![(place as u8, status)]),
+            Body::SnStatus(self.attempt, vec![SnStatus { place: place as u8, status }]),
         );
         self.linger(ue, env);
     }
@@ -135,7 +141,8 @@ impl Source {
         self.confirmed = doubt.is_none();
         let outcome = if self.confirmed { Outcome::Completed } else { Outcome::Failed };
         self.conclude(ue, env, outcome, doubt.as_ref());
-        (self.stage, self.limit) = (Stage::Commanded, env.now + env.config.timers.patience());
+        self.stage = Stage::Commanded;
+        self.clock.begin(env, env.schedule.brief);
         if !self.commanded {
             self.remind(ue, env);
         }
@@ -154,12 +161,39 @@ impl Source {
             env.step_all(ue, || Step::Complete);
             env.tell_radio(ue, self.attempt, radio::Message::Release);
         }
-        let may_be_asked = |plan: Plan| {
-            plan.method == Method::SourceNumbered
-                || plan.method.kind() == Kind::Lte && plan.uplink_method == UplinkMethod::ResumeMarker
+        let wait = match self.is_done() {
+            true => Duration::ZERO,
+            // No token could ask the target whether it is done, so the wait covers its slowest gateway.
+            false if self.peer.is_by_token() => env.schedule.patience + timers.patience() * 2,
+            false => timers.patience() * 3,
         };
-        let is_done = self.bearers.iter().all(|bearer| bearer.drained && !may_be_asked(bearer.plan));
-        let wait = if is_done { timers.marker.0 } else { timers.patience() * 3 + timers.marker.0 };
-        self.enter(ue, env, Stage::Lingering, wait + env.slack(self.peer) * 2);
+        self.enter(ue, env, Stage::Lingering, wait + timers.marker.0 + env.slack(self.peer) * 2);
+    }
+
+    /// Whether the gateway has sent its last packet here, and the target will ask for no number.
+    fn is_done(&self) -> bool {
+        self.bearers.iter().all(|bearer| bearer.drained && !numbers_markers(bearer.plan))
+    }
+
+    /// A gateway sends here until it has switched the path, however long that takes, and may send no End
+    /// Marker. So the source stays for as long as the target's part goes on.
+    pub(super) fn lingered(&mut self, ue: &Ue, env: &mut Env) -> Next {
+        let may_ask =
+            self.confirmed && self.admission.is_none() && !self.peer.is_by_token() && !self.is_orphan;
+        if self.is_done() || !may_ask {
+            return self.end(env);
+        }
+        let (message, body) = (
+            Message::ForwardContext { bearers: Default::default() },
+            Body::SnStatus(self.attempt, Vec::new()),
+        );
+        env.ask(ue, self.to_peer(ue, env), Exchange::Progress, message, body);
+        self.await_response(Stage::Lingering);
+        Next::Continue
+    }
+
+    pub(super) fn end(&mut self, env: &mut Env) -> Next {
+        self.close_relay(env);
+        Next::Remove
     }
 }

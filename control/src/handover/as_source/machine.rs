@@ -5,9 +5,10 @@ use baton_wire::gtpc::{Cause as GtpCause, Message};
 use baton_wire::llc::{self, Control};
 
 use super::state::{Source, Stage};
-use crate::gtpc::{Body, Exchange, Purpose};
-use crate::handover::input::{Input, Next};
-use crate::procedure::{Cause, Env};
+use crate::format::peer::{Body, SnStatus};
+use crate::gtpc::{Exchange, Purpose};
+use crate::handover::input::{Input, Next, accepted};
+use crate::procedure::{Cause, Env, Party};
 use crate::radio::{self, Deleted};
 use crate::ue::Ue;
 
@@ -97,7 +98,7 @@ impl Source {
             (Recalling, Input::Radio(radio::Message::Gone)) => {
                 return self.left(ue, env, Some(Cause::Unconfirmed));
             }
-            (Recalling, Input::Timer) if env.now < self.limit => self.recall(ue, env),
+            (Recalling, Input::Timer) if self.clock.is_in_time(env) => self.recall(ue, env),
             (Recalling, Input::Timer) => return self.fail(ue, env, Cause::InNeitherCell),
 
             (_, Input::Request(caller, message, body)) => {
@@ -106,7 +107,7 @@ impl Source {
             (_, Input::Worker(place, News::Stopped(_, status))) => self.stopped(ue, env, place, status),
             (_, Input::Worker(place, News::Answer(_, status))) => {
                 if let Some(caller) = self.bearers[place].asker.take() {
-                    let body = Body::SnStatus(self.attempt, vec![(place as u8, status)]);
+                    let body = Body::SnStatus(self.attempt, vec![SnStatus { place: place as u8, status }]);
                     env.respond(
                         caller,
                         self.teid,
@@ -119,9 +120,12 @@ impl Source {
                 self.bearers[place].drained = true;
                 self.linger(ue, env);
             }
-            (Lingering, Input::Timer) => {
-                self.close_relay(env);
-                return Next::Remove;
+            (Lingering, Input::Timer) => return self.lingered(ue, env),
+            (Lingering, Input::Response(Exchange::Progress, response)) => {
+                match accepted(response, Party::Target) {
+                    Ok(_) => self.linger(ue, env),
+                    Err(_) => return self.end(env),
+                }
             }
             _ => {}
         }

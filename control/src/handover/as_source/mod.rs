@@ -2,6 +2,7 @@
 
 mod cancellation;
 mod execution;
+mod forwarding;
 mod machine;
 mod preparation;
 mod state;

@@ -1,12 +1,13 @@
 //! The preparation phase, from the decision until forwarding starts (TS 43.129 5.1.3.2, TS 29.060 7.5.6).
 
-use baton_engine::{Carries, Forwarding, Method, Snapshot, Step, Time};
-use baton_wire::Teid;
-use baton_wire::gtpc::{self, BearerEndpoint, Endpoint, Message, Version};
+use baton_engine::{Carries, Method, Snapshot, Step};
+use baton_wire::gtpc::{self, Message, Version};
 
 use super::state::{Progress, Source, Stage};
-use crate::gtpc::{BearerContext, Body, Destination, Exchange, Relocation, Response, Suspended};
+use crate::format::peer::{BearerContext, Body, Relocation, Tunnels};
+use crate::gtpc::{Exchange, Response, Suspended};
 use crate::handover::input::accepted;
+use crate::model::mobile::MAX_BEARERS;
 use crate::model::notice::Notice;
 use crate::procedure::{Cause, Env, Party};
 use crate::ue::{Bearer, Ue};
@@ -27,7 +28,7 @@ impl Source {
         }
         let message = Message::SuspendNotification { imsi: Some(ue.imsi) };
         env.ask(ue, env.to_gateway(&ue.bearers[0], Version::V2), Exchange::Suspend, message, Body::None);
-        (self.stage, self.deadline) = (Stage::Suspending, Time::NEVER);
+        self.await_response(Stage::Suspending);
     }
 
     /// Uses `end-marker` for each bearer whose method cannot work, and says so.
@@ -81,6 +82,7 @@ impl Source {
         let Some(bearers) = self.bearers.iter().zip(&ue.bearers).map(context).collect() else { return };
         let (peer, rekeyed) = (env.peer(self.peer), self.rekeys(ue));
         let area = env.cells.get(&ue.cell).and_then(|cell| cell.routing_area);
+        let (named, further) = gateway_tunnels(ue, env);
         let relocation = Relocation {
             attempt: self.attempt,
             tlli: ue.access.id().into(),
@@ -90,22 +92,18 @@ impl Source {
             forwarder: peer.forward_via.unwrap_or(env.config.address),
             bearers,
             subscription: ue.subscription.clone(),
-        };
-        let bearer = |bearer: &Bearer| gtpc::Bearer {
-            nsapi: bearer.nsapi(),
-            sapi: bearer.profile.sapi,
-            gateway_user: env.hosts.endpoint(bearer.gateway_user),
-            gateway_control: env.hosts.endpoint(bearer.gateway_control),
+            further,
+            bss: Vec::new(),
         };
         let message = Message::ForwardRelocationRequest {
             imsi: ue.imsi,
             control: env.own(ue.teid()),
             source: ue.cell.identifier(),
             target: self.target.id.identifier(),
-            bearers: ue.bearers.iter().map(bearer).collect(),
+            bearers: named,
         };
         env.ask(ue, self.to_peer(ue, env), Exchange::Relocation, message, Body::Relocation(relocation));
-        self.enter(ue, env, Stage::Requesting, env.config.timers.patience() * 2);
+        self.await_response(Stage::Requesting);
     }
 
     pub(super) fn admitted(&mut self, ue: &Ue, env: &mut Env, response: Response) -> Result<(), Cause> {
@@ -117,60 +115,26 @@ impl Source {
             return Err(Cause::TunnelsMissing(Party::Target));
         };
         (self.teid, self.admission) = (control.teid, Some(admission));
-        // Each bearer has a downlink tunnel and then an uplink one, whose TEIDs differ only in their use.
-        let both = |bearer: &BearerEndpoint| {
-            [*bearer, BearerEndpoint { endpoint: uplink_of(bearer.endpoint), ..*bearer }]
-        };
-        let bearers = forwarding.iter().take(self.bearers.len()).flat_map(both).collect();
-        let Some(address) = env.peer(self.peer).forward_via else {
-            return self.forward(ue, env, &bearers);
-        };
-        let peer = env.peers().find_map(|(id, peer)| (peer.address == address).then_some(id));
-        let message = Message::CreateIndirectTunnelRequest { control: Some(env.own(ue.teid())), bearers };
-        let to = Destination { address, peer, version: Version::V2, teid: Teid(0) };
-        env.ask(ue, to, Exchange::IndirectTunnel, message, Body::None);
-        self.relay = Some(to);
-        self.enter(ue, env, Stage::Tunnelling, env.config.timers.patience() * 2);
-        Ok(())
-    }
-
-    pub(super) fn tunnelled(&mut self, ue: &Ue, env: &mut Env, response: Response) -> Result<(), Cause> {
-        let relay = self.relay.take();
-        let (Message::CreateIndirectTunnelResponse { control: Some(control), bearers, .. }, _) =
-            accepted(response, Party::Relay)?
-        else {
-            return Err(Cause::TunnelsMissing(Party::Relay));
-        };
-        self.relay = relay.map(|relay| Destination { teid: control.teid, ..relay });
-        self.forward(ue, env, &bearers)
-    }
-
-    pub(super) fn forward(
-        &mut self,
-        ue: &Ue,
-        env: &mut Env,
-        tunnels: &gtpc::Bearers<BearerEndpoint>,
-    ) -> Result<(), Cause> {
-        let admission =
-            self.admission.as_ref().filter(|admission| admission.links.len() == self.bearers.len());
-        let (Some(admission), true) = (admission, tunnels.len() == 2 * self.bearers.len()) else {
-            return Err(Cause::BearerWithoutTunnel);
-        };
-        for ((bearer, own), pair) in self.bearers.iter().zip(&ue.bearers).zip(tunnels.chunks(2)) {
-            let is_direct = bearer.plan.method.carries() == Carries::FramesDirect;
-            let radio = is_direct.then(|| env.hosts.path(admission.radio)).transpose()?;
-            let direct = radio.map(|path| (path, self.target.id.bvci(), admission.tlli));
-            let (downlink, uplink) =
-                (env.hosts.tunnel(pair[0].endpoint)?, env.hosts.tunnel(pair[1].endpoint)?);
-            env.step(own.id, Step::Forward(Forwarding { downlink, uplink, direct }));
-        }
-        self.enter(ue, env, Stage::Starting, env.config.timers.completion.0);
-        Ok(())
+        self.open_tunnels(ue, env, forwarding)
     }
 }
 
-fn uplink_of(downlink: Endpoint) -> Endpoint {
-    let teid = baton_engine::BearerId::from_teid(downlink.teid)
-        .map(|(bearer, _)| bearer.teid(baton_engine::Inlet::ForwardedUplink));
-    Endpoint { teid: teid.unwrap_or(downlink.teid), ..downlink }
+/// The bearers that a Forward Relocation Request names, and the others. Eleven would not fit in a datagram.
+fn gateway_tunnels(ue: &Ue, env: &Env) -> (gtpc::Bearers<gtpc::Bearer>, Vec<Tunnels>) {
+    let ends = |bearer: &Bearer| {
+        [bearer.gateway_user, bearer.gateway_control].map(|tunnel| env.hosts.endpoint(tunnel))
+    };
+    let named = |bearer: &Bearer| {
+        let (sapi, [gateway_user, gateway_control]) =
+            (ue.llc_address(bearer).map(|llc| llc.sapi), ends(bearer));
+        gtpc::Bearer { nsapi: bearer.nsapi(), sapi: sapi.unwrap_or_default(), gateway_user, gateway_control }
+    };
+    let addresses = |bearer| ends(bearer).map(|end| end.address);
+    let compact = |bearer| Tunnels {
+        teids: ends(bearer).map(|end| end.teid.0),
+        addresses: Some(addresses(bearer)).filter(|own| *own != addresses(&ue.bearers[0])),
+    };
+    let (first, further) =
+        ue.bearers.split_at(if ue.bearers.len() > MAX_BEARERS { 1 } else { ue.bearers.len() });
+    (first.iter().map(named).collect(), further.iter().map(compact).collect())
 }

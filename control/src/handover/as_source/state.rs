@@ -2,14 +2,17 @@
 
 use std::time::Duration;
 
-use baton_engine::{Attempt, Kind, Method, Number, Plan, Snapshot, Time, Undelivered};
+use baton_engine::{Attempt, Kind, Method, Number, Plan, Snapshot, Undelivered};
 use baton_wire::Teid;
 use baton_wire::gtpc::Version;
 
-use crate::gtpc::{Admission, Caller, Destination, PeerId};
+use crate::format::peer::{self, Admission};
+use crate::gtpc::{Caller, Destination, PeerId};
 use crate::handover::admission::check_access;
+use crate::handover::clock::Clock;
 use crate::handover::input::conclude;
 use crate::model::config::{Cell, CellNumber};
+use crate::model::mobile::MAX_BEARERS;
 use crate::model::notice::{Outcome, Role};
 use crate::procedure::{Cause, Env};
 use crate::ue::{Bearer, Ue};
@@ -67,6 +70,8 @@ pub(crate) struct Source {
     pub(super) teid: Teid,
     pub(super) admission: Option<Admission>,
     pub(super) suspended: bool,
+    /// Who has been asked for indirect tunnels, and who has them.
+    pub(super) asked_relay: Option<Destination>,
     pub(super) relay: Option<Destination>,
     /// The radio has passed on the command and all the uplink before it.
     pub(super) commanded: bool,
@@ -75,9 +80,7 @@ pub(crate) struct Source {
     pub(super) confirmed: bool,
     /// Why the handover is being given up.
     pub(super) cancel: Option<Cause>,
-    pub(super) deadline: Time,
-    /// When the present stage runs out.
-    pub(super) limit: Time,
+    pub clock: Clock,
 }
 
 impl Source {
@@ -92,6 +95,9 @@ impl Source {
             return Err(Cause::AcknowledgedOutsideGsm);
         }
         check_access(target.kind(), ue.bearers.iter().map(|bearer| bearer.profile))?;
+        if ue.bearers.len() > MAX_BEARERS && env.agreed(peer) == peer::Version::FIRST {
+            return Err(Cause::PeerTooOld(env.peer(peer).name.clone()));
+        }
         let plans =
             ue.bearers.iter().map(|bearer| bearer.profile.plan(ue.access.technology(), target.technology));
         Ok(Box::new(Self {
@@ -105,13 +111,13 @@ impl Source {
             teid: Teid(0),
             admission: None,
             suspended: false,
+            asked_relay: None,
             relay: None,
             commanded: false,
             complete: false,
             confirmed: false,
             cancel: None,
-            deadline: Time::NEVER,
-            limit: Time::NEVER,
+            clock: Clock::STOPPED,
         }))
     }
 
@@ -141,12 +147,14 @@ impl Source {
     }
 
     pub(super) fn enter(&mut self, ue: &Ue, env: &mut Env, stage: Stage, limit: Duration) {
-        (self.stage, self.limit) = (stage, env.now + limit);
-        self.deadline = env.timer(ue, limit);
+        self.stage = stage;
+        self.clock.begin(env, limit);
+        self.clock.wake_at_limit(ue, env);
     }
 
-    pub(crate) fn deadline(&self) -> Time {
-        self.deadline
+    /// Enters a stage that a request's response ends, or its last try.
+    pub(super) fn await_response(&mut self, stage: Stage) {
+        (self.stage, self.clock) = (stage, Clock::STOPPED);
     }
 
     pub(super) fn version(&self, ue: &Ue) -> Version {

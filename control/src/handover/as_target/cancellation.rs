@@ -1,9 +1,12 @@
 //! Giving up a handover whose UE has not come (TS 29.060 7.5.9).
 
+use std::time::Duration;
+
 use baton_wire::gtpc::{Cause as GtpCause, Message};
 
 use super::state::{Stage, Target};
-use crate::gtpc::{Body, Caller};
+use crate::format::peer::Body;
+use crate::gtpc::Caller;
 use crate::handover::input::Next;
 use crate::model::notice::Outcome;
 use crate::procedure::{Cause, Env};
@@ -14,16 +17,14 @@ impl Target {
     pub(super) fn start_releasing(&mut self, ue: &Ue, env: &mut Env, caller: Option<Caller>) {
         // A radio that speaks only the standard does not say which UE it has released.
         let is_mute = env.cells.get(&ue.cell).is_some_and(|cell| cell.standard_only);
-        (self.stage, self.limit) = (
-            Stage::Releasing(caller),
-            if is_mute { env.now } else { env.now + env.config.timers.patience() },
-        );
+        self.stage = Stage::Releasing(caller);
+        self.clock.begin(env, if is_mute { Duration::ZERO } else { env.schedule.patience });
         self.release(ue, env);
     }
 
     pub(super) fn release(&mut self, ue: &Ue, env: &mut Env) {
         env.tell_radio(ue, self.attempt, radio::Message::Release);
-        self.deadline = env.timer(ue, env.config.timers.retransmit.0);
+        self.clock.wake_to_repeat(ue, env, env.schedule.first);
     }
 
     pub(super) fn answer_cancel(&self, env: &mut Env, caller: Caller, too_late: bool) {

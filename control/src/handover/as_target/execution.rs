@@ -3,18 +3,19 @@
 
 use std::ops::Range;
 
-use baton_engine::{Inlet, Report, Snapshot, Step};
-use baton_wire::gtpc::{Message, Version};
+use baton_engine::{Inlet, Report, Step};
+use baton_wire::gtpc::{Details, Message, Version};
 
 use super::state::{Stage, Target, endpoints};
-use crate::gtpc::{Body, Exchange, Purpose, Response};
+use crate::format::peer::{Body, SnStatus};
+use crate::gtpc::{Exchange, Purpose, Response};
 use crate::handover::input::{Next, accepted};
-use crate::procedure::{Cause, Env, Party};
+use crate::procedure::{Cause, Env, Party, UeEvent};
 use crate::ue::Ue;
 
 /// Gives the workers the source's SN status.
-pub(super) fn take_status(ue: &Ue, env: &mut Env, statuses: Vec<(u8, Snapshot)>) {
-    for (place, status) in statuses {
+pub(super) fn take_status(ue: &Ue, env: &mut Env, statuses: Vec<SnStatus>) {
+    for SnStatus { place, status } in statuses {
         if let Some(bearer) = ue.bearers.get(usize::from(place)) {
             env.step(bearer.id, Step::Status(status));
         }
@@ -53,24 +54,33 @@ impl Target {
                 bearers: endpoints(bearers, env, Inlet::Core),
             };
             let exchange = Exchange::PathSwitch(index as u8, (index + bearers.len()) as u8);
-            env.ask(ue, to, exchange, message, Body::None);
+            let qos = ue.subscription.qos(bearers[0].nsapi()).try_into().ok();
+            let details = Details { qos, location: env.location(ue), ..Details::default() };
+            env.ask(ue, to, exchange, message, Body::Details(details.into()));
+            self.unswitched += 1;
         }
-        // The source needs Complete, its radio's report, and then to get its status through.
-        let timers = env.config.timers;
-        (self.stage, self.limit) =
-            (Stage::Arrived, env.now + timers.patience() * 3 + timers.marker.0 + env.slack(self.peer) * 3);
-        self.deadline = env.timer(ue, timers.retransmit.0);
+        self.stage = Stage::Arrived;
+        self.expect_source(ue, env);
         Next::Arrived
     }
 
+    /// The source needs Complete, its radio's report, and then to get its status and its last packets through.
+    pub(super) fn expect_source(&mut self, ue: &Ue, env: &mut Env) {
+        let three_steps = (env.schedule.brief + env.slack(self.peer)) * 3;
+        self.clock.begin(env, three_steps + env.config.timers.marker.0);
+        self.clock.wake(ue, env, env.schedule.first);
+    }
+
     pub(super) fn switched(
-        &self,
+        &mut self,
         ue: &mut Ue,
         env: &mut Env,
         places: Range<usize>,
         response: Response,
     ) -> Result<(), Cause> {
-        let (Message::PathSwitchResponse { control, bearers, .. }, _) = accepted(response, Party::Gateway)?
+        self.unswitched -= 1;
+        let (Message::PathSwitchResponse { control, bearers, .. }, Body::Details(details)) =
+            accepted(response, Party::Gateway)?
         else {
             return Err(Cause::WrongAnswer(Party::Gateway));
         };
@@ -83,6 +93,17 @@ impl Target {
                 .transpose()?
                 .unwrap_or(bearer.gateway_control);
             env.step(bearer.id, Step::Switched(user));
+            ue.subscription.negotiate(bearer.nsapi(), details.qos.as_deref());
+            if details.refused.contains(&bearer.nsapi()) {
+                env.raise(ue.owner, UeEvent::BearerLost(bearer.nsapi(), Cause::NotSwitched));
+            }
+        }
+        // Only now does the source get the last of its packets.
+        if matches!(self.stage, Stage::Arrived)
+            && !self.is_orphan
+            && self.clock.elapsed(env) > env.schedule.first
+        {
+            self.expect_source(ue, env);
         }
         Ok(())
     }

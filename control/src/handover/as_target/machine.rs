@@ -1,12 +1,15 @@
 //! The target's table of states and inputs.
 
+use std::time::Duration;
+
 use baton_engine::{News, Step};
 use baton_wire::gtpc::{Cause as GtpCause, Message};
 
 use super::execution::take_status;
 use super::state::{Stage, Target};
-use crate::gtpc::{Body, Exchange};
-use crate::handover::input::{Input, Next};
+use crate::format::peer::Body;
+use crate::gtpc::Exchange;
+use crate::handover::input::{Input, Next, numbers_markers};
 use crate::model::notice::Outcome;
 use crate::procedure::{Cause, Env};
 use crate::radio;
@@ -16,11 +19,11 @@ impl Target {
     pub(crate) fn handle(&mut self, ue: &mut Ue, env: &mut Env, input: Input) -> Next {
         use Message::RelocationCancelRequest as Cancel;
         use Stage::*;
-        let (timers, in_time) = (env.config.timers, env.now < self.limit);
+        let (timers, in_time) = (env.config.timers, self.clock.is_in_time(env));
         self.is_orphan |= matches!(input, Input::PeerRestarted);
         match (self.stage, input) {
             // PS Handover Request (TS 48.018 8a.5).
-            (Reserving(_), Input::Turn) => self.reserve(ue, env, timers.retransmit.0),
+            (Reserving(_), Input::Turn) => self.begin(ue, env),
             (Reserving(caller), Input::Radio(radio::Message::Reserved { teids })) => {
                 self.reserved(ue, env, caller, &teids)
             }
@@ -60,20 +63,24 @@ impl Target {
                 self.report(ue, env, &reports)
             }
             (Arrived, Input::PeerRestarted) => {
-                (self.limit, self.deadline) = (env.now, env.timer(ue, timers.retransmit.0))
+                self.clock.begin(env, Duration::ZERO);
+                self.clock.wake(ue, env, timers.retransmit.0);
             }
             (Arrived, Input::Timer) if in_time && !self.reported => {
                 self.reserve(ue, env, timers.retransmit.0)
             }
-            (Arrived, Input::Timer) if in_time => self.deadline = env.timer(ue, self.limit.since(env.now)),
+            (Arrived, Input::Timer) if in_time => self.clock.wake_at_limit(ue, env),
+            (Arrived, Input::Timer) if self.unswitched > 0 => self.clock.wake(ue, env, timers.poll()),
             (Arrived, Input::Timer) => {
                 env.step_all(ue, || Step::GiveUp);
-                (self.stage, self.deadline) = (GivenUp, env.timer(ue, timers.completion.0));
+                self.stage = GivenUp;
+                self.clock.wake(ue, env, timers.completion.0);
             }
             (GivenUp, Input::Timer) => return self.fail(ue, env, Cause::Unsettled),
             (_, Input::Response(Exchange::PathSwitch(from, to), response)) => {
                 if let Err(cause) = self.switched(ue, env, from.into()..to.into(), response) {
-                    return self.fail(ue, env, cause);
+                    self.conclude(ue, env, Outcome::Failed, Some(&cause));
+                    return Next::Release;
                 }
             }
 
@@ -82,6 +89,12 @@ impl Target {
                 take_status(ue, env, statuses);
                 let message = Message::ForwardContextAck { cause: GtpCause::Accepted };
                 env.respond(caller, self.source.teid, message, Body::None);
+            }
+            // Two more steps of a driven handover are worth a number, but not the news that nothing more is to come.
+            (_, Input::Worker(place, News::Ask))
+                if self.peer.is_by_token() && !numbers_markers(self.contexts[place].plan) =>
+            {
+                env.step(ue.bearers[place].id, Step::GiveUp)
             }
             (_, Input::Worker(place, News::Ask)) => {
                 let (message, place) = (Message::ForwardContext { bearers: Default::default() }, place as u8);

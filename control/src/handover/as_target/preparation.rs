@@ -7,13 +7,20 @@ use baton_wire::gtpc::{Cause as GtpCause, Message};
 use baton_wire::{GtpSn, Teid};
 
 use super::state::{Stage, Target, endpoints};
-use crate::gtpc::{Admission, Body, Caller};
+use crate::format::peer::{Admission, Body};
+use crate::gtpc::Caller;
 use crate::handover::admission::link_start;
 use crate::procedure::Env;
 use crate::radio::{self, Ciphering};
 use crate::ue::Ue;
 
 impl Target {
+    pub(super) fn begin(&mut self, ue: &Ue, env: &mut Env) {
+        // Sooner than the source gives up, so that it learns the true cause.
+        self.clock.begin(env, env.schedule.patience * 4 / 5);
+        self.reserve(ue, env, env.schedule.first);
+    }
+
     /// Asks the radio for room. One that has the UE already answers with `Complete` too.
     pub(super) fn reserve(&mut self, ue: &Ue, env: &mut Env, wait: Duration) {
         let link = self
@@ -28,7 +35,7 @@ impl Target {
                 .map(|(profile, link)| Ciphering { algorithm: profile.gprs_cipher, iov_ui: link.iov_ui }),
         };
         env.tell_radio(ue, self.attempt, message);
-        self.deadline = env.timer(ue, wait);
+        self.clock.wake_to_repeat(ue, env, wait);
     }
 
     pub(super) fn reserved(&mut self, ue: &mut Ue, env: &mut Env, caller: Caller, teids: &[Teid]) {
@@ -54,14 +61,18 @@ impl Target {
             control: Some(env.own(ue.teid())),
             forwarding: endpoints(&ue.bearers, env, Inlet::ForwardedDownlink),
         };
-        let admission = Admission { tlli: ue.access.id().into(), radio: env.hosts.address(ue.radio), links };
+        let admission = Admission {
+            tlli: ue.access.id().into(),
+            radio: env.hosts.address(ue.radio),
+            links,
+            bss: Vec::new(),
+        };
         env.respond(caller, self.source.teid, message, Body::Admission(admission));
         // Later than the source's own timer, so that it is the source that cancels.
         let timers = env.config.timers;
-        (self.stage, self.limit) = (
-            Stage::Awaiting,
-            env.now + timers.completion.0 + timers.patience() * 3 + env.slack(self.peer) * 4,
-        );
-        self.deadline = env.timer(ue, timers.poll());
+        let source_takes = timers.completion.0 + env.schedule.patience + env.schedule.brief * 2;
+        self.stage = Stage::Awaiting;
+        self.clock.begin(env, source_takes + env.slack(self.peer) * 4);
+        self.clock.wake(ue, env, timers.poll());
     }
 }

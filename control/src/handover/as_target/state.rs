@@ -1,10 +1,12 @@
 //! What the target knows of a handover.
 
-use baton_engine::{Attempt, Inlet, PathId, Time};
+use baton_engine::{Attempt, Inlet, PathId};
 use baton_wire::Teid;
 use baton_wire::gtpc::{BearerEndpoint, Bearers};
 
-use crate::gtpc::{BearerContext, Caller, Destination, PeerId, Relocation};
+use crate::format::peer::{BearerContext, Relocation};
+use crate::gtpc::{Caller, Destination, PeerId};
+use crate::handover::clock::Clock;
 use crate::handover::input::{Next, conclude};
 use crate::model::config::CellNumber;
 use crate::model::notice::{Outcome, Role};
@@ -38,9 +40,9 @@ pub(crate) struct Target {
     pub(super) stage: Stage,
     pub(super) reported: bool,
     pub(super) unsettled: usize,
-    pub(super) deadline: Time,
-    /// When the present stage runs out.
-    pub(super) limit: Time,
+    /// Requests to switch the path that await their responses.
+    pub(super) unswitched: usize,
+    pub clock: Clock,
 }
 
 impl Target {
@@ -65,14 +67,9 @@ impl Target {
             rekeyed: relocation.rekeyed,
             stage: Stage::Reserving(caller),
             reported: false,
-            deadline: Time::NEVER,
-            // Sooner than the source gives up, so that it learns the true cause.
-            limit: env.now + env.config.timers.patience() * 4 / 5,
+            unswitched: 0,
+            clock: Clock::STOPPED,
         })
-    }
-
-    pub(crate) fn deadline(&self) -> Time {
-        self.deadline
     }
 
     pub(crate) fn has_arrived(&self) -> bool {

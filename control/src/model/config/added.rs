@@ -87,6 +87,8 @@ pub struct GivenTimers {
     pub echo: Option<Span>,
     /// [`Timers::step`].
     pub step: Option<Span>,
+    /// How long a GTP-C sequence number to a gateway rests before it is used again. By default a minute.
+    pub reuse: Option<Span>,
 }
 
 impl NodeConfig {
@@ -118,6 +120,7 @@ impl NodeConfig {
             t200: given(named.t200, timers.t200, default.t200),
             echo: given(named.echo, timers.echo, default.echo),
             step: given(named.step, timers.step, default.step),
+            reuse: named.reuse,
         }
     }
 }

@@ -3,19 +3,20 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use baton_wire::Nsapi;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use baton_wire::gtpc::DEFAULT_QOS;
 
 use super::spec::{BearerSpec, MobileSpec};
-use crate::policy::{Call, Needs, Preference, Technologies};
+use crate::policy::Call;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Subscription {
-    #[serde(serialize_with = "pack", deserialize_with = "unpack")]
     pub call: Option<Box<Call>>,
     /// Set if nodes create and delete its PDP contexts.
     pub apn: Option<String>,
     /// Each PDP context's address, which is unspecified until the gateway gives it.
     pub addresses: Vec<(Nsapi, IpAddr)>,
+    /// The QoS profile of each PDP context for which the gateway has granted another than was asked.
+    pub qos: Vec<(Nsapi, Vec<u8>)>,
 }
 
 impl Subscription {
@@ -25,7 +26,13 @@ impl Subscription {
             call: spec.call.clone().map(Box::new),
             apn: spec.apn.clone(),
             addresses: spec.bearers.iter().filter(|_| spec.apn.is_some()).map(wanted).collect(),
+            qos: Vec::new(),
         }
+    }
+
+    /// The negotiated profile (TS 29.060 7.7.34).
+    pub(crate) fn qos(&self, nsapi: Nsapi) -> &[u8] {
+        self.qos.iter().find(|(own, _)| *own == nsapi).map_or(DEFAULT_QOS, |(_, profile)| profile)
     }
 
     /// The address of a PDP context that a node has created.
@@ -39,32 +46,27 @@ pub(crate) fn any_address(ipv6: bool) -> IpAddr {
     if ipv6 { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() }
 }
 
-/// A call with no field left out, as a format without field names needs. Its quality belongs to one cell.
-type Packed = (String, Technologies, [(Option<f64>, Option<f64>, Option<u32>); 2], Vec<Preference>);
-
-fn pack<S: Serializer>(call: &Option<Box<Call>>, serializer: S) -> Result<S::Ok, S::Error> {
-    let packed = |call: &Call| -> Packed {
-        let needs = [call.minimum, call.desired].map(|needs| (needs.kbps, needs.delay_ms, needs.security));
-        (call.class.clone(), call.technologies, needs, call.preferences.clone())
-    };
-    call.as_deref().map(packed).serialize(serializer)
-}
-
-fn unpack<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Box<Call>>, D::Error> {
-    Ok(Option::<Packed>::deserialize(deserializer)?.map(|(class, technologies, needs, preferences)| {
-        let [minimum, desired] = needs.map(|(kbps, delay_ms, security)| Needs { kbps, delay_ms, security });
-        Box::new(Call { class, quality: None, technologies, minimum, desired, preferences })
-    }))
-}
-
 /// A subscription that takes no memory while it is empty, as most are.
 #[derive(Default)]
 pub(crate) struct Subscribed(Option<Box<Subscription>>);
 
 impl From<Subscription> for Subscribed {
     fn from(subscription: Subscription) -> Self {
-        let Subscription { call, apn, addresses } = &subscription;
-        Self((call.is_some() || apn.is_some() || !addresses.is_empty()).then(|| Box::new(subscription)))
+        let Subscription { call, apn, addresses, qos } = &subscription;
+        Self(
+            (call.is_some() || apn.is_some() || !addresses.is_empty() || !qos.is_empty())
+                .then(|| Box::new(subscription)),
+        )
+    }
+}
+
+impl Subscribed {
+    /// Takes the profile that a gateway's response names, if it names one.
+    pub(crate) fn negotiate(&mut self, nsapi: Nsapi, granted: Option<&[u8]>) {
+        if let Some(granted) = granted.filter(|&granted| granted != self.qos(nsapi)) {
+            self.qos.retain(|(own, _)| *own != nsapi);
+            self.qos.push((nsapi, granted.into()));
+        }
     }
 }
 
@@ -72,7 +74,8 @@ impl std::ops::Deref for Subscribed {
     type Target = Subscription;
 
     fn deref(&self) -> &Subscription {
-        static EMPTY: Subscription = Subscription { call: None, apn: None, addresses: Vec::new() };
+        static EMPTY: Subscription =
+            Subscription { call: None, apn: None, addresses: Vec::new(), qos: Vec::new() };
         self.0.as_deref().unwrap_or(&EMPTY)
     }
 }

@@ -4,38 +4,10 @@ use std::time::Duration;
 
 use baton_wire::Imsi;
 
-use super::raise::{Owed, RETRY};
-use super::{Cause, Error, Record, Roster};
-use crate::policy::Call;
+use super::api::{Cause, Error, Record};
+use super::site::RETRY;
+use super::state::{Entry, Owed, Roster};
 use crate::text::Span;
-
-#[derive(Debug)]
-pub(super) struct Entry {
-    pub call: Call,
-    pub site: usize,
-    pub moving: Option<(usize, Cause)>,
-    pub held_until: Duration,
-    pub owed: Owed,
-    /// When what is owed may be raised, hold time aside.
-    pub owed_from: Duration,
-    /// The priority that the call is filed under in its site.
-    rank: u32,
-}
-
-impl Entry {
-    /// Where the call will be once any move under way is done.
-    pub(super) fn expected_site(&self) -> usize {
-        self.moving.map_or(self.site, |(to, _)| to)
-    }
-
-    fn due(&self) -> Option<Duration> {
-        (self.owed != Owed::default() && self.moving.is_none()).then(|| self.owed_from.max(self.held_until))
-    }
-
-    fn settle(&mut self, site: usize, held_until: Duration) {
-        (self.site, self.moving, self.held_until, self.call.quality) = (site, None, held_until, None);
-    }
-}
 
 impl Roster {
     /// Adds a call or replaces it. Replacing keeps a move under way, and never shortens a hold.

@@ -1,14 +1,8 @@
-//! The domains, their calls and their load.
+//! The domains, and their load.
 
-use std::collections::BTreeSet;
-use std::time::Duration;
-
-use baton_wire::Imsi;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::raise::RETRY;
-use super::{Cause, DomainStatus};
 use crate::policy::inputs::Flaw;
 use crate::policy::{Candidate, Technology};
 use crate::text::Share;
@@ -72,61 +66,12 @@ impl Domain {
     }
 
     /// The margin keeps 10% and 20% within a limit of 30%.
-    fn holds(&self, calls: usize) -> bool {
+    pub(super) fn holds(&self, calls: usize) -> bool {
         self.open && self.load(calls) <= self.load_limit.0 + 1e-12
     }
 
     /// The domain as a candidate, if it has room for a call beside `calls`.
     pub(super) fn offer(&self, calls: usize) -> Option<Candidate> {
         self.holds(calls + 1).then(|| self.candidate(self.load(calls)))
-    }
-}
-
-/// A call's priority and its IMSI, which is the order that calls are asked to leave in.
-pub(super) type Member = (u32, Imsi);
-
-#[derive(Debug)]
-pub(super) struct Site {
-    pub domain: Domain,
-    pub members: BTreeSet<Member>,
-    /// The members once the moves under way are done. Counting so keeps a domain from shedding
-    /// too many calls, and a target from being promised too many.
-    pub expected: usize,
-    /// A peer's calls, which count among the expected.
-    pub elsewhere: usize,
-    pub shedding: Pass,
-}
-
-/// One round of asking a domain's calls to leave.
-#[derive(Debug, Default)]
-pub(super) struct Pass {
-    pub not_before: Duration,
-    pub after: Option<Member>,
-}
-
-impl Pass {
-    pub(super) fn later(now: Duration) -> Self {
-        Self { not_before: now + RETRY, after: None }
-    }
-}
-
-impl Site {
-    pub(super) fn new(domain: Domain) -> Self {
-        Self { domain, members: BTreeSet::new(), expected: 0, elsewhere: 0, shedding: Pass::default() }
-    }
-
-    /// Why calls must leave, if they must.
-    pub(super) fn pressure(&self) -> Option<Cause> {
-        let cause = if self.domain.open { Cause::Overload } else { Cause::Closure };
-        (self.expected > self.elsewhere && !self.domain.holds(self.expected)).then_some(cause)
-    }
-
-    pub(super) fn status(&self) -> DomainStatus {
-        DomainStatus {
-            domain: self.domain.clone(),
-            calls: self.members.len(),
-            calls_elsewhere: self.elsewhere,
-            load: self.domain.load(self.expected),
-        }
     }
 }

@@ -1,15 +1,15 @@
 //! The requests that a roster raises by itself, at the policy's pace and a little work at a time.
 
-use std::collections::BTreeSet;
 use std::mem;
 use std::ops::Bound::{self, Excluded, Unbounded};
 use std::time::Duration;
 
 use baton_wire::Imsi;
 
-use super::calls::Entry;
-use super::domains::Pass;
-use super::{Action, Cause, Planned, Reply, Roster, warnings};
+use super::api::{Action, Cause, Planned, Reply};
+use super::requests::warnings;
+use super::site::Pass;
+use super::state::{Entry, Owed, Roster};
 use crate::policy::ranking::Ranking;
 use crate::policy::{Case, Policy, TriggerKind};
 
@@ -18,39 +18,6 @@ const POLL_BUDGET: usize = 32;
 const DRY_RUN_BUDGET: usize = 20_000;
 /// How far the pace catches up after a late poll.
 const CATCH_UP: Duration = Duration::from_millis(10);
-/// The least wait before a call is asked again.
-pub(super) const RETRY: Duration = Duration::from_secs(1);
-
-/// What a call has yet to be considered for.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Owed {
-    pub review: bool,
-    /// The sites that became available.
-    pub offers: u64,
-}
-
-impl Owed {
-    pub(super) const REVIEW: Self = Self { review: true, offers: 0 };
-
-    fn add(&mut self, more: Self) {
-        self.review |= more.review;
-        self.offers |= more.offers;
-    }
-}
-
-#[derive(Debug, Default)]
-pub(super) struct Agenda {
-    /// What is being marked on every call, and the last call marked.
-    sweep: Option<(Owed, Option<Imsi>)>,
-    /// What the sweep after this one marks.
-    waiting: Owed,
-    /// The calls that are owed something, by when it may be raised.
-    pub due: BTreeSet<(Duration, Imsi)>,
-    next_request: Duration,
-    /// Each site takes a turn, and then `due`.
-    turn: usize,
-}
-
 fn beyond<T>(after: Option<T>) -> (Bound<T>, Bound<T>) {
     (after.map_or(Unbounded, Excluded), Unbounded)
 }

@@ -1,10 +1,10 @@
 //! A gateway that streams numbered packets to each bearer. Its TEID for one is the same on both planes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::net::IpAddr;
 
 use baton::request::MobileView;
-use baton_wire::gtpc::{self, Cause, Endpoint, Message, Pdu};
+use baton_wire::gtpc::{self, Cause, Details, Endpoint, Message, Pdu, Qos};
 use baton_wire::gtpu::{self, Extensions};
 use baton_wire::{GtpSn, Teid};
 
@@ -24,7 +24,11 @@ pub(crate) struct Gateway {
     pub recovery: u8,
     /// It refuses a PDP context while it has this many.
     pub room: Option<usize>,
+    /// What it grants, if not what is asked.
+    pub qos: Option<Qos>,
     created: u32,
+    /// Each Create PDP Context, and its response.
+    repeats: HashMap<Vec<u8>, Frame>,
 }
 
 impl Gateway {
@@ -56,9 +60,22 @@ impl Gateway {
 
     pub(super) fn hear(&mut self, frame: &Frame, out: &mut Vec<Frame>) {
         if let Some(request) = frame.gtp_c() {
+            if let Some(response) = self.repeats.get(&frame.payload) {
+                return out.push(response.clone());
+            }
             let Some(message) = self.answer(&request, out) else { return };
-            let response = Pdu { recovery: Some(self.recovery), private: &[], message, ..request };
-            out.push(Frame::written(frame.back(), gtpc::PORT, |out| response.emit(out)));
+            let teid = match request.message {
+                Message::CreatePdpContextRequest { control, .. }
+                | Message::PathSwitchRequest { control, .. } => control.teid,
+                _ => Teid(0),
+            };
+            let is_create = matches!(message, Message::CreatePdpContextResponse { .. });
+            let response = Pdu { recovery: Some(self.recovery), private: &[], message, teid, ..request };
+            let asked = Details::parse(&frame.payload).unwrap().qos;
+            let details = Details { qos: self.qos.clone().or(asked), ..Details::default() };
+            let response = Frame::written(frame.back(), gtpc::PORT, |out| response.emit_with(&details, out));
+            self.repeats.extend(is_create.then(|| (frame.payload.clone(), response.clone())));
+            out.push(response);
         } else if let Some((header, payload)) = frame.gtp_u() {
             match (header.message, self.sessions.get_mut(&header.teid.0)) {
                 (gtpu::Message::EchoRequest, _) => {

@@ -103,6 +103,10 @@ pub(crate) struct Rig {
     pub log: Vec<(Time, Frame)>,
     /// Frames for which this is true are lost.
     pub cut: Box<dyn FnMut(&Frame) -> bool>,
+    /// How much longer than a tick each frame takes.
+    pub delay: Box<dyn FnMut(&Frame) -> Duration>,
+    delayed: Vec<(Time, Frame)>,
+    paused: Option<usize>,
     /// Nothing reaches the state directories.
     pub disks_stalled: bool,
     pub notices: [Vec<Notice>; 3],
@@ -125,6 +129,9 @@ impl Rig {
             radios: Radios::default(),
             log: Vec::new(),
             cut: Box::new(|_| false),
+            delay: Box::new(|_| Duration::ZERO),
+            delayed: Vec::new(),
+            paused: None,
             disks_stalled: false,
             notices: Default::default(),
             replies: HashMap::new(),
@@ -162,7 +169,9 @@ impl Rig {
     pub(crate) fn tick(&mut self) {
         self.now = self.now + TICK;
         let mut sent = Vec::new();
-        for frame in std::mem::take(&mut self.in_flight) {
+        let now = self.now;
+        self.delayed.extend(self.in_flight.drain(..).map(|frame| (now + (self.delay)(&frame), frame)));
+        for (_, frame) in self.delayed.extract_if(.., |(due, _)| *due <= now).collect::<Vec<_>>() {
             let node = (0..3).find(|&node| address(node) == frame.to.ip());
             match node.map(|node| &mut self.hosts[node]) {
                 _ if (self.cut)(&frame) => {}
@@ -175,8 +184,8 @@ impl Rig {
         }
         self.gateway.tick(&mut sent);
         self.radios.tick(self.now, &mut sent);
-        for (host, notices) in self.hosts.iter_mut().zip(&mut self.notices) {
-            let Some(host) = host else { continue };
+        for (node, (host, notices)) in self.hosts.iter_mut().zip(&mut self.notices).enumerate() {
+            let Some(host) = host.as_mut().filter(|_| self.paused != Some(node)) else { continue };
             host.tick(self.now, !self.disks_stalled, &mut sent);
             notices.extend(std::iter::from_fn(|| host.node.notice()));
             self.replies.extend(std::iter::from_fn(|| host.node.reply()));
@@ -188,10 +197,17 @@ impl Rig {
         (0..time.as_millis()).for_each(|_| self.tick());
     }
 
-    /// Runs until `done`, which must come within a minute.
+    /// Runs all but one node, whose frames wait for it.
+    pub(crate) fn pause(&mut self, node: usize, time: Duration) {
+        self.paused = Some(node);
+        self.run(time);
+        self.paused = None;
+    }
+
+    /// Runs until `done`, which must come within a minute and a half.
     #[track_caller]
     pub(crate) fn until(&mut self, done: impl Fn(&Self) -> bool) {
-        let limit = self.now + ms(60_000);
+        let limit = self.now + ms(90_000);
         while !done(self) {
             assert!(self.now < limit, "it never happened; the notices are {:?}", self.notices);
             self.tick();

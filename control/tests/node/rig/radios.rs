@@ -1,6 +1,7 @@
 //! The radios of all cells, and the mobiles in them. A mobile listens on its first bearer.
 
 use std::collections::{BTreeMap, HashSet};
+use std::time::Duration;
 
 use baton::Secret;
 use baton::config::CellNumber;
@@ -27,7 +28,9 @@ pub(crate) struct Mobile {
     pub heard: Vec<u32>,
     /// The GEA input of each frame that it has deciphered.
     pub inputs: Vec<u32>,
-    teid: Teid,
+    /// Its first bearer's. The others' follow.
+    pub teid: Teid,
+    bearers: usize,
     iov_ui: u32,
     /// The next counts that it expects and sends.
     down: Number,
@@ -44,6 +47,8 @@ pub(crate) struct Mobile {
 pub(crate) struct Radios {
     mobiles: BTreeMap<Imsi, Mobile>,
     teids: u32,
+    /// How long a mobile takes to reach the target, if not 20 ms.
+    pub gap: Option<Duration>,
 }
 
 fn cipher(algorithm: Algorithm, key: &Secret, count: u32, direction: Direction, data: &mut [u8]) {
@@ -147,10 +152,9 @@ impl Mobile {
 
     fn complete(&self, imsi: Imsi) -> Message {
         let next = Number(self.numbers.len() as u32);
-        Message::Complete {
-            imsi,
-            reports: vec![Report { down_next: next, down_end: next, ..Report::default() }],
-        }
+        let mut reports = vec![Report::default(); self.bearers];
+        reports[0] = Report { down_next: next, down_end: next, ..Report::default() };
+        Message::Complete { imsi, reports }
     }
 
     fn arrive(&mut self, command: &Command) {
@@ -176,6 +180,7 @@ impl Radios {
             heard: Vec::new(),
             inputs: Vec::new(),
             teid: spec.bearers[0].radio_teid.unwrap_or_default(),
+            bearers: spec.bearers.len(),
             iov_ui: spec.iov_ui,
             down: Number(spec.bearers[0].start.down_frame),
             up: Number(spec.bearers[0].start.up_frame),
@@ -189,6 +194,12 @@ impl Radios {
 
     pub(crate) fn mobile(&mut self, number: u32) -> &mut Mobile {
         self.mobiles.get_mut(&imsi(number)).unwrap()
+    }
+
+    /// What a radio that speaks only the standard sends when it wants a mobile in another cell.
+    pub(crate) fn required(&mut self, number: u32, target: u16) -> Frame {
+        let &mut Mobile { cell, tlli, .. } = self.mobile(number);
+        say(Signal { cell, tlli, attempt: None, message: Message::Required { target: CellNumber(target) } })
     }
 
     pub(crate) fn count_in(&self, cell: u16) -> usize {
@@ -246,7 +257,7 @@ impl Radios {
             }
             (Message::Reserve { imsi, teids, .. }, _) => {
                 let mobile = self.mobiles.get_mut(imsi)?;
-                self.teids += 4;
+                self.teids += 16;
                 let kept = mobile.reserved.filter(|(cell, _)| *cell == signal.cell);
                 let (_, first) =
                     *mobile.reserved.insert(kept.unwrap_or((signal.cell, Teid(0x10000 + self.teids))));
@@ -254,7 +265,11 @@ impl Radios {
             }
             (Message::Command(command), here) => {
                 if let Some((_, mobile)) = here {
-                    mobile.commanded.get_or_insert((now + ms(20), signal.attempt?, command.clone()));
+                    mobile.commanded.get_or_insert((
+                        now + self.gap.unwrap_or(ms(20)),
+                        signal.attempt?,
+                        command.clone(),
+                    ));
                 }
                 Message::Commanded
             }

@@ -186,7 +186,7 @@ impl Bearer {
             (Step::Prepare(source), _) => cx.shared.raise(Raised::Spent(source)),
             (Step::Forward(to), Role::Source(source)) => source.start_forwarding(leg, cx, to),
             (Step::Stop(undelivered), Role::Source(source)) => source.stop(leg, cx, undelivered),
-            (Step::Query, Role::Source(source)) => source.answer(leg, cx),
+            (Step::Query, Role::Source(source)) => source.query(),
             (Step::Complete, Role::Source(source)) => source.complete(leg, cx),
             (Step::Resume, Role::Source(source)) if source.can_resume() => {
                 source.resume(leg, cx);

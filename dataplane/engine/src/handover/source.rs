@@ -58,6 +58,8 @@ pub struct Source {
     /// Stored packets that the target has yet to get, in order.
     unforwarded: Queue,
     marker: Marker,
+    /// The target waits to hear how much there was to forward.
+    queried: bool,
 }
 
 impl Source {
@@ -75,6 +77,7 @@ impl Source {
             resume: None,
             unforwarded: Queue::default(),
             marker: Marker::Awaited,
+            queried: false,
         })
     }
 
@@ -231,8 +234,13 @@ impl Source {
         });
     }
 
-    pub(crate) fn answer(&self, leg: &Leg, cx: &mut Context) {
-        if self.stage >= Stage::Stopped {
+    pub(crate) fn query(&mut self) {
+        self.queried = self.stage >= Stage::Stopped;
+    }
+
+    /// The answer goes behind all that there is to forward.
+    fn answer(&mut self, leg: &Leg, cx: &mut Context) {
+        if self.unforwarded.is_empty() && std::mem::take(&mut self.queried) {
             let (down_end, up_next) = (Some(leg.down.next), Some(leg.up.next));
             let snapshot = Snapshot { down_end, up_next, ..self.snapshot(leg, cx) };
             cx.tell(News::Answer(self.attempt, snapshot));
@@ -306,6 +314,7 @@ impl Source {
             _ => {}
         }
         self.forward_stored(leg, cx);
+        self.answer(leg, cx);
         if self.marker == Marker::Due
             && self.unforwarded.is_empty()
             && (!leg.down.open || leg.down.pending.is_empty())

@@ -44,6 +44,8 @@ pub struct Target {
     pub(super) status: Option<(Time, Snapshot)>,
     pub(super) switched: Option<Time>,
     pub(super) asked: bool,
+    /// When the source said that it had forwarded all that came before the path switch.
+    pub(super) answered: Option<Time>,
     pub(super) given_up: bool,
     pub(super) drained: Option<Time>,
     /// Copies of what the source sent that wait for flow control, each with its count in `frames_end`.
@@ -66,6 +68,7 @@ impl Target {
             status: None,
             switched: None,
             asked: false,
+            answered: None,
             given_up: false,
             numbering: Numbering::new(Number(0)),
             expected_sn: None,
@@ -173,9 +176,15 @@ impl Target {
         }
         let up_next = if self.strategy.anchor == Anchor::Anew { Some(leg.up.next) } else { status.up_next };
         self.up_next = self.up_next.or(up_next);
-        if let Some(end) = status.down_end.filter(|_| self.strategy.numbered_marker && self.is_overdue(cx)) {
-            self.numbering.skip_to(end);
-            self.drained.get_or_insert(cx.now);
+        match status.down_end {
+            // This answers a question about the uplink. The downlink may need its own.
+            Some(_) if !self.is_overdue(cx) => self.asked = false,
+            Some(end) if self.strategy.numbered_marker => {
+                self.numbering.skip_to(end);
+                self.drained.get_or_insert(cx.now);
+            }
+            Some(_) => self.answered = Some(cx.now),
+            None => {}
         }
     }
 

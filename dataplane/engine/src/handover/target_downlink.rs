@@ -206,7 +206,8 @@ impl Target {
             && !cx.is_due(since + cx.shared.timers.straggle())
     }
 
-    /// Decides whether forwarding has ended: by its marker, by the GTP-U sequence, or by the timer.
+    /// Decides whether forwarding has ended: by its marker, by the GTP-U sequence, or by the source's
+    /// word once the marker is overdue.
     pub(crate) fn check_drained(&mut self, leg: &Leg, cx: &mut Context) {
         if self.drained.is_some() || !self.numbering.is_anchored() || !self.unnumbered.is_empty() {
             return;
@@ -225,8 +226,14 @@ impl Target {
         } else if !closed && self.strategy.carries != Carries::Nothing {
             if !self.is_overdue(cx) {
                 return;
-            } else if self.strategy.numbered_marker && !self.given_up {
-                return self.ask(cx);
+            } else if self.answered.is_none() && !self.given_up {
+                // The source may only be late. It can answer once it has given its SN status.
+                if self.status.is_some() {
+                    self.ask(cx);
+                }
+                return;
+            } else if self.answered.is_some_and(|at| !cx.is_due(at + cx.shared.timers.straggle())) {
+                return;
             }
         }
         self.drained = Some(cx.now);

@@ -4,12 +4,15 @@
 //! says that it holds no key, since keys travel sealed.
 
 mod cause;
+mod details;
 mod header;
 mod message;
 mod v1;
 mod v2;
 
 pub use cause::Cause;
+#[doc(hidden)]
+pub use details::{Details, Qos, Rat, response_kind};
 pub use header::{Header, Version, set_sequence};
 pub use message::{Apn, Bearer, BearerEndpoint, Bearers, Endpoint, Message, Numbers};
 #[doc(hidden)]
@@ -66,16 +69,44 @@ impl<'a> Pdu<'a> {
 
     /// Writes a whole UDP payload, and returns its length.
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
+        self.emit_with(&Details::default(), out)
+    }
+
+    #[doc(hidden)]
+    pub fn emit_with(&self, details: &Details, out: &mut [u8]) -> Result<usize, Error> {
         let Self { version, teid, sequence, .. } = *self;
         let header =
             Header { version, kind: self.message.kind(version).ok_or(Error::NotInVersion)?, teid, sequence };
         let mut writer = Writer::new(out.get_mut(header.header_len()..).ok_or(Error::NoRoom)?);
         match version {
-            Version::V1 => v1::emit(self, &mut writer)?,
-            Version::V2 => v2::emit(self, &mut writer),
+            Version::V1 => v1::emit(self, details, &mut writer)?,
+            Version::V2 => v2::emit(self, details, &mut writer),
         }
         let len = writer.finish()?;
         Ok(header.emit(out, len)? + len)
+    }
+}
+
+impl Details {
+    /// Reads them from a whole datagram.
+    pub fn parse(datagram: &[u8]) -> Result<Self, Error> {
+        let (header, elements) = Header::parse(datagram)?;
+        match header.version {
+            Version::V1 => v1::details(&datagram[elements]),
+            Version::V2 => v2::details(header.kind, &datagram[elements]),
+        }
+    }
+}
+
+impl Header {
+    /// Writes a message that has this header, a cause and nothing else.
+    #[doc(hidden)]
+    pub fn emit_refusal(&self, cause: Cause, out: &mut [u8]) -> Result<usize, Error> {
+        let number = cause.number(self.version);
+        let elements: &[u8] =
+            if self.version == Version::V1 { &[1, number] } else { &[2, 0, 2, 0, number, 0] };
+        let len = self.emit(out, elements.len())?;
+        Ok(len + Writer::new(&mut out[len..]).bytes(elements).finish()?)
     }
 }
 

@@ -5,10 +5,10 @@ use core::net::{IpAddr, Ipv4Addr};
 use super::*;
 use crate::cursor::Writer;
 use crate::gtpc::{
-    Bearer, BearerEndpoint, DEFAULT_QOS, ENTERPRISE, Endpoint, Message, PLACEHOLDER_APN, PRIVATE_EXTENSION,
-    Pdu, Version,
+    Bearer, BearerEndpoint, DEFAULT_QOS, Details, ENTERPRISE, Endpoint, Message, PLACEHOLDER_APN,
+    PRIVATE_EXTENSION, Pdu, Rat, Version,
 };
-use crate::{Error, Nsapi};
+use crate::{CellId, Error, Nsapi};
 
 /// "Relocation desirable for radio reasons", which a handover on Gb gives in place of a RANAP cause.
 const RADIO_REASONS: u8 = 43;
@@ -23,8 +23,8 @@ const BARE_UTRAN_CONTAINER: [u8; 4] = [0, 0, 0, 0x20];
 /// The number of a subscriber who has none: fifteen zeros (TS 23.003 3.3).
 const DUMMY_MSISDN: [u8; 9] = [0x91, 0, 0, 0, 0, 0, 0, 0, 0xF0];
 
-pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) -> Result<(), Error> {
-    let message = &pdu.message;
+pub(crate) fn emit(pdu: &Pdu<'_>, details: &Details, w: &mut Writer<'_>) -> Result<(), Error> {
+    let (message, negotiated) = (&pdu.message, details.qos.as_deref().unwrap_or(DEFAULT_QOS));
     w.each(message.cause(), |w, cause| w.u8(CAUSE).u8(cause.number(Version::V1)));
     w.each(message.imsi().map(|imsi| imsi.tbcd()), |w, imsi| {
         w.u8(IMSI).bytes(&imsi).bytes(&[0xFF; 8][imsi.len()..])
@@ -70,7 +70,8 @@ pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) -> Result<(), Error> {
             w.teids(Some(control), Some(endpoint))
                 .nsapi(nsapi)
                 .addresses(Some(control), Some(endpoint))
-                .qos(DEFAULT_QOS);
+                .qos(negotiated)
+                .each(details.location, Writer::user_location);
         }
         Message::PathSwitchResponse { ref bearers, .. } if bearers.len() > 1 => {
             return Err(Error::NotInVersion);
@@ -78,7 +79,7 @@ pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) -> Result<(), Error> {
         Message::PathSwitchResponse { control, ref bearers, .. } => {
             let user = bearers.first().map(|bearer| bearer.endpoint);
             w.teids(control, user).each(bearers, |w, bearer| w.nsapi(bearer.nsapi)).charging_id(user);
-            w.addresses(control, user).each(user, |w, _| w.qos(DEFAULT_QOS));
+            w.addresses(control, user).each(user, |w, _| w.qos(negotiated));
         }
         Message::CreatePdpContextRequest { nsapi, ref apn, qos, address, control, user, .. } => {
             w.u8(SELECTION_MODE)
@@ -87,11 +88,11 @@ pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) -> Result<(), Error> {
                 .nsapi(nsapi)
                 .end_user_address(address);
             w.v1(APN, |w| w.labels(apn)).addresses(Some(control), Some(user));
-            w.v1(MSISDN, |w| w.bytes(&DUMMY_MSISDN)).qos(qos);
+            w.v1(MSISDN, |w| w.bytes(&DUMMY_MSISDN)).qos(qos).each(details.location, Writer::user_location);
         }
         Message::CreatePdpContextResponse { address, control, user, .. } => {
             w.teids(control, user).charging_id(user).each(address, Writer::end_user_address);
-            w.addresses(control, user).each(user, |w, _| w.qos(DEFAULT_QOS));
+            w.addresses(control, user).each(user, |w, _| w.qos(negotiated));
         }
         Message::DeleteRequest { nsapi } => {
             w.u8(TEARDOWN).u8(0xFF).nsapi(nsapi);
@@ -147,6 +148,13 @@ impl Writer<'_> {
 
     fn qos(&mut self, profile: &[u8]) -> &mut Self {
         self.v1(QOS, |w| w.bytes(profile))
+    }
+
+    /// TS 29.060 7.7.50 and 7.7.51. Outside GSM the cell stands for its service area.
+    fn user_location(&mut self, (rat, cell): (Rat, CellId)) -> &mut Self {
+        let [area @ .., _rac, high, low] = cell.octets();
+        self.v1(RAT_TYPE, |w| w.u8(rat as u8));
+        self.v1(USER_LOCATION, |w| w.u8(u8::from(rat != Rat::Geran)).bytes(&area).bytes(&[high, low]))
     }
 
     fn end_user_address(&mut self, address: IpAddr) -> &mut Self {

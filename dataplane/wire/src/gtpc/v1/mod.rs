@@ -4,7 +4,7 @@ mod emit;
 mod parse;
 
 pub(super) use emit::emit;
-pub(super) use parse::parse;
+pub(super) use parse::{details, parse};
 
 use crate::tlv::gtpv1::{GSN_ADDRESS, RECOVERY, TEID_DATA};
 
@@ -28,6 +28,8 @@ const QOS: u8 = 135;
 const TARGET_IDENTIFICATION: u8 = 138;
 const UTRAN_CONTAINER: u8 = 139;
 const RAB_SETUP: u8 = 140;
+const RAT_TYPE: u8 = 151;
+const USER_LOCATION: u8 = 152;
 const CELL_IDENTIFICATION: u8 = 174;
 const PDU_NUMBERS: u8 = 175;
 

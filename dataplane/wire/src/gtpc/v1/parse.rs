@@ -3,8 +3,8 @@ use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use super::*;
 use crate::cursor::Reader;
 use crate::gtpc::{
-    Apn, Bearer, BearerEndpoint, Bearers, Cause, Endpoint, Header, Message, Numbers, PRIVATE_EXTENSION, Pdu,
-    nsapi, private,
+    Apn, Bearer, BearerEndpoint, Bearers, Cause, Details, Endpoint, Header, Message, Numbers,
+    PRIVATE_EXTENSION, Pdu, nsapi, private,
 };
 use crate::tlv::{List, gather, gtpv1};
 use crate::{Error, Imsi, Sapi, Teid};
@@ -75,6 +75,12 @@ pub(crate) fn parse(header: Header, elements: &[u8]) -> Result<Pdu<'_>, Error> {
     };
     let (recovery, private) = (list.optional(RECOVERY, Reader::u8), private(list.all(PRIVATE_EXTENSION)));
     Ok(Pdu { version, teid, sequence, recovery, private, message })
+}
+
+pub(crate) fn details(elements: &[u8]) -> Result<Details, Error> {
+    let list = gtpv1::list(elements)?;
+    let qos = list.find(QOS).and_then(|value| value.rest().try_into().ok());
+    Ok(Details { qos, recovery: list.optional(RECOVERY, Reader::u8), ..Details::default() })
 }
 
 /// The control address is in place 0, and the user address in place 1.

@@ -2,8 +2,8 @@ use super::*;
 use crate::Nsapi;
 use crate::cursor::Writer;
 use crate::gtpc::{
-    Bearer, BearerEndpoint, Cause, ENTERPRISE, Endpoint, Message, PLACEHOLDER_APN, PRIVATE_EXTENSION, Pdu,
-    Version,
+    Bearer, BearerEndpoint, Cause, Details, ENTERPRISE, Endpoint, Message, PLACEHOLDER_APN,
+    PRIVATE_EXTENSION, Pdu, Version,
 };
 
 /// What an F-TEID is for (TS 29.274 8.22).
@@ -17,7 +17,9 @@ pub(super) enum Interface {
     S11Gateway = 11,
     S10 = 12,
     RadioForwarding = 19,
+    RadioUplinkForwarding = 20,
     GatewayForwarding = 23,
+    GatewayUplinkForwarding = 28,
 }
 
 /// The target type "cell identifier".
@@ -27,7 +29,7 @@ const KEYLESS_MM_CONTEXT: [u8; 16] = [7, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 
 /// Priority 15 with no pre-emption of others, and QCI 9. Four bit rates of zero follow.
 pub(super) const BEST_EFFORT: [u8; 2] = [0x7C, 9];
 
-pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) {
+pub(crate) fn emit(pdu: &Pdu<'_>, details: &Details, w: &mut Writer<'_>) {
     let message = &pdu.message;
     w.each(message.cause(), Writer::v2_cause)
         .each(message.imsi(), |w, imsi| w.v2(IMSI, |w| w.bytes(&imsi.tbcd())));
@@ -46,6 +48,7 @@ pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) {
             w.each(bearers, |w, numbers| w.v2(RAB_CONTEXT, |w| numbers.emit(w)))
         }
         Message::PathSwitchRequest { control, ref bearers } => {
+            w.each(details.location, |w, (rat, _)| w.v2(RAT_TYPE, |w| w.u8(rat as u8)));
             w.f_teid(0, Interface::S11Node, Some(control)).bearer_contexts(bearers, Interface::S1uRadio, None)
         }
         Message::PathSwitchResponse { cause, control, ref bearers } => w
@@ -58,12 +61,12 @@ pub(crate) fn emit(pdu: &Pdu<'_>, w: &mut Writer<'_>) {
         Message::DeleteBearerResponse { linked, ref bearers, .. } => w
             .each(linked, Writer::ebi)
             .each(bearers, |w, &(nsapi, cause)| w.v2(BEARER_CONTEXT, |w| w.ebi(nsapi).v2_cause(cause))),
-        Message::CreateIndirectTunnelRequest { control, ref bearers } => w
-            .f_teid(0, Interface::S11Node, control)
-            .bearer_contexts(bearers, Interface::RadioForwarding, None),
+        Message::CreateIndirectTunnelRequest { control, ref bearers } => {
+            w.f_teid(0, Interface::S11Node, control).forwarding(bearers, &details.uplink, None)
+        }
         Message::CreateIndirectTunnelResponse { cause, control, ref bearers } => {
             w.f_teid(0, Interface::S11Gateway, control);
-            w.bearer_contexts(bearers, Interface::GatewayForwarding, Some(cause))
+            w.forwarding(bearers, &details.uplink, Some(cause))
         }
         _ => &mut *w,
     };
@@ -123,6 +126,27 @@ impl Writer<'_> {
         self.each(endpoint, |w, Endpoint { address, teid }| {
             let family = if address.is_ipv4() { HAS_IPV4 } else { HAS_IPV6 };
             w.v2_instance(F_TEID, instance, |w| w.u8(family | interface as u8).u32(teid.0).address(address))
+        })
+    }
+
+    /// One context a bearer, with downlink at instance 0 and uplink at 4 (tables 7.2.18-2 and 7.2.19-2).
+    /// Only a response has a cause.
+    fn forwarding(
+        &mut self,
+        downlink: &[BearerEndpoint],
+        uplink: &[BearerEndpoint],
+        cause: Option<Cause>,
+    ) -> &mut Self {
+        let (down, up) = match cause {
+            None => (Interface::RadioForwarding, Interface::RadioUplinkForwarding),
+            Some(_) => (Interface::GatewayForwarding, Interface::GatewayUplinkForwarding),
+        };
+        self.each(downlink, |w, bearer| {
+            let uplink = uplink.iter().find(|other| other.nsapi == bearer.nsapi).map(|other| other.endpoint);
+            w.v2(BEARER_CONTEXT, |w| {
+                w.ebi(bearer.nsapi).each(cause, Writer::v2_cause);
+                w.f_teid(0, down, Some(bearer.endpoint)).f_teid(4, up, uplink)
+            })
         })
     }
 

@@ -5,7 +5,7 @@ mod parse;
 pub mod s11;
 
 pub(super) use emit::emit;
-pub(super) use parse::parse;
+pub(super) use parse::{details, parse};
 
 const IMSI: u8 = 1;
 const CAUSE: u8 = 2;
@@ -14,6 +14,7 @@ const APN: u8 = 71;
 const AMBR: u8 = 72;
 const EBI: u8 = 73;
 const BEARER_QOS: u8 = 80;
+const RAT_TYPE: u8 = 82;
 const F_TEID: u8 = 87;
 const BEARER_CONTEXT: u8 = 93;
 const MM_CONTEXT: u8 = 103;

@@ -1,8 +1,8 @@
 use super::*;
 use crate::cursor::Reader;
 use crate::gtpc::{
-    Bearer, BearerEndpoint, Bearers, Cause, Endpoint, Header, Message, Numbers, PRIVATE_EXTENSION, Pdu,
-    Version, nsapi, private,
+    Bearer, BearerEndpoint, Bearers, Cause, Details, Endpoint, Header, Message, Numbers, PRIVATE_EXTENSION,
+    Pdu, Version, nsapi, private,
 };
 use crate::tlv::{List, gather};
 use crate::{Error, Imsi, Nsapi, Sapi, Teid};
@@ -81,6 +81,22 @@ pub(crate) fn parse(header: Header, elements: &[u8]) -> Result<Pdu<'_>, Error> {
     };
     let (recovery, private) = (list.optional(RECOVERY, Reader::u8), private(list.all(PRIVATE_EXTENSION)));
     Ok(Pdu { version, teid, sequence, recovery, private, message })
+}
+
+pub(crate) fn details(kind: u8, elements: &[u8]) -> Result<Details, Error> {
+    let list = list(elements)?;
+    let mut details = Details { recovery: list.optional(RECOVERY, Reader::u8), ..Details::default() };
+    if kind == 35 {
+        let outcomes = list.all(BEARER_CONTEXT).filter_map(|context| outcome(context).ok());
+        let refused = outcomes.filter(|(_, cause)| !cause.is_accepted()).map(|(nsapi, _)| Ok(nsapi));
+        details.refused = gather(BEARER_CONTEXT, refused)?;
+    } else if matches!(kind, 166 | 167) {
+        // By who the sender is taken for: a radio, or another gateway.
+        details.uplink = endpoints_by(list, |context| {
+            Ok(instance::<4>(context)?.find(F_TEID).or(instance::<5>(context)?.find(F_TEID)))
+        })?;
+    }
+    Ok(details)
 }
 
 /// Nearly all that we read is instance 0.
