@@ -115,8 +115,7 @@ fn show(SessionDetail { session: it, buffered, pdrs, fars, qers, urrs, .. }: Ses
             let qfis = pdr.qfis.iter().map(|qfi| format!("QFI {qfi}"));
             let matches = list(pdr.ue_addresses.into_iter().chain(qfis).chain(pdr.filters));
             let [id, far, packets, octets] =
-                [pdr.id.into(), pdr.far.into(), pdr.matched.packets, pdr.matched.octets]
-                    .map(|n| n.to_string());
+                [pdr.id.into(), pdr.far.into(), pdr.passed.packets, pdr.passed.octets].map(|n| n.to_string());
             [id, list(pdr.precedence), from, far, list(pdr.qers), list(pdr.urrs), packets, octets, matches]
         }),
     )?;

@@ -65,7 +65,7 @@ fn pdr(Pdr { id, precedence, pdi, far, qers, urrs, .. }: &Pdr, site: &Site) -> v
         far: *far,
         qers: qers.clone(),
         urrs: urrs.clone(),
-        matched: views::Count::default(),
+        passed: views::Count::default(),
     }
 }
 

@@ -70,8 +70,8 @@ impl Gateway {
 
     pub(super) fn show(&mut self, ticket: Ticket, mut detail: SessionDetail, retired: &worker::Session) {
         let count = |worker::Count { packets, octets }| Count { packets, octets };
-        for (id, matched) in retired.counts() {
-            detail.pdrs.iter_mut().filter(|pdr| pdr.id == id).for_each(|pdr| pdr.matched = count(matched));
+        for (id, passed) in retired.counts() {
+            detail.pdrs.iter_mut().filter(|pdr| pdr.id == id).for_each(|pdr| pdr.passed = count(passed));
         }
         for usage in retired.usage() {
             for urr in detail.urrs.iter_mut().filter(|urr| urr.id == usage.urr) {

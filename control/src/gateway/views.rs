@@ -191,8 +191,8 @@ views! {
         qers: Vec<u32>,
         /// The URR IDs.
         urrs: Vec<u32>,
-        /// What it has matched since it was created.
-        matched: Count,
+        /// What has left the node by it since it was created.
+        passed: Count,
     }
 
     /// A forwarding action rule.

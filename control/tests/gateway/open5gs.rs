@@ -107,7 +107,7 @@ fn an_smf_establishes_hands_over_both_ways_pages_and_releases() {
     assert_eq!((rig.show(seid).buffered, rig.show(seid).buffered, rig.reports(seid)), (3, 3, vec![]));
     rig.modify(seid, updating(&[redirect(1, to(Interface::ACCESS, Some(SOURCE)))])).accepted();
     assert_eq!(rig.carried(), (6..9).map(|number| (SOURCE, Some(1), Some(number))).collect::<Vec<_>>());
-    assert_eq!(rig.show(seid).pdrs.iter().find(|pdr| pdr.id == 1).unwrap().matched.packets, 5);
+    assert_eq!(rig.show(seid).pdrs.iter().find(|pdr| pdr.id == 1).unwrap().passed.packets, 5);
 
     let released = rig.delete(seid).accepted();
     let reports: Vec<_> = released.response().final_reports.iter().map(usage).collect();
@@ -128,9 +128,10 @@ fn an_ipv6_ue_solicits_its_prefix_from_the_smf() {
     rig.send_gtp(SOURCE.0, &solicitation);
     rig.send_gtp(CP, &tunnelled(session.teid(3), None, (server, local), 2));
     rig.arrive(plain(server, "2001:db8:cafe:1::77".parse().unwrap(), 3));
-    let seen: Vec<_> =
-        rig.carried().into_iter().map(|(tunnel, _, number)| (tunnel, number.unwrap())).collect();
-    assert_eq!(seen, [((CP, Teid(1)), 1), (SOURCE, 2), (SOURCE, 3)]);
+    assert_eq!(
+        rig.carried(),
+        [((CP, Teid(1)), None, Some(1)), (SOURCE, Some(1), Some(2)), (SOURCE, Some(1), Some(3))]
+    );
     // Its payload is not ICMPv6, whatever its header says.
     rig.log.retain(|frame| !frame.ends_with(&solicitation[16..]));
 }
@@ -139,14 +140,11 @@ fn an_ipv6_ue_solicits_its_prefix_from_the_smf() {
 fn a_new_qos_flow_shares_the_tunnel_and_its_filter_and_keeps_them_when_updated() {
     let mut rig = rig();
     let session = rig.activate();
-    let (seid, n3, address) = (session.seid(), session.teid(2), ue(UE, true));
+    let (seid, n3) = (session.seid(), session.teid(2));
     let both_ways = [SdfFilter { id: Some(7), ..flow("permit out 17 from 198.51.100.1 9 to assigned")[0] }];
     let same = [SdfFilter { id: Some(7), ..Default::default() }];
-    let down = Pdi {
-        ue_addresses: (&address).into(),
-        sdf_filters: (&both_ways).into(),
-        ..from(Interface::CORE, None)
-    };
+    // It does not name the UE again.
+    let down = Pdi { sdf_filters: (&both_ways).into(), ..from(Interface::CORE, None) };
     let up =
         Pdi { qfis: (&[2]).into(), sdf_filters: (&same).into(), ..from(Interface::ACCESS, choose(Some(5))) };
     let pdrs = [pdr(6, up, 2), pdr(5, down, 1)].map(|pdr| Pdr {

@@ -173,7 +173,7 @@ fn ping_and_look() {
         prints(folder, &format!("session show {name}"), 0, &parts);
     }
     prints(folder, "session show 0x5", 2, &["no session has SEID 0x5"]);
-    prints(folder, "session show 10.45.0.2 --json", 0, &[r#""matched":{"packets":1,"octets":100}"#]);
+    prints(folder, "session show 10.45.0.2 --json", 0, &[r#""passed":{"packets":1,"octets":100}"#]);
     prints(folder, "status", 0, &["gateway upf: 1 worker, 1 session", "127.0.0.4 1 up"]);
     for (path, part) in [
         ("/metrics", "baton_association_sessions{node_id=\"127.0.0.4\"} 1\n"),

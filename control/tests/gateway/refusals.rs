@@ -61,7 +61,6 @@ fn each_fault_of_a_modification_is_named_and_none_of_its_sound_parts_takes_effec
         (pdr(9, given(Teid(0)), 2), blames(wrong, ie::F_TEID)),
         (pdr(9, from(Interface::ACCESS, None), 2), blames(needed, ie::F_TEID)),
         (pdr(9, from(Interface::ACCESS, Some(FTeid::Choose { v4: false, v6: true, id: None })), 2), nine),
-        (pdr(9, from(Interface::CORE, None), 1), blames(needed, ie::UE_IP_ADDRESS)),
         (pdr(9, core(&taken), 1), nine),
         (pdr(9, core(&outside), 1), nine),
         (pdr(9, Pdi { network_instance: Some(Name(b"ims")), ..core(&free) }, 1), nine),
@@ -140,6 +139,9 @@ fn an_establishment_is_refused_under_the_control_planes_seid_even_if_it_is_malfo
         let letter = rig.request(0, Message::SessionEstablishmentRequest(request));
         assert_eq!(why(&letter), blames(Cause::MANDATORY_IE_MISSING, absent));
     }
+    let anybody = [pdr(1, from(Interface::CORE, None), 1)];
+    let letter = rig.request(0, Message::SessionEstablishmentRequest(creating(CP, &anybody, &fars)));
+    assert_eq!(why(&letter), blames(Cause::CONDITIONAL_IE_MISSING, ie::UE_IP_ADDRESS));
     let mut overrun = rig.write(0, Message::SessionEstablishmentRequest(whole));
     let bar_id_length = overrun.len() - 2;
     overrun[bar_id_length] = 2;

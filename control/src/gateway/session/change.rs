@@ -195,6 +195,13 @@ impl Change<'_> {
 
     fn check(&self) -> Outcome {
         let RuleSet { pdrs, qers, urrs, .. } = &*self.rules;
+        // Open5GS names the UE only in the default bearer's PDR, and means the same in the others.
+        let plain = || pdrs.iter().map(|pdr| &pdr.pdi).filter(|pdi| pdi.teid.is_none());
+        let has_ue =
+            |network| plain().any(|pdi| pdi.network == network && pdi.ue_addresses().next().is_some());
+        if !plain().all(|pdi| has_ue(pdi.network)) {
+            return Err(Refusal::needs(ie::UE_IP_ADDRESS, "no PDR from the data network has a UE address"));
+        }
         let dangling = pdrs.iter().find(|pdr| {
             self.rules.far(pdr.far).is_none()
                 || pdr.qers.iter().any(|&id| place(qers, RuleId::Qer(id)).is_err())

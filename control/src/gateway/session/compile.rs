@@ -4,7 +4,7 @@ use baton_engine::Tunnel;
 use baton_engine::rules::{
     self as worker, Action, EndMarker, Gate, NetworkId, Rules, Source, Target, Volumes,
 };
-use baton_wire::pfcp::{ApplyAction, MeasurementInformation, ReportingTriggers};
+use baton_wire::pfcp::{ApplyAction, Interface, MeasurementInformation, ReportingTriggers};
 
 use super::change::Once;
 use super::rules::{Destination, Far, Pdr, Remote, RuleSet, Urr};
@@ -53,6 +53,8 @@ fn detect(
         None => Action::Drop,
     };
     let source = pdr.pdi.teid.map_or(Source::Network(NetworkId(pdr.pdi.network)), Source::Tunnel);
+    // Open5GS's SMF discards a router solicitation that still has its PDU Session Container.
+    let is_for_cp = far.to.is_some_and(|to| Interface(to.interface) == Interface::CP_FUNCTION);
     let measures = |urr: &Urr| pdr.urrs.contains(&urr.id) && !urr.is(MeasurementInformation::INAM);
     worker::Pdr {
         precedence: pdr.precedence.unwrap_or(u32::MAX),
@@ -60,10 +62,10 @@ fn detect(
         ue_v6: pdr.pdi.ue_v6,
         qfis: pdr.pdi.qfis,
         filters: pdr.pdi.filters.clone(),
-        strip_container: pdr.strips_container,
+        strip_container: pdr.strips_container || is_for_cp,
         qers: rules.qers.iter().rev().fold(0, |bits, qer| bits << 1 | u16::from(pdr.qers.contains(&qer.id))),
         urrs: rules.urrs.iter().rev().fold(0, |bits, urr| bits << 1 | u32::from(measures(urr))),
-        qfi: rules.qfi(pdr),
+        qfi: rules.qfi(pdr).filter(|_| !is_for_cp),
         notify: far.action().has(ApplyAction::NOCP),
         duplicates: far.copies().iter().filter_map(target).collect(),
         ..worker::Pdr::new(pdr.id, source, pdr.pdi.is_uplink(), action)

@@ -94,8 +94,6 @@ impl Detection<'_> {
         let fail = |why| Refusal::rule(RuleId::Pdr(id), why);
         if ![Interface::CORE, Interface::SGI_LAN].contains(&given.source_interface) {
             return Err(Refusal::needs(ie::F_TEID, "a PDR from this interface needs an F-TEID"));
-        } else if pdi.ue_addresses().next().is_none() {
-            return Err(Refusal::needs(ie::UE_IP_ADDRESS, "a PDR needs an F-TEID or a UE address"));
         }
         let place = self
             .site
@@ -103,7 +101,9 @@ impl Detection<'_> {
             .ok_or(fail("no [[network]] has this Network Instance"))?;
         let (_, prefixes) = &self.site.networks[usize::from(place)];
         let is_routed = pdi.ue_addresses().any(|ue| prefixes.iter().any(|prefix| prefix.contains(&ue)));
-        is_routed.then_some(place).ok_or(fail("the UE's address is outside its network's `prefixes`"))
+        (is_routed || pdi.ue_addresses().next().is_none())
+            .then_some(place)
+            .ok_or(fail("the UE's address is outside its network's `prefixes`"))
     }
 
     fn filter(

@@ -178,7 +178,11 @@ impl RuleSet {
     /// The QFI that a PDR's packets are marked with. free5GC lists the session's QER, which has the
     /// default QFI, before the flow's.
     pub(crate) fn qfi(&self, pdr: &Pdr) -> Option<u8> {
-        pdr.qers.iter().rev().find_map(|&id| self.qers.iter().find(|qer| qer.id == id)?.qfi)
+        let own =
+            |pdr: &Pdr| pdr.qers.iter().rev().find_map(|&id| self.qers.iter().find(|qer| qer.id == id)?.qfi);
+        // Open5GS gives its router advertisements no QER, and a gNodeB needs a QFI on every packet.
+        let is_from_cp = Interface(pdr.pdi.interface) == Interface::CP_FUNCTION;
+        own(pdr).or_else(|| self.pdrs.iter().filter(|other| is_from_cp && other.far == pdr.far).find_map(own))
     }
 
     pub(crate) fn pack(&self) -> Packed {
