@@ -10,12 +10,11 @@ use super::perform::perform;
 use crate::command::output::Folder;
 use crate::command::repeat::{Runner, repeated};
 use crate::command::search::bracket::Bracket;
-use crate::command::search::{Showing, search_with, showing};
+use crate::command::search::{Showing, conclude, search_with, showing};
 use crate::command::{Args, Status};
 use crate::emulated::sessions::moving_span;
 use crate::load::nanos;
 use crate::report::gateway::{HandoverSearch, HandoverStep};
-use crate::report::{Standing, Threshold};
 use crate::run::Trial;
 use crate::scenario::keys::Written;
 use crate::scenario::{Experiment, is_on};
@@ -57,6 +56,7 @@ fn most_handovers(keys: &GatewayKeys, runner: Runner) -> Result<Trial> {
         if matches!(showing(&trial), Showing::Noisy(_)) {
             trial = repeated(&load, runner)?;
         }
+        let is_judged = !matches!(showing(&trial), Showing::Noisy(_) | Showing::Brief(_));
         let handovers = trial.experiment.handovers.unwrap_or(1);
         let (rate, reason) =
             (handovers as f64 / span.as_secs_f64(), shortfall(&trial, duration + keys.patience()));
@@ -64,23 +64,14 @@ fn most_handovers(keys: &GatewayKeys, runner: Runner) -> Result<Trial> {
         let passed = reason.is_none();
         search.rate = if passed { rate } else { search.rate };
         search.steps.push(HandoverStep { rate, passed, reason });
-        let (next, first) = (bracket.next(factor, passed), *first.get_or_insert(handovers));
+        let (next, first) =
+            (bracket.next(factor, passed).filter(|_| is_judged), *first.get_or_insert(handovers));
         load =
             trial.experiment.with(|it| it.handovers = next.map(|next| (first as f64 * next).ceil() as u64));
         let mut kept = best.take().filter(|_| !passed && bracket.passed.is_some()).unwrap_or(trial);
         let Some(next) = next else {
             let limit = search.steps.iter().rev().find_map(|step| step.reason.clone()).unwrap_or_default();
-            if bracket.passed.is_some() {
-                kept.record.notes.push(format!("the search ended where {limit}"));
-            } else {
-                let detail = format!("no rate of handovers passed, and at the last {limit}");
-                kept.record.missed_thresholds.push(detail.clone());
-                kept.record.thresholds.push(Threshold {
-                    key: "search".into(),
-                    standing: Standing::Missed,
-                    detail,
-                });
-            }
+            conclude(&mut kept.record, bracket.passed.is_some(), &limit, is_judged);
             kept.record.gateway.iter_mut().for_each(|gateway| gateway.handover_search = Some(search.clone()));
             return Ok(kept);
         };

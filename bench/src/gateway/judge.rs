@@ -21,6 +21,8 @@ pub(super) struct Played {
     pub stalls: Histogram,
     /// The clock's reading, which dates the captures.
     pub now: Time,
+    /// The bench's own gateway leaked nothing, or it was another.
+    pub is_whole: bool,
 }
 
 /// Fills in a record that describes the run.
@@ -30,7 +32,7 @@ pub(super) fn judge(
     played: Played,
     subject: String,
 ) -> Result<Trial> {
-    let Played { found, samples, stalls, now } = played;
+    let Played { found, samples, stalls, now, is_whole } = played;
     let gateway = gateway(keys, &record, &found, subject, now)?;
     if !found.asked_markers && !keys.procedure.unwrap_or_default().buffers() {
         let note =
@@ -52,7 +54,7 @@ pub(super) fn judge(
     record.node_latency_ns = record.latency_ns;
     let lost = if keys.max_loss.is_some() { 0 } else { record.lost };
     let harm = lost + record.duplicates_delivered + record.reordered + record.corrupt;
-    record.promise = Promise { lossless: true, kept: harm == 0 };
+    record.promise = Promise { lossless: true, kept: harm == 0 && is_whole };
     keys.judge(&mut record, &histograms);
     let tagged = [("signalling", signalling), ("end-marker", marker), ("switch", switch)];
     let tagged = tagged.into_iter().map(|(tag, histogram)| (tag.into(), histogram)).collect();
@@ -83,7 +85,7 @@ fn count(record: &mut Record, Found { tally, port, unsent, offering, .. }: &Foun
     report.mpps = delivered as f64 / report.seconds / 1e6;
 }
 
-pub(super) fn end_markers(tally: &Tally) -> EndMarkers {
+fn end_markers(tally: &Tally) -> EndMarkers {
     EndMarkers {
         expected: tally.markers_expected,
         received: tally.markers_received,

@@ -6,9 +6,15 @@
 mod command;
 mod judge;
 mod keys;
+mod local;
 mod network;
 mod perform;
+#[cfg(test)]
+pub(crate) mod planted;
+pub(crate) mod rig;
 mod tester;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use command::command;
 pub(crate) use keys::{GatewayKeys, hide_foreign};

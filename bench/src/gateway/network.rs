@@ -1,17 +1,25 @@
-//! The way to a gateway that already runs: who has which address, and the port.
+//! The way to the gateway, in a private lab or on the machine's network: who has which address, and the port.
 
 use std::fs;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs, UdpSocket};
 
 use anyhow::{Context, Result, ensure};
-use baton_io::{IpNet, Opened};
+use baton_io::{Exits, IpNet, Opened};
 use baton_wire::{gtpc, gtpu, pfcp};
 
 use super::keys::GatewayKeys;
 use crate::emulated::sessions::{FAR_PORT, Hosts, Role};
-use crate::lab::{Interface, Io};
+use crate::lab::{Addresses, Host, Interface, Io, Pair, Plan};
 
 const LOOPBACK: &str = "127.0.8.0/24";
+
+/// The bench's hosts in its private lab, in the order of `Hosts::all`.
+pub(super) const EMULATED: [Host; 4] = [Host::Gateway(0), Host::Radio(0), Host::Radio(1), Host::Gateway(1)];
+
+pub(super) fn hosts_of(addresses: Addresses) -> Hosts {
+    let [control, source, target, far] = EMULATED.map(|host| addresses.of(host));
+    Hosts { control, stations: [source, target], far }
+}
 
 pub(super) struct Network {
     /// Never `Auto`.
@@ -22,6 +30,8 @@ pub(super) struct Network {
     /// Where the gateway takes requests.
     pub gateway: SocketAddr,
     pub emulator: Opened,
+    /// For a gateway that the run starts.
+    pub own: Option<(Opened, Exits)>,
 }
 
 /// The gateway that the keys name, if they name one.
@@ -47,6 +57,17 @@ pub(super) fn named_gateway(keys: &GatewayKeys) -> Result<Option<SocketAddr>> {
 }
 
 impl Network {
+    pub(super) fn private(keys: &GatewayKeys, mtu: u16) -> Result<Self> {
+        let plan = Plan::new(keys.io.unwrap_or_default(), keys.workers(), mtu, &EMULATED);
+        // Large frames get a shorter queue in the same memory.
+        let plan = Plan { depth: plan.depth / u32::from(mtu).div_ceil(2048).next_power_of_two(), ..plan };
+        let ues = (keys.role() == Role::Upf).then(|| keys.ue_pool());
+        let Pair { io, fallback, addresses, gateway: own, emulator } =
+            Pair::build(&plan, &udp_ports(keys), ues)?;
+        let gateway = SocketAddr::new(addresses.of(Host::Node(0)), pfcp::PORT);
+        Ok(Self { io, fallback, hosts: hosts_of(addresses), gateway, emulator, own: Some(own) })
+    }
+
     pub(super) fn reach(keys: &GatewayKeys, gateway: SocketAddr, mtu: u16) -> Result<Self> {
         let is_loopback = gateway.is_ipv4() && gateway.ip().is_loopback();
         let local = keys.local.or(LOOPBACK.parse().ok().filter(|_| is_loopback));
@@ -93,12 +114,12 @@ impl Network {
         if keys.role() == Role::Upf && io == Io::Udp {
             ensure_route(keys.ue_pool())?;
         }
-        Ok(Self { io, fallback, hosts, gateway, emulator })
+        Ok(Self { io, fallback, hosts, gateway, emulator, own: None })
     }
 }
 
 /// Those that the bench's hosts listen on.
-pub(super) fn udp_ports(keys: &GatewayKeys) -> Vec<u16> {
+fn udp_ports(keys: &GatewayKeys) -> Vec<u16> {
     let control = if keys.s11.is_some() { gtpc::PORT } else { pfcp::PORT };
     [control, gtpu::PORT].into_iter().chain((keys.role() == Role::Upf).then_some(FAR_PORT)).collect()
 }

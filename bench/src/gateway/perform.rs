@@ -6,26 +6,33 @@ use std::thread;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
+use baton::gateway::GatewayConfig;
 use baton_engine::Time;
 use baton_wire::pdcp::SnBits;
 use baton_wire::pfcp;
 
 use super::judge::{Played, judge};
 use super::keys::GatewayKeys;
+use super::local::{self, Local};
 use super::network::{Network, named_gateway};
 use super::tester::Tester;
-use crate::emulated::sessions::{Link, Parties, Plan, Role};
+use crate::emulated::sessions::{Link, Parties, Plan, Procedure, Role};
 use crate::load::traffic::{Addressed, Arrivals, Contents};
 use crate::report::{Machine, Record, Report, Sampler, Traffic};
 use crate::run::capture::Recorder;
 use crate::run::threads::{self, Crew, Layout};
 use crate::run::{Trial, interrupt, payload, sizing};
 use crate::scenario::{Amounts, Value, is_on};
-use crate::subject::gateway::{Client, Dialect, Patience, Pfcp, S11};
+use crate::subject::gateway::{Client, Dialect, Own, Patience, Pfcp, S11};
 
 const ON_PFCP: Patience = Patience { wait: Duration::from_secs(1), tries: 4 };
 /// NextEPC ignores requests while it remembers 64 others, each for nine seconds.
 const ON_S11: Patience = Patience { wait: Duration::from_secs(2), tries: 6 };
+
+/// The bench's own gateway has buffers for a stall of the machine, in cells, up to a bound.
+const STALL: Duration = Duration::from_millis(200);
+const CELL: f64 = 512.0;
+const MOST_HELD: u64 = 1 << 30;
 
 /// The Recovery Time Stamp, which the runs of one process share.
 static STARTED: LazyLock<u32> =
@@ -39,8 +46,10 @@ fn unix_time() -> Duration {
 pub(super) fn perform(keys: &GatewayKeys) -> Result<Trial> {
     let cores = threads::cores(keys)?;
     let (mut contents, mut traffic) = packets(keys, sizing::largest_mtu(keys.io.unwrap_or_default()))?;
-    let gateway = named_gateway(keys)?.context("name a gateway with --pfcp or --s11")?;
-    let network = Network::reach(keys, gateway, sizing::mtu(&contents))?;
+    let mut network = match named_gateway(keys)? {
+        Some(gateway) => Network::reach(keys, gateway, sizing::mtu(&contents))?,
+        None => Network::private(keys, sizing::mtu(&contents))?,
+    };
     let mtu = network.emulator.interfaces[0].mtu;
     if mtu < sizing::mtu(&contents) {
         (contents, traffic) = packets(keys, mtu)?;
@@ -51,15 +60,42 @@ pub(super) fn perform(keys: &GatewayKeys) -> Result<Trial> {
     let load = load.with(|it| it.base = load.pinned_to(&amounts, network.io));
     let keys = &keys.with_load(&load);
 
-    let layout = Layout::new(&cores, 0, 1);
+    let layout = Layout::new(&cores, network.own.as_ref().map_or(0, |_| keys.workers()), 1);
     let mut record = describe(keys, &network, &amounts, traffic);
-    record.threads = layout.describe().replace("the nodes", "the gateway");
+    record.threads = local::describe(&layout);
     let offered_gbps = amounts.rate.bits_per_second(contents.mean_len()) / 1e9;
-    let mut crew = Crew::new(&layout);
-    let subject = format!("{} at {gateway}", if keys.s11.is_some() { "S11" } else { "PFCP" });
+    let subject = match network.own {
+        Some(_) => "a baton gateway in the bench's private network".into(),
+        None => format!("{} at {}", if keys.s11.is_some() { "S11" } else { "PFCP" }, network.gateway),
+    };
+    let (mut crew, epoch) = (Crew::new(&layout), unix_time());
+    let config = own_config(keys, &network, &amounts, &contents);
+    let start = |ports| Local::spawn(Own::start(config, ports, epoch)?, &layout, &mut crew);
+    let own = network.own.take().map(start).transpose()?;
     let tester = assemble(keys, network, contents, &amounts, crew.clock.now())?;
-    let played = play(keys, tester, &mut crew, layout.shards[0])?;
+    let mut played = play(keys, tester, &mut crew, layout.shards[0])?;
+    if let Some(own) = own {
+        played.is_whole = own.count(&mut record, played.now)?;
+    }
     judge(keys, record, played, subject).map(|trial| Trial { experiment: load, offered_gbps, ..trial })
+}
+
+/// With buffers for twice what the gaps should need.
+fn own_config(
+    keys: &GatewayKeys,
+    network: &Network,
+    amounts: &Amounts,
+    contents: &Contents,
+) -> GatewayConfig {
+    let ues = (keys.role() == Role::Upf).then(|| (keys.apn(), keys.ue_pool()));
+    let mut config = Own::config(network.gateway.ip(), network.hosts.control, amounts.bearers, ues);
+    let wait = (keys.radio_model().gap + STALL).as_secs_f64();
+    let waiting = amounts.handovers as f64 * wait / amounts.duration.as_secs_f64() / amounts.bearers as f64;
+    let held = 2.0 * amounts.packet_rate * wait * waiting.min(1.0) * (contents.mean_len() + CELL);
+    if keys.procedure.is_some_and(Procedure::buffers) {
+        config.limits.held.0 = config.limits.held.0.max((held as u64).min(MOST_HELD));
+    }
+    config
 }
 
 /// The user packets, without those that cannot be carried.
@@ -145,7 +181,7 @@ fn play(keys: &GatewayKeys, mut tester: Tester, crew: &mut Crew, core: usize) ->
     }
     let stalls = crew.stop()?;
     let (found, samples) = ended.recv().context("the emulator has stopped")??;
-    Ok(Played { found, samples, stalls, now: crew.clock.now() })
+    Ok(Played { found, samples, stalls, now: crew.clock.now(), is_whole: true })
 }
 
 /// The part of the report that is known before the run.

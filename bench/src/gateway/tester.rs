@@ -145,7 +145,6 @@ impl Tester {
     }
 
     /// When it next needs a turn, if no frame comes.
-    #[expect(dead_code)]
     pub(crate) fn next_due(&mut self) -> Time {
         let parties = if self.stage == Stage::Loading { self.parties.next_due() } else { Time::NEVER };
         parties.min(self.upkeep).min(self.client.next_due())

@@ -1,4 +1,4 @@
-//! The lab as a triangle of direct links, with a queue on each for every worker.
+//! The lab as direct links, with a queue on each for every worker.
 
 use std::process;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use baton_io::{Backend, Error, InterfaceSettings, Namespace, Opened, Settings, VethEnd};
 use baton_wire::Mac;
 
-use super::{Addresses, Plan};
+use super::addresses::Addresses;
+use super::plan::Plan;
 
 /// What the lab starts DPDK with, so other DPDK ports in its process need the same. The memory is
 /// only reserved: pages cost nothing until they are used.
@@ -43,30 +44,55 @@ fn queue_depth(plan: &Plan) -> u32 {
     (plan.depth / queues(plan)).next_power_of_two().max(64)
 }
 
-/// Each party's settings. A node's interface 0 leads to the emulator and 1 to its peer; the
-/// emulator's lead to the nodes in order.
-fn triangle(plan: &Plan, backend: Backend, device: impl Fn(End) -> String) -> [Settings; 3] {
+/// Each party's place in the plan, and the parties that its interfaces lead to.
+type Shape<const N: usize> = [(usize, &'static [usize]); N];
+
+/// A node's interface 0 leads to the emulator and 1 to its peer; the emulator's lead to the nodes in order.
+const TRIANGLE: Shape<3> = [(0, &[2, 1]), (1, &[2, 0]), (2, &[0, 1])];
+/// The first node and the emulator.
+pub(super) const LINE: Shape<2> = [(0, &[2]), (2, &[0])];
+
+fn settings<const N: usize>(
+    plan: &Plan,
+    shape: Shape<N>,
+    backend: Backend,
+    device: impl Fn(End) -> String,
+) -> [Settings; N] {
     let parties = plan.parties(Addresses::BENCHMARKING);
     let interface = |end: End| InterfaceSettings {
         queues: Some(queues(plan) as u16),
         neighbours: parties[end.far].addresses.iter().map(|&address| (address, end.other().mac())).collect(),
         ..InterfaceSettings::new(device(end), &parties[end.near].addresses)
     };
-    [(0, [2, 1]), (1, [2, 0]), (2, [0, 1])].map(|(near, others)| Settings {
+    shape.map(|(near, others)| Settings {
         receive_ring: queue_depth(plan),
         spread_transmit: true,
-        ..plan.settings(backend, &parties[near], others.map(|far| interface(End { near, far })).into())
+        ..plan.settings(
+            backend,
+            &parties[near],
+            others.iter().map(|&far| interface(End { near, far })).collect(),
+        )
     })
 }
 
-pub(super) fn on_veth(plan: &Plan) -> Result<Vec<Opened>, Error> {
-    let namespace = &Namespace::new()?;
-    for (near, far) in [(0, 1), (0, 2), (1, 2)] {
-        let ends = [End { near, far }, End { near, far }.other()].map(|end| (end.name(), end.mac()));
-        let ends = ends.each_ref().map(|(name, mac)| VethEnd { namespace, name, mac: *mac });
+/// A namespace with the links, and what each party opens in it.
+pub(super) fn veth<const N: usize>(
+    plan: &Plan,
+    shape: Shape<N>,
+) -> Result<(Namespace, [Settings; N]), Error> {
+    let namespace = Namespace::new()?;
+    let ends = shape.iter().flat_map(|&(near, others)| others.iter().map(move |&far| End { near, far }));
+    for end in ends.filter(|end| end.near < end.far) {
+        let ends = [end, end.other()].map(|end| (end.name(), end.mac()));
+        let ends = ends.each_ref().map(|(name, mac)| VethEnd { namespace: &namespace, name, mac: *mac });
         Namespace::connect(ends, queues(plan), plan.mtu)?;
     }
-    let [a, b, emulator] = &triangle(plan, Backend::AfXdp, End::name);
+    Ok((namespace, settings(plan, shape, Backend::AfXdp, End::name)))
+}
+
+pub(super) fn on_veth(plan: &Plan) -> Result<Vec<Opened>, Error> {
+    let (namespace, parties) = veth(plan, TRIANGLE)?;
+    let [a, b, emulator] = &parties;
     // Read a queue at a time, a backlog would put a target's first uplink before the source's last.
     // With one queue from each node, the handover's own messages keep the two apart.
     let judge = if plan.workers > 1 { baton_io::open_in_order } else { baton_io::open };
@@ -75,6 +101,11 @@ pub(super) fn on_veth(plan: &Plan) -> Result<Vec<Opened>, Error> {
 }
 
 pub(super) fn on_memif(plan: &Plan) -> Result<Vec<Opened>, Error> {
+    memif(plan, TRIANGLE).iter().map(baton_io::open).collect()
+}
+
+/// What each party opens, in this order.
+pub(super) fn memif<const N: usize>(plan: &Plan, shape: Shape<N>) -> [Settings; N] {
     static LABS: AtomicU32 = AtomicU32::new(0);
     let lab = LABS.fetch_add(1, Ordering::Relaxed);
     // A memif ring has at most 2^14 slots, so the sender's backlog provides the rest of the depth.
@@ -90,8 +121,6 @@ pub(super) fn on_memif(plan: &Plan) -> Result<Vec<Opened>, Error> {
         format!("net_memif-{lab}-{name},role={role},socket={socket},mac={mac},rsize={ring},bsize={slot}")
     };
     let eal_arguments = || EAL_ARGUMENTS.split(' ').map(String::from).collect();
-    let open = |settings| {
-        baton_io::open(&Settings { transmit_ring: backlog, eal_arguments: eal_arguments(), ..settings })
-    };
-    triangle(plan, Backend::Dpdk, device).into_iter().map(open).collect()
+    let each = |settings| Settings { transmit_ring: backlog, eal_arguments: eal_arguments(), ..settings };
+    settings(plan, shape, Backend::Dpdk, device).map(each)
 }

@@ -1,6 +1,7 @@
 //! Tables and phrases, the same in the terminal and on the page.
 
 use super::fields::{Extent, Report, Search, Spread};
+use super::gateway::{Gateway, HandoverStep};
 use super::percentile::Percentile::{self, P50, P99_9};
 use super::record::Record;
 use super::words::{ABSENT, UNSURE, bytes, count, counted, rate, ratio, time};
@@ -151,5 +152,24 @@ impl Record {
             time(self.seconds * 1e9),
             self.io
         )
+    }
+}
+
+impl Gateway {
+    pub(super) fn times(&self) -> Table {
+        let rows = [
+            ("response", self.signalling_ns),
+            ("End Marker", self.end_marker_ns),
+            ("new path", self.switch_ns),
+        ];
+        Table::of_summaries("from the request", &rows)
+    }
+
+    pub(super) fn steps(&self) -> Table {
+        let row = |step: &HandoverStep| {
+            vec![count(step.rate as u64), step.reason.clone().unwrap_or("passed".into())]
+        };
+        let rows = self.handover_search.iter().flat_map(|search| &search.steps).map(row).collect();
+        Table { head: vec!["handovers a second", "result"], rows }
     }
 }

@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::figures::Table;
 use super::words::{count, counted};
 use crate::load::Summary;
 
@@ -81,15 +80,6 @@ impl Finding {
 }
 
 impl Gateway {
-    pub(super) fn times(&self) -> Table {
-        let rows = [
-            ("response", self.signalling_ns),
-            ("End Marker", self.end_marker_ns),
-            ("new path", self.switch_ns),
-        ];
-        Table::of_summaries("from the request", &rows)
-    }
-
     pub(super) fn facts(&self) -> [(&'static str, String); 4] {
         let EndMarkers { expected, received, missing, followed, wrong_tunnel } = self.end_markers;
         let faults =
@@ -107,13 +97,5 @@ impl Gateway {
     pub(super) fn lead(&self) -> Option<String> {
         let search = self.handover_search.as_ref().filter(|search| search.rate > 0.0)?;
         Some(format!("Highest handover rate that passed: {} a second", count(search.rate as u64)))
-    }
-
-    pub(super) fn steps(&self) -> Table {
-        let row = |step: &HandoverStep| {
-            vec![count(step.rate as u64), step.reason.clone().unwrap_or("passed".into())]
-        };
-        let rows = self.handover_search.iter().flat_map(|search| &search.steps).map(row).collect();
-        Table { head: vec!["handovers a second", "result"], rows }
     }
 }

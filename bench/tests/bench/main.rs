@@ -3,6 +3,7 @@
 mod back_ends;
 mod captures;
 mod commands;
+mod gateways;
 mod golden;
 mod limits;
 mod link_types;

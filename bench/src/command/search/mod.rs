@@ -102,17 +102,19 @@ pub(crate) fn highest_rate(
         let mut kept = best.take().filter(|_| !passed && bracket.passed.is_some()).unwrap_or(trial);
         let Some(next) = next else {
             let search = Search { gbps: gbps * bracket.passed.unwrap_or(0.0), steps, latency: Vec::new() };
-            conclude(&mut kept.record, search, is_judged);
+            let limit = search.steps.iter().rev().find_map(|step| step.reason.as_deref());
+            conclude(&mut kept.record, search.gbps > 0.0, limit.unwrap_or_default(), is_judged);
+            kept.record.search = Some(search);
             return Ok(kept);
         };
         (best, factor) = (Some(kept), next);
     }
 }
 
-/// `is_judged` says whether the last trial could be.
-fn conclude(record: &mut Record, search: Search, is_judged: bool) {
-    let limit = search.steps.iter().rev().find_map(|step| step.reason.as_deref()).unwrap_or_default();
-    if search.gbps > 0.0 {
+/// Says how a search ended: whether any rate passed, why the last that did not failed, and whether the last
+/// trial could be judged.
+pub(crate) fn conclude(record: &mut Record, any_passed: bool, limit: &str, is_judged: bool) {
+    if any_passed {
         let how = if is_judged { "ended where" } else { "stopped early, so a higher rate may pass:" };
         record.notes.push(format!("the search {how} {limit}"));
         // The figure of a search is its rate, which noise in the tail does not put in doubt.
@@ -125,7 +127,6 @@ fn conclude(record: &mut Record, search: Search, is_judged: bool) {
         record.missed_thresholds.extend(is_judged.then(|| detail.clone()));
         record.thresholds.push(Threshold { key: "search".into(), standing, detail });
     }
-    record.search = Some(search);
 }
 
 /// A trial that the machine decided gets a second try, and one with too few samples a longer one.

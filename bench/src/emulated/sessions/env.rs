@@ -101,7 +101,7 @@ fn first(queue: &Queue) -> Time {
 impl Env {
     pub(super) fn alarm(&mut self, (session, handover): (u32, u32), after: Duration, alarm: Alarm) {
         // No End Marker orders the two paths of a buffering gateway, so the old one must be empty first.
-        let is_step = alarm == Alarm::GapOver && !self.plan.procedure.buffers();
+        let is_step = alarm == Alarm::Forget || alarm == Alarm::GapOver && !self.plan.procedure.buffers();
         let queue = if is_step { &mut self.alarms.steps } else { &mut self.alarms.timeouts };
         queue.push(Reverse((self.now + after, session, handover, alarm)));
     }

@@ -15,7 +15,8 @@ impl Session {
         self.record_interruption(env);
         env.tally.attempted += 1;
         env.tally.findings.watch(self.index);
-        (self.leg, self.phase, self.is_watched) = (self.leg + 1, Phase::Duplicating, true);
+        self.enter(Phase::Duplicating);
+        (self.leg, self.is_watched) = (self.leg + 1, true);
         (self.old_tunnel, self.awaits_new_path) = (OldTunnel::Open, None);
         let procedure = env.plan.procedure;
         self.handover = Some(Box::new(Handover { holds: !procedure.buffers(), ..Handover::default() }));
@@ -37,23 +38,27 @@ impl Session {
             [uplink].iter().chain(&downlink).for_each(|tunnel| env.link.allow(tunnel.address));
             (self.uplink, self.downlink) = (Some(uplink), downlink);
         }
-        let Some(handover) = &mut self.handover else { return };
         let is_paging = env.plan.procedure == Procedure::Paging;
+        // A late report may be for an earlier idle period, so only their number tells of one too many.
+        if is_paging && news == News::DataWaiting {
+            if self.reports >= self.leg {
+                let periods = self.leg;
+                let example = || format!("there were more reports than its {periods} idle periods");
+                return env.raise(Rule::ReportRepeated, self.index, None, example);
+            }
+            self.reports += 1;
+        }
+        let Some(handover) = &mut self.handover else { return };
         match (handover.stage, news) {
-            (stage, News::DataWaiting(sequence)) if is_paging => match handover.report.replace(sequence) {
-                None if stage == Stage::Idle => self.leave(env),
-                Some(earlier) if earlier != sequence => env.raise(Rule::ReportRepeated, self.index, None, || {
-                    format!("the reports with sequence numbers {earlier} and {sequence} are for one idle period")
-                }),
-                _ => {}
-            },
+            (Stage::Idle, News::DataWaiting) => self.leave(env),
+            (Stage::Preparing, News::DataWaiting) => handover.is_reported = true,
             (Stage::Preparing, News::Forwarding(tunnel)) => {
                 env.link.allow(tunnel.address);
                 handover.tunnel = Some(tunnel);
                 self.leave(env);
             }
             // The report may overtake the answer.
-            (Stage::Preparing, News::Done) if is_paging && handover.report.is_none() => {
+            (Stage::Preparing, News::Done) if is_paging && !handover.is_reported => {
                 handover.stage = Stage::Idle;
                 env.alarm((self.index, self.leg), env.plan.patience, Alarm::Unpaged);
             }

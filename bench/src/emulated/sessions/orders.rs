@@ -49,6 +49,6 @@ pub(crate) enum News {
     Forwarding(Endpoint),
     /// Any other order has been carried out.
     Done,
-    /// The gateway reports downlink for an idle UE, in the message with this sequence number.
-    DataWaiting(u32),
+    /// The gateway reports downlink for an idle UE.
+    DataWaiting,
 }

@@ -33,7 +33,6 @@ pub(crate) enum Procedure {
 }
 
 impl Procedure {
-    #[expect(dead_code)]
     pub(crate) const ALL: [Self; 5] =
         [Self::PathSwitch, Self::Indirect, Self::Buffered, Self::Paging, Self::Duplicate];
 

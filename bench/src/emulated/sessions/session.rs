@@ -49,8 +49,7 @@ pub(super) struct Handover {
     /// Packets that went into that tunnel, and that came out.
     pub relayed: (u32, u32),
     pub episode: Episode,
-    /// The sequence number of the data report.
-    pub report: Option<u32>,
+    pub is_reported: bool,
 }
 
 #[derive(Default)]
@@ -82,6 +81,8 @@ pub(super) struct Session {
     pub old_tunnel: OldTunnel,
     /// When the gateway was asked to use the new path, until a packet has come on it.
     pub awaits_new_path: Option<Time>,
+    /// How many times the gateway has reported data for it.
+    pub reports: u32,
     /// Its frames are being kept as evidence.
     pub is_watched: bool,
     /// Downlink, then uplink.
@@ -121,6 +122,7 @@ impl Session {
             handover: None,
             old_tunnel: OldTunnel::Open,
             awaits_new_path: None,
+            reports: 0,
             is_watched: false,
             streams: Default::default(),
         }
@@ -183,6 +185,12 @@ impl Session {
         }
         let (id, is_late) = (delivery.packet.id, tally.score.reordered > before.reordered);
         Receipt::First { id, is_late, ends_hole: delivery.awaited.id != id }
+    }
+
+    /// What is still on its way will meet the handover too.
+    pub(super) fn enter(&mut self, phase: Phase) {
+        self.phase = phase;
+        self.streams.iter_mut().for_each(|stream| stream.ledger.enter(phase));
     }
 
     /// Records the latest handover's interruption: of the downlink, or of the uplink if there is none.

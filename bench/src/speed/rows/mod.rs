@@ -2,6 +2,7 @@
 
 mod duplicate;
 mod eea;
+mod gateway_load;
 mod gea3;
 mod handovers;
 mod lte_handover;
@@ -35,5 +36,6 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "tail-forwarded", measure: tail::forwarded },
     Row { name: "handovers", measure: handovers::measure },
     Row { name: "gateway-switches", measure: switches::measure },
+    Row { name: "gateway-load", measure: gateway_load::measure },
     Row { name: "policy", measure: policy::measure },
 ];

@@ -15,6 +15,8 @@ use crate::emulated::sessions::News;
 /// Both protocols have 24 bits, and GTPv2-C keeps the top one for Commands (TS 29.274 7.6).
 const SEQUENCE_MASK: u32 = 0x7F_FFFF;
 
+const REMEMBERED: usize = 16;
+
 /// How long a request waits for its response, and how many times it is sent.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Patience {
@@ -56,6 +58,8 @@ pub(crate) struct Client {
     pending: HashMap<u32, Pending>,
     /// In order of time, since every wait is as long. Those of answered requests are skipped.
     deadlines: VecDeque<(Time, u32)>,
+    /// The sequence numbers of each session's latest reports.
+    reported: HashMap<u32, Vec<u32>>,
     pub outbox: VecDeque<Letter>,
     pub news: VecDeque<(u32, News)>,
     /// The first that has not been taken.
@@ -74,7 +78,7 @@ impl Client {
         sequence: u32,
     ) -> Self {
         let ends = [SocketAddr::new(own, dialect.protocol().1), gateway];
-        let (queue, pending, deadlines, outbox, news) = Default::default();
+        let (queue, pending, deadlines, reported, outbox, news) = Default::default();
         Self {
             dialect,
             ends,
@@ -84,6 +88,7 @@ impl Client {
             queue,
             pending,
             deadlines,
+            reported,
             outbox,
             news,
             failure: None,
@@ -136,14 +141,18 @@ impl Client {
                 }
                 errand.session()
             }
-            Heard::Request { len, session, news } => {
+            Heard::Request { sequence, len, session, news } => {
                 // The standards answer to the source, but some gateways send from where they do not listen.
                 let (source, gateway) = (datagram.source_socket(), self.gateway());
                 let also = (source.ip() == gateway.ip() && source != gateway).then_some(source);
                 for to in also.into_iter().chain([gateway]) {
                     self.outbox.push_back(Letter { ends: [at, to], session, message: room[..len].into() });
                 }
-                self.news.extend(session.zip(news));
+                if let Some((session, news)) = session.zip(news)
+                    && self.is_new(session, sequence)
+                {
+                    self.news.push_back((session, news));
+                }
                 session
             }
             Heard::Restart => {
@@ -152,6 +161,17 @@ impl Client {
             }
             Heard::Nothing => None,
         }
+    }
+
+    /// Whether a request of the gateway's is not one that it has sent before.
+    fn is_new(&mut self, session: u32, sequence: u32) -> bool {
+        let latest = self.reported.entry(session).or_default();
+        let is_new = !latest.contains(&sequence);
+        if is_new {
+            latest.truncate(REMEMBERED - 1);
+            latest.insert(0, sequence);
+        }
+        is_new
     }
 
     /// Sends what the window has room for. No wait ends while the port has a backlog.

@@ -30,6 +30,7 @@ pub(crate) enum Heard {
     Response(u32),
     /// A request, whose response has been written and is this long.
     Request {
+        sequence: u32,
         len: usize,
         session: Option<u32>,
         news: Option<News>,

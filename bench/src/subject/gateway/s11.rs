@@ -115,6 +115,7 @@ impl Dialect for S11 {
             (ECHO, _) => {
                 let written = Pdu::new(Version::V2, teid, sequence, Message::EchoResponse).emit(out);
                 return written.map_or(Heard::Nothing, |len| Heard::Request {
+                    sequence,
                     len,
                     session: None,
                     news: None,
@@ -131,10 +132,15 @@ impl Dialect for S11 {
             (_, false) if kind % 2 == 1 => return Heard::Response(sequence),
             _ => None,
         };
-        let news = (kind == DATA_NOTIFICATION).then_some(News::DataWaiting(sequence));
+        let news = (kind == DATA_NOTIFICATION).then_some(News::DataWaiting);
         let written =
             answer.and_then(|(session, teid, it)| Some((session, it.emit(teid, sequence, out).ok()?)));
-        written.map_or(Heard::Nothing, |(session, len)| Heard::Request { len, session: Some(session), news })
+        written.map_or(Heard::Nothing, |(session, len)| Heard::Request {
+            sequence,
+            len,
+            session: Some(session),
+            news,
+        })
     }
 
     fn conclude(&mut self, errand: Errand, response: &[u8]) -> Result<Sequel, String> {

@@ -145,7 +145,7 @@ impl Dialect for Pfcp {
                 Some(Message::HeartbeatResponse(Heartbeat { recovery: Some(self.recovery) }))
             }
             Some(Ok(Message::SessionReportRequest(report))) => {
-                news = report.report_type.has(ReportType::DLDR).then_some(News::DataWaiting(sequence));
+                news = report.report_type.has(ReportType::DLDR).then_some(News::DataWaiting);
                 let cause = if own_seid.is_some() { Cause::ACCEPTED } else { Cause::SESSION_NOT_FOUND };
                 Message::answer(kind, Response { cause, ..Response::default() })
             }
@@ -164,7 +164,7 @@ impl Dialect for Pfcp {
             }
         };
         match answer.map(|message| Pdu { seid: own_seid.unwrap_or(0), sequence, message }.emit(out)) {
-            Some(Ok(len)) => Heard::Request { len, session: session.map(|it| it as u32), news },
+            Some(Ok(len)) => Heard::Request { sequence, len, session: session.map(|it| it as u32), news },
             _ => Heard::Nothing,
         }
     }
