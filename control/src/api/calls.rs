@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::identity::CellNumber;
 use crate::model::notice::Notice;
-use crate::model::request::{Reply, Request, Status};
+use crate::model::request::{Reply, Request};
+use crate::model::timings::TimedStatus;
 use crate::schema;
 use crate::text::Span;
 
@@ -75,8 +76,9 @@ pub(crate) enum Call {
 #[derive(Debug)]
 pub(crate) enum Answer {
     Node(Reply),
+    Status(Box<TimedStatus>),
     Notices(Notices),
     /// With the count of each kind of notice.
-    Metrics(Box<Status>, BTreeMap<&'static str, u64>),
+    Metrics(Box<TimedStatus>, BTreeMap<&'static str, u64>),
     Drain(DrainReport),
 }

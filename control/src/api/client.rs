@@ -15,6 +15,7 @@ use super::replies;
 use super::routes::Operation;
 use crate::model::config::Token;
 use crate::model::request::{MobileView, Reply, Request, Status};
+use crate::model::timings::TimedStatus;
 
 /// Longer than the server's own, so that its answer names the cause.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -60,6 +61,11 @@ impl Client {
     }
 
     pub fn status(&self) -> Result<Status, Error> {
+        self.fetch(Outgoing::new(Operation::Status, &[]))
+    }
+
+    /// The status, with the residence of packets and the duration of handovers.
+    pub fn timed_status(&self) -> Result<TimedStatus, Error> {
         self.fetch(Outgoing::new(Operation::Status, &[]))
     }
 

@@ -15,6 +15,7 @@ mod outgoing;
 mod replies;
 mod routes;
 mod service;
+mod timings;
 mod traffic;
 
 pub use address::Address;

@@ -3,12 +3,13 @@
 use super::bodies::*;
 use super::calls::{DrainOrder, DrainReport, Notices};
 use super::http::{Route, routes};
-use crate::model::request::{Progress, Status};
+use crate::model::request::Progress;
+use crate::model::timings::TimedStatus;
 use crate::policy::roster::{Decided, Domain, Record};
 
 routes! { pub(crate) Operation, ROUTES:
     Status      GET    "/v1/status"                      "Counters, drops and peers"
-        .gives::<Status>();
+        .gives::<TimedStatus>();
     List        GET    "/v1/mobiles"                     "A page of mobiles"
         .gives::<Mobiles>().query(&["from", "limit"]);
     Add         POST   "/v1/mobiles"                     "Add all of these mobiles, or none"

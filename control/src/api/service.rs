@@ -22,8 +22,13 @@ impl Service for Access {
     fn present(answer: Answer) -> Result<Payload, Rejection> {
         match answer {
             Answer::Node(reply) => reply_json(&reply).map(Payload::Json).map_err(Rejection::internal),
+            Answer::Status(status) => Payload::json(&status),
             Answer::Notices(notices) => Payload::json(&notices),
-            Answer::Metrics(status, notices) => http::metrics::text(&metrics::render(&status, &notices)),
+            Answer::Metrics(status, notices) => {
+                let mut registry = metrics::render(&status.status, &notices);
+                super::timings::register(&mut registry, &status.timings);
+                http::metrics::text(&registry)
+            }
             Answer::Drain(report) => Payload::json(&report),
         }
     }

@@ -6,8 +6,9 @@ use std::thread;
 use std::time::Instant;
 
 use baton::gateway::views as gateway;
-use baton::request::{Outcomes, Status, Traffic};
+use baton::request::{Outcomes, Traffic};
 use baton::text::Span;
+use baton::timings::{TimedStatus, Timings};
 use serde::{Deserialize, Serialize};
 
 use super::failure::Result;
@@ -23,7 +24,7 @@ type Drops = BTreeMap<String, u64>;
 #[serde(untagged)]
 enum AnyStatus {
     Gateway(Box<gateway::Status>),
-    Access(Box<Status>),
+    Access(Box<TimedStatus>),
 }
 
 #[derive(clap::Args)]
@@ -81,7 +82,8 @@ fn paths(traffic: &Traffic) -> [(&str, u64, u64); 3] {
 }
 
 /// `earlier` is the status of so many seconds ago.
-fn show(out: &mut impl Write, status: &Status, earlier: Option<(f64, &Status)>) -> io::Result<()> {
+fn show(out: &mut impl Write, timed: &TimedStatus, earlier: Option<(f64, &TimedStatus)>) -> io::Result<()> {
+    let (status, earlier) = (&timed.status, earlier.map(|(seconds, before)| (seconds, &before.status)));
     let (state, workers) =
         (if status.draining { "draining" } else { "serving" }, count(status.workers as u64, "worker"));
     writeln!(out, "node {}: {state}, {workers}, {} kernel", status.name, status.kernel)?;
@@ -96,6 +98,7 @@ fn show(out: &mut impl Write, status: &Status, earlier: Option<(f64, &Status)>) 
     {
         writeln!(out, "{role:<24}{completed:>14}{cancelled:>14}{failed:>14}")?;
     }
+    show_times(out, &timed.timings)?;
 
     show_drops(out, &status.drops, earlier.map(|(_, before)| &before.drops))?;
 
@@ -156,6 +159,29 @@ fn show_gateway(
     })
 }
 
+/// Leaves out what has no samples.
+fn show_times(out: &mut impl Write, timings: &Timings) -> io::Result<()> {
+    let phases = timings.residence_ns.named().map(|(phase, times)| (format!("residence {phase}"), times));
+    let mut rows = phases
+        .into_iter()
+        .chain([("handover".into(), &timings.handover_ns)])
+        .filter(|row| row.1.count > 0)
+        .peekable();
+    if rows.peek().is_some() {
+        writeln!(out, "\n{:<24}{:>14}{:>14}{:>14}{:>14}", "TIMES", "p50", "p99", "p99.9", "samples")?;
+    }
+    for (name, times) in rows {
+        // A percentile needs ten samples beyond it.
+        let [p50, p99, p99_9] =
+            [(times.p50, 20), (times.p99, 1000), (times.p99_9, 10_000)].map(|(nanos, needed)| {
+                let (scale, unit) = if nanos < 1_000_000 { (1e3, "µs") } else { (1e6, "ms") };
+                format!("{:.1} {unit}{}", nanos as f64 / scale, if times.count < needed { "?" } else { "" })
+            });
+        writeln!(out, "{name:<24}{p50:>14}{p99:>14}{p99_9:>14}{:>14}", times.count)?;
+    }
+    Ok(())
+}
+
 fn show_held(out: &mut impl Write, now: u64, peak: u64) -> io::Result<()> {
     writeln!(out, "{}B held, {}B at most", scaled(now as f64), scaled(peak as f64))
 }
@@ -209,7 +235,9 @@ mod tests {
         let traffic =
             Traffic { downlink_packets: 500_000, downlink_bytes: 500_000_000, ..Traffic::default() };
         let mut screen = Vec::new();
-        show(&mut screen, &Status { traffic, ..Status::default() }, Some((2.0, &Status::default()))).unwrap();
+        let mut now = TimedStatus::default();
+        now.status.traffic = traffic;
+        show(&mut screen, &now, Some((2.0, &TimedStatus::default()))).unwrap();
         let screen = String::from_utf8(screen).unwrap();
         assert!(screen.contains("250.00 kpps") && screen.contains("2.00 Gbps"), "{screen}");
     }

@@ -16,7 +16,8 @@ use super::threads::Control;
 use crate::api::http::Answerer;
 use crate::api::{Access, Answer, Call, DrainOrder};
 use crate::model::config::{Config, NodeConfig};
-use crate::model::request::{Refusal, Reply, Request, Ticket};
+use crate::model::request::{Refusal, Reply, Request, Status, Ticket};
+use crate::model::timings::TimedStatus;
 use crate::node::{Boot, Node};
 
 /// How long a node that is stopping waits for its handovers, beyond `timers.completion`.
@@ -68,6 +69,10 @@ struct Desk<'a> {
     /// The node stops once it is idle, or at this time.
     settling: Option<(Time, Answerer<Access>)>,
     last_unsettled: Time,
+}
+
+fn timed(node: &Node, status: Status) -> Box<TimedStatus> {
+    Box::new(TimedStatus { status, timings: node.timings() })
 }
 
 fn ask(node: &mut Node, ticket: &mut u64, request: Request) -> Ticket {
@@ -188,9 +193,14 @@ impl<'a> Desk<'a> {
         }
         while let Some((ticket, reply)) = self.node.reply() {
             match (self.callers.remove(&ticket), &mut self.drain) {
-                (Some(Caller::Plain(answerer)), _) => answerer.answer(reply.map(Answer::Node)),
+                (Some(Caller::Plain(answerer)), _) => answerer.answer(reply.map(|reply| match reply {
+                    Reply::Status(status) => Answer::Status(timed(&self.node, *status)),
+                    reply => Answer::Node(reply),
+                })),
                 (Some(Caller::Metrics(answerer)), _) => answerer.answer(reply.map(|reply| match reply {
-                    Reply::Status(status) => Answer::Metrics(status, self.journal.counts.clone()),
+                    Reply::Status(status) => {
+                        Answer::Metrics(timed(&self.node, *status), self.journal.counts.clone())
+                    }
                     reply => Answer::Node(reply),
                 })),
                 (None, Some(drain)) => drain.hear(ticket, reply),

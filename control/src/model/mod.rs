@@ -9,3 +9,4 @@ pub(crate) mod named;
 pub(crate) mod notice;
 pub mod request;
 pub(crate) mod secret;
+pub mod timings;

@@ -3,21 +3,39 @@
 use std::collections::BTreeMap;
 
 use baton_engine::DropReason;
-use baton_io::{Handle, Totals};
+use baton_io::{Handle, Residence, Times, Totals};
 
 use crate::model::request::{Status, Ticket};
+use crate::model::timings::{self, Distribution, Timings};
 
-#[derive(Default)]
 pub(super) struct Census {
     /// Asked since the present count began, so they need the next.
     queued: Vec<Ticket>,
     counting: Vec<Ticket>,
     totals: Vec<Totals>,
+    /// Of all workers, up to the latest count.
+    residence: Residence,
+    /// The durations of the handovers that this node has completed as the source.
+    pub handovers: Times,
+}
+
+impl Default for Census {
+    fn default() -> Self {
+        let (queued, counting, totals, residence) = Default::default();
+        Self { queued, counting, totals, residence, handovers: baton_io::times() }
+    }
 }
 
 impl Census {
     pub(super) fn ask(&mut self, ticket: Ticket) {
         self.queued.push(ticket);
+    }
+
+    pub(super) fn timings(&self) -> Timings {
+        Timings {
+            residence_ns: timings::Residence::of(&self.residence),
+            handover_ns: Distribution::of(&self.handovers),
+        }
     }
 
     /// Returns who asked and the workers' part of the answer, once every worker has given it.
@@ -27,8 +45,10 @@ impl Census {
             workers.iter_mut().for_each(Handle::request_totals);
         }
         self.totals.extend(workers.iter_mut().filter_map(Handle::totals));
-        (self.totals.len() == workers.len())
-            .then(|| (std::mem::take(&mut self.counting), sum(self.totals.drain(..))))
+        (self.totals.len() == workers.len()).then(|| {
+            workers.iter_mut().for_each(|worker| worker.add_residence(&mut self.residence));
+            (std::mem::take(&mut self.counting), sum(self.totals.drain(..)))
+        })
     }
 }
 

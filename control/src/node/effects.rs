@@ -82,6 +82,7 @@ impl Node {
             Effect::Complain(host, notice) => {
                 outbox.complain(env.now, env.config.timers.echo.0, host, notice)
             }
+            Effect::Took(span) => self.census.handovers.saturating_record(span.as_nanos() as u64),
             Effect::Count(reason) => *outbox.drops.entry(reason).or_default() += 1,
         }
     }

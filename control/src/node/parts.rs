@@ -17,6 +17,7 @@ use super::timers::Timers;
 use super::workers::Workers;
 use crate::model::notice::Notice;
 use crate::model::request::{Refusal, Reply, Ticket};
+use crate::model::timings::Timings;
 use crate::procedure::{Effect, Env};
 use crate::store::{Receipt, Record};
 use crate::{gb, gtpc};
@@ -66,6 +67,11 @@ impl Node {
     /// Whether no handover is under way and no request awaits its answer.
     pub fn is_idle(&self) -> bool {
         self.contexts.moving + self.handovers.relays.len() + self.gtpc.pending() == 0
+    }
+
+    /// The residence of packets, as of the latest reply to `Request::Status`, and the duration of handovers.
+    pub fn timings(&self) -> Timings {
+        self.census.timings()
     }
 
     /// The records since the last call, and how many there have been in all.

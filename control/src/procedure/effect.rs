@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use baton_engine::{Attempt, BearerId, Bvc, Owner, PathId, Step, Time};
 use baton_wire::gtpc::Message;
@@ -57,6 +58,8 @@ pub(crate) enum Effect {
     Complain(IpAddr, Notice),
     /// Counts a message that is dropped, by its reason.
     Count(&'static str),
+    /// Records how long a handover took to complete.
+    Took(Duration),
 }
 
 /// A GTP-C message, and what a peer gets with it.

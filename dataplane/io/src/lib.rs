@@ -51,3 +51,4 @@ pub use worker::{
     GatewayHandle, GatewayTotals, GatewayWorker, Handle, Machine, Mark, Tap, Totals, Turn, Worker,
     gateway_workers, pipe, workers,
 };
+pub use worker::{Residence, Stopwatch, Times, times};

@@ -14,7 +14,7 @@ use crate::handover::input::conclude;
 use crate::model::config::{Cell, CellNumber};
 use crate::model::mobile::MAX_BEARERS;
 use crate::model::notice::{Outcome, Role};
-use crate::procedure::{Cause, Env};
+use crate::procedure::{Cause, Effect, Env};
 use crate::ue::{Bearer, Ue};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +80,7 @@ pub(crate) struct Source {
     pub(super) confirmed: bool,
     /// Why the handover is being given up.
     pub(super) cancel: Option<Cause>,
+    began: Time,
     pub clock: Clock,
 }
 
@@ -117,6 +118,7 @@ impl Source {
             complete: false,
             confirmed: false,
             cancel: None,
+            began: env.now,
             clock: Clock::STOPPED,
         }))
     }
@@ -172,6 +174,9 @@ impl Source {
     }
 
     pub(super) fn conclude(&self, ue: &Ue, env: &mut Env, outcome: Outcome, cause: Option<&Cause>) {
+        if outcome == Outcome::Completed {
+            env.push(Effect::Took(env.now.since(self.began)));
+        }
         conclude(env, (ue, Role::Source), (ue.cell, self.target.id), outcome, cause);
     }
 }

@@ -7,7 +7,7 @@ use baton_wire::Teid;
 use baton_wire::gtpu::{self, Message};
 
 use super::command::Step;
-use crate::buffer::{Packet, Store};
+use crate::buffer::{Packet, Phase, Store};
 use crate::counters::DropReason;
 use crate::handover::{Source, Target};
 use crate::id::{Address, BearerId, Inlet, Owner};
@@ -34,6 +34,7 @@ pub(crate) struct Bearer {
     pub armed: Time,
     /// It is in the list of bearers that run next turn.
     pub runnable: bool,
+    has_moved: bool,
     role: Role,
     pub leg: Leg,
 }
@@ -53,11 +54,22 @@ impl Bearer {
             target.begin(&mut leg);
             Role::Target(target)
         });
-        Self { id, owner, armed: Time::NEVER, runnable: false, role, leg }
+        Self { id, owner, armed: Time::NEVER, runnable: false, has_moved: false, role, leg }
     }
 
     fn is_serving(&self) -> bool {
         matches!(self.role, Role::Serving)
+    }
+
+    /// That of a packet which comes now, by `inlet`.
+    #[inline]
+    pub(crate) fn phase(&self, inlet: Inlet) -> Phase {
+        match inlet {
+            Inlet::ForwardedDownlink | Inlet::ForwardedUplink => Phase::Forwarded,
+            _ if !self.is_serving() => Phase::Duplicating,
+            _ if self.has_moved => Phase::After,
+            _ => Phase::Steady,
+        }
     }
 
     /// Takes a G-PDU or an End Marker.
@@ -74,6 +86,7 @@ impl Bearer {
         if !known {
             return cx.discard(packet, DropReason::WrongSender);
         }
+        packet.stamp.set_phase(self.phase(inlet));
         if let Some((hop, teid)) = self.relays_to(inlet) {
             cx.shared.counters.count_relayed(inlet, payload.len());
             return match gtpu::set_teid(&mut packet, teid) {
@@ -168,7 +181,8 @@ impl Bearer {
 
     /// Takes a PDU from the radio. An empty one only shows that the mobile is there.
     #[inline]
-    pub(crate) fn take_uplink(&mut self, cx: &mut Context, pdu: Packet, tagged: Number) {
+    pub(crate) fn take_uplink(&mut self, cx: &mut Context, mut pdu: Packet, tagged: Number) {
+        pdu.stamp.set_phase(self.phase(Inlet::Radio));
         if let Role::Target(target) = &mut self.role {
             target.hear(cx);
         }
@@ -236,6 +250,7 @@ impl Bearer {
     }
 
     fn end_role(&mut self, cx: &mut Context) {
+        self.has_moved = true;
         match std::mem::replace(&mut self.role, Role::Serving) {
             Role::Serving => {}
             Role::Source(source) => cx.shared.raise(Raised::Spent(source)),

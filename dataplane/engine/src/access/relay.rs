@@ -31,6 +31,7 @@ pub(crate) fn relay(
     }
     frame.narrow(0, start + len);
     frame.interface = route.interface;
+    frame.stamp.set_phase(bearer.phase(inlet));
     let octets = &mut frame[..];
     let written = gtpu::set_teid(&mut octets[start..], teid)
         .ok()

@@ -1,9 +1,11 @@
 //! Where packets lie: in a port's buffers, or in the store while they wait on a timer.
 
 mod packet;
+mod stamp;
 mod store;
 mod wheel;
 
 pub use packet::{BURST, HEADROOM, Interface, Packet, Pool};
+pub use stamp::{Phase, Stamp};
 pub(crate) use store::{Entry, Label, Queue, Store, region};
 pub(crate) use wheel::Wheel;

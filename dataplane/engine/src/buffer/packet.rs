@@ -2,6 +2,8 @@
 
 use std::ops::{Deref, DerefMut};
 
+use super::stamp::Stamp;
+
 /// The most packets that one `receive` returns: one for each lane of the widest cipher kernel.
 pub const BURST: usize = 64;
 
@@ -23,6 +25,8 @@ pub struct Packet {
     end: u16,
     /// Where the packet came in, or is to go out.
     pub interface: Interface,
+    #[doc(hidden)]
+    pub stamp: Stamp,
 }
 
 impl Packet {
@@ -30,7 +34,7 @@ impl Packet {
     #[inline]
     pub fn new(room: &'static mut [u8], start: usize, len: usize, interface: Interface) -> Self {
         let end = (start + len).min(room.len());
-        Self { room, start: start.min(end) as u16, end: end as u16, interface }
+        Self { room, start: start.min(end) as u16, end: end as u16, interface, stamp: Stamp::default() }
     }
 
     /// The whole buffer, and where in it the packet starts and how long it is. For ports.

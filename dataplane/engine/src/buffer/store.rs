@@ -6,6 +6,7 @@ use baton_cipher::prefetch;
 use baton_wire::GtpSn;
 
 use super::packet::Packet;
+use super::stamp::Stamp;
 use crate::number::Number;
 use crate::time::Time;
 
@@ -36,6 +37,7 @@ pub(crate) struct Label {
 struct Cell {
     label: Label,
     len: u16,
+    is_stamped: bool,
     next_packet: u32,
 }
 
@@ -75,6 +77,8 @@ pub(crate) struct Store {
     cells: Vec<Cell>,
     /// Apart from `cells`, so that releasing a packet touches little memory.
     next_cell: Vec<u32>,
+    /// Also apart, since a copy that is only retained has none.
+    stamps: Vec<Stamp>,
     octets: Vec<Octets>,
     free: Vec<u32>,
     fewest_free: usize,
@@ -85,9 +89,13 @@ impl Store {
     pub(crate) fn new(bytes: usize) -> Self {
         let cells = (bytes / CELL).min(NONE as usize);
         Self {
-            cells: vec![Cell { label: Label::default(), len: 0, next_packet: NONE }; cells],
+            cells: vec![
+                Cell { label: Label::default(), len: 0, is_stamped: false, next_packet: NONE };
+                cells
+            ],
             next_cell: vec![NONE; cells],
             // Not zeros, so that the pages are mapped now and not on the packet path.
+            stamps: vec![Stamp(1); cells],
             octets: vec![Octets([1; CELL]); cells],
             free: (0..cells as u32).rev().collect(),
             fewest_free: cells,
@@ -144,10 +152,22 @@ impl Store {
             self.octets[cell as usize].0[..chunk.len()].copy_from_slice(chunk);
             self.next_cell[cell as usize] = std::mem::replace(&mut first, cell);
         }
-        self.cells[first as usize] = Cell { label, len: bytes.len() as u16, next_packet: NONE };
+        self.cells[first as usize] =
+            Cell { label, len: bytes.len() as u16, is_stamped: false, next_packet: NONE };
         self.fewest_free = self.fewest_free.min(self.free.len());
         self.entries += 1;
         Some(Entry(first))
+    }
+
+    /// Makes the entry stand for the packet that has this stamp, and not for a copy of it.
+    pub(crate) fn stamp(&mut self, entry: &Entry, stamp: Stamp) {
+        (self.cells[entry.0 as usize].is_stamped, self.stamps[entry.0 as usize]) = (true, stamp);
+    }
+
+    /// Only the first packet that is made of an entry gets its stamp.
+    pub(crate) fn take_stamp(&mut self, entry: &Entry) -> Stamp {
+        let is_stamped = std::mem::take(&mut self.cells[entry.0 as usize].is_stamped);
+        if is_stamped { self.stamps[entry.0 as usize] } else { Stamp::default() }
     }
 
     pub(crate) fn label(&mut self, entry: &Entry) -> &mut Label {

@@ -146,6 +146,9 @@ impl Source {
         if (queued || self.keeps_copies())
             && let Some(entry) = cx.keep(&packet, label)
         {
+            if queued {
+                cx.store().stamp(&entry, packet.stamp);
+            }
             cx.store().push(if queued { &mut self.unforwarded } else { &mut leg.down.pending }, entry);
         }
         if queued {

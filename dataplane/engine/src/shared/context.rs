@@ -226,7 +226,8 @@ impl Context<'_> {
     pub(crate) fn hold(&mut self, packet: Packet, label: Label, packets: usize) -> Option<Entry> {
         let entry = self
             .admit(packets, usize::MAX, packet.len())
-            .and_then(|()| self.store().keep(&packet, label).ok_or(DropReason::StoreFull));
+            .and_then(|()| self.store().keep(&packet, label).ok_or(DropReason::StoreFull))
+            .inspect(|entry| self.store().stamp(entry, packet.stamp));
         self.pool.give(packet);
         entry.map_err(|reason| self.count(reason, 1)).ok()
     }
@@ -246,6 +247,7 @@ impl Context<'_> {
             self.discard(packet, DropReason::TooLong);
             return None;
         }
+        packet.stamp = self.store().take_stamp(entry);
         Some(packet)
     }
 

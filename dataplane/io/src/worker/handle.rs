@@ -7,6 +7,7 @@ use rtrb::{Consumer, Producer};
 
 use super::machine::Machine;
 use super::pipe::{Inlet, Outlet};
+use super::stopwatch::{Dial, Residence};
 use super::tap::{Mark, Tap};
 
 pub(super) enum Order<C> {
@@ -31,6 +32,7 @@ pub struct Handle<M: Machine = Engine> {
     pub(super) events: Consumer<M::Event>,
     pub(super) incoming: Outlet,
     pub(super) totals: Consumer<M::Totals>,
+    pub(super) dial: Option<Dial>,
     pub(super) taps: Consumer<Box<Tap>>,
     pub(super) waiting: VecDeque<(Order<M::Command>, Vec<u8>)>,
 }
@@ -108,6 +110,12 @@ impl<M: Machine> Handle<M> {
     pub fn incoming(&mut self, frame: &mut Vec<u8>) -> bool {
         frame.clear();
         self.incoming.pop(|front, back, _| frame.extend(front.iter().chain(back))).is_some()
+    }
+
+    /// Adds to `total` the residence that was recorded between the last two answers to `request_totals`.
+    #[doc(hidden)]
+    pub fn add_residence(&mut self, total: &mut Residence) {
+        self.dial.iter_mut().for_each(|dial| dial.read(total));
     }
 
     /// The answer to `request_totals`, once it has come.

@@ -1,6 +1,6 @@
 //! A bounded, lock-free, single-producer queue of datagrams between two threads.
 
-use baton_engine::{Interface, Packet, Pool};
+use baton_engine::{Interface, Packet, Pool, Stamp};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 /// Before each datagram: its length, and the interface that it came in on.
@@ -26,14 +26,23 @@ impl Inlet {
 
     /// False if there is no room.
     pub fn push(&mut self, datagram: &[u8], interface: Interface) -> bool {
+        self.push_after([], datagram, interface)
+    }
+
+    /// For [`Outlet::pop_stamped`].
+    pub(super) fn push_stamped(&mut self, packet: &Packet) -> bool {
+        self.push_after(packet.stamp.0.to_le_bytes(), packet, packet.interface)
+    }
+
+    fn push_after<const N: usize>(&mut self, prefix: [u8; N], datagram: &[u8], interface: Interface) -> bool {
         let (Ok(len), Ok(mut chunk)) =
-            (u16::try_from(datagram.len()), self.0.write_chunk(HEADER + datagram.len()))
+            (u16::try_from(datagram.len()), self.0.write_chunk(N + HEADER + datagram.len()))
         else {
             return false;
         };
         let (front, back) = chunk.as_mut_slices();
         let [low, high] = len.to_le_bytes();
-        for (at, bytes) in [(0, &[low, high, interface.0][..]), (HEADER, datagram)] {
+        for (at, bytes) in [(0, &prefix[..]), (N, &[low, high, interface.0]), (N + HEADER, datagram)] {
             let (near, far) = bytes.split_at(front.len().saturating_sub(at).min(bytes.len()));
             let (near_at, far_at) = (at.min(front.len()), at.saturating_sub(front.len()));
             front[near_at..][..near.len()].copy_from_slice(near);
@@ -59,6 +68,15 @@ impl Outlet {
         let taken = take(front, back, interface);
         chunk.commit_all();
         Some(taken)
+    }
+
+    /// As `pop_packet`, from a pipe into which only [`Inlet::push_stamped`] writes.
+    pub(super) fn pop_stamped(&mut self, pool: &mut Pool) -> Option<Option<Packet>> {
+        let (chunk, mut octets) = (self.0.read_chunk(size_of::<Stamp>()).ok()?, [0; size_of::<Stamp>()]);
+        octets.iter_mut().zip(chunk).for_each(|(to, from)| *to = from);
+        let mut packet = self.pop_packet(pool)?;
+        packet.iter_mut().for_each(|packet| packet.stamp = Stamp(u64::from_le_bytes(octets)));
+        Some(packet)
     }
 
     /// The next datagram as a packet. The inner `None` means that it found no buffer, and is lost.

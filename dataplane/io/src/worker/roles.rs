@@ -4,11 +4,12 @@ use baton_engine::rules::Gateway;
 use baton_engine::{Engine, Time};
 
 use super::handle::Handle;
+use super::stopwatch::{Stopwatch, stopwatch};
 use super::turn::{Loop, connect};
 use crate::port::Port;
 
 /// An access node's engine, with its ends of the queues.
-pub struct Worker(Loop<Engine>);
+pub struct Worker(Loop<Engine>, Option<Stopwatch>);
 
 /// A gateway's engine, with its ends of the queues.
 #[doc(hidden)]
@@ -21,7 +22,11 @@ pub type GatewayHandle = Handle<Gateway>;
 /// Joins a node's engines to each other and to its control thread. Each queue holds about `depth` items.
 pub fn workers(engines: Vec<Engine>, depth: usize) -> (Vec<Worker>, Vec<Handle>) {
     let (loops, handles) = connect(engines, depth);
-    (loops.into_iter().map(Worker).collect(), handles)
+    let timed = |(turning, handle)| {
+        let (watch, dial) = stopwatch();
+        (Worker(turning, Some(watch)), Handle { dial: Some(dial), ..handle })
+    };
+    loops.into_iter().zip(handles).map(timed).unzip()
 }
 
 /// As `workers`, for a gateway.
@@ -34,7 +39,16 @@ pub fn gateway_workers(engines: Vec<Gateway>, depth: usize) -> (Vec<GatewayWorke
 impl Worker {
     /// One turn of the loop. False if there was nothing to do.
     pub fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool {
-        self.0.turn(now, port)
+        match &mut self.1 {
+            Some(watch) => self.0.turn(now, &mut watch.around(port, |_, _, _| {})),
+            None => self.0.turn(now, port),
+        }
+    }
+
+    /// For a bench, which puts it around the port itself, to calibrate it with a delay on the inside.
+    #[doc(hidden)]
+    pub fn take_stopwatch(&mut self) -> Option<Stopwatch> {
+        self.1.take()
     }
 
     /// For a simulation to inspect.

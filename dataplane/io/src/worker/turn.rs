@@ -71,6 +71,7 @@ pub(super) fn connect<M: Machine>(engines: Vec<M>, depth: usize) -> (Vec<Loop<M>
             events: event_out,
             incoming: incoming_out,
             totals: totals_out,
+            dial: None,
             taps: taps_out,
             waiting: VecDeque::new(),
         };
@@ -146,16 +147,18 @@ impl<M: Machine> Loop<M> {
         self.engine.receive(now, &mut self.received, port.pool());
         let (mut signalling_full, mut handoff_full) = (0, 0);
         for referral in self.engine.referrals() {
-            let (pipe, frame, full) = match referral {
+            let (is_passed, frame, full) = match referral {
                 Referral::Signalling(frame) => {
                     let is_admitted = self.turnstile.admits(now, &frame, self.incoming.room());
-                    (is_admitted.then_some(&mut self.incoming), frame, &mut signalling_full)
+                    (is_admitted && self.incoming.push(&frame, frame.interface), frame, &mut signalling_full)
                 }
-                Referral::Worker(worker, frame) => {
-                    (self.to_workers[worker].as_mut(), frame, &mut handoff_full)
-                }
+                Referral::Worker(worker, frame) => (
+                    self.to_workers[worker].as_mut().is_some_and(|pipe| pipe.push_stamped(&frame)),
+                    frame,
+                    &mut handoff_full,
+                ),
             };
-            *full += usize::from(!pipe.is_some_and(|pipe| pipe.push(&frame, frame.interface)));
+            *full += usize::from(!is_passed);
             port.pool().give(frame);
         }
         self.engine.long_signalling(|frame| {
@@ -170,7 +173,7 @@ impl<M: Machine> Loop<M> {
     fn collect(&mut self, worker: usize, port: &mut dyn Port) {
         let outlet = &mut self.from_workers[worker];
         while self.received.len() < BURST && !outlet.is_empty() {
-            match outlet.pop_packet(port.pool()).flatten() {
+            match outlet.pop_stamped(port.pool()).flatten() {
                 Some(frame) => self.received.push(frame),
                 None => self.engine.count(DropReason::NoBuffer, 1),
             }
