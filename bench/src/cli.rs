@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use crate::command::{self, Status};
-use crate::{gateway, run, simulate, speed};
+use crate::{cost, gateway, run, simulate, speed};
 
 /// Load tester and latency instrument for baton nodes
 #[derive(Parser)]
@@ -25,6 +25,8 @@ enum Command {
     /// Exits 1 for any repeat, reordering or finding, and for any loss beyond --max-loss. Otherwise as `run`.
     #[command(mut_args = gateway::hide_foreign)]
     Gateway(command::Args<gateway::GatewayKeys>),
+    /// Measure what duplication adds to a packet's time at p50, p99 and p99.9, with 95% intervals
+    Cost(command::Args<cost::CostKeys>),
     /// Compare two saved reports, figure by figure
     Diff(command::DiffArgs),
     /// Run seeded faults on a virtual clock, and check the invariants
@@ -44,6 +46,7 @@ fn carry_out(command: Command) -> anyhow::Result<Status> {
         Command::Search(args) => command::search(args),
         Command::Compare(args) => command::compare(args),
         Command::Gateway(args) => gateway::command(args),
+        Command::Cost(args) => cost::command(args),
         Command::Diff(args) => command::diff(args),
         Command::Simulate(args) => simulate::run(args).map(Status::from),
         Command::Lab(args) => command::lab(args).map(|()| Status::Passed),

@@ -6,6 +6,7 @@
 
 mod cli;
 mod command;
+mod cost;
 mod emulated;
 mod gateway;
 mod lab;

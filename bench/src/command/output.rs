@@ -91,7 +91,7 @@ impl Folder {
     }
 
     /// The summary is shown even if the files could not be `written`, and the other way round.
-    pub(super) fn tell(
+    pub(crate) fn tell(
         &self,
         summary: impl Display,
         data: &impl Serialize,

@@ -2,15 +2,12 @@
 
 use std::time::Duration;
 
-use baton_engine::{Kind, Time};
+use baton_engine::Time;
 
 use super::cells::Site;
 use super::env::Env;
 use super::radio::Ran;
 use super::setup::Setup;
-
-/// Handovers begin after this share of the run, so that every bearer is first seen steady.
-const LEAD: f64 = 0.1;
 
 pub(super) struct Itinerary {
     order: Vec<u32>,
@@ -32,10 +29,7 @@ impl Itinerary {
     pub(super) fn new(setup: &Setup) -> Self {
         let mut order: Vec<u32> = (0..setup.mobiles() as u32).collect();
         fastrand::Rng::with_seed(!setup.seed).shuffle(&mut order);
-        // The last handover should end while packets still flow.
-        let one_move = setup.radio.gap + setup.radio.access(Kind::Gprs) * 2 + 3 * setup.round_trip();
-        let first = setup.duration.mul_f64(LEAD);
-        let span = (setup.duration - 2 * first).min((setup.duration - first).saturating_sub(one_move));
+        let (first, span) = setup.handover_span();
         let (waiting, previous) = (vec![0; order.len()], vec![None; order.len()]);
         Self {
             order,

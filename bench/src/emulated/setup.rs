@@ -104,6 +104,8 @@ pub(crate) struct Setup {
     pub backhaul_delay: Duration,
     /// The grant timer that the nodes signal.
     pub signalled_grant: Option<Duration>,
+    /// Each packet is offered this long after it is due.
+    pub generator_delay: Duration,
     pub near_wrap: bool,
     pub end_markers: bool,
     /// The gateway numbers its GTP-U, without a break at a path switch.
@@ -118,7 +120,22 @@ pub(crate) struct Setup {
     pub nodes: Vec<IpAddr>,
 }
 
+/// Handovers begin after this share of the run, so that every bearer is first seen steady.
+const LEAD: f64 = 0.1;
+
 impl Setup {
+    /// The share of a run in which handovers begin.
+    pub(crate) const MOVING: f64 = 1.0 - 2.0 * LEAD;
+
+    /// When the first handover begins, and the span over which all are spread.
+    pub(crate) fn handover_span(&self) -> (Duration, Duration) {
+        // The last handover should end while packets still flow.
+        let one_move = self.radio.gap + self.radio.access(Kind::Gprs) * 2 + 3 * self.round_trip();
+        let first = self.duration.mul_f64(LEAD);
+        let span = (self.duration - 2 * first).min((self.duration - first).saturating_sub(one_move));
+        (first, span)
+    }
+
     /// One mobile that never moves.
     pub(crate) fn new(addresses: Addresses) -> Self {
         Self {
@@ -140,6 +157,7 @@ impl Setup {
             strict: false,
             backhaul_delay: Duration::ZERO,
             signalled_grant: None,
+            generator_delay: Duration::ZERO,
             near_wrap: false,
             end_markers: true,
             gtp_sequence: true,

@@ -147,7 +147,8 @@ impl World {
         let (env, mut offered) = (&mut self.env, 0);
         while offered < BURST
             && env.net.queued() < 4 * BURST
-            && let Some(due) = self.load.next_if(|next| start + next.at <= env.now)
+            && let Some(due) =
+                self.load.next_if(|next| start + next.at + env.setup.generator_delay <= env.now)
         {
             let (ue, flow) = env.setup.place_of(due.bearer);
             env.referee.offer(ue, &due, start);
@@ -209,7 +210,10 @@ impl World {
 
     /// When something is next due, if no frame comes first.
     pub(crate) fn next_due(&mut self) -> Time {
-        let planned = [self.load.peek().map(|due| due.at), self.itinerary.next_due(&self.env.setup)];
+        let planned = [
+            self.load.peek().map(|due| due.at + self.env.setup.generator_delay),
+            self.itinerary.next_due(&self.env.setup),
+        ];
         let planned = planned.into_iter().flatten().filter_map(|after| Some(self.start? + after));
         planned.chain([self.env.air.next_due(), self.core.next_due()]).fold(self.env.alarms.next(), Time::min)
     }

@@ -6,11 +6,15 @@
 mod histogram;
 mod ledger;
 mod phase;
+mod quiet;
 mod score;
+mod slices;
 pub(crate) mod traffic;
 
 pub(crate) use histogram::nanos;
 pub use histogram::{Curve, Histogram, Summary};
 pub(crate) use ledger::{Ledger, Offered};
 pub use phase::{Phase, Phases};
+pub(crate) use quiet::{Passage, Sieve, Stalls};
 pub(crate) use score::{Delivery, Score};
+pub(crate) use slices::Slices;

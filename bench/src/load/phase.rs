@@ -27,6 +27,11 @@ pub struct Phases<T> {
     pub after: T,
 }
 
+impl Phases<Phase> {
+    pub(crate) const ALL: Self =
+        Self { steady: Phase::Steady, duplicating: Phase::Duplicating, after: Phase::After };
+}
+
 impl<T: Copy> Phases<T> {
     /// Each under its name in a report.
     pub(crate) fn named(&self) -> [(&'static str, T); 3] {

@@ -74,7 +74,10 @@ fn figures(run: &Record) -> Vec<Figure> {
         Some(search) => figure("highest rate", Kind::Rate, search.gbps, rate),
         None => figure("rate", Kind::Rate, run.gbps, rate),
     });
-    for (phase, summary) in run.latency_ns.named().into_iter().filter(|(_, summary)| summary.count > 0) {
+    let latency = run.latency_ns.named().map(|(phase, summary)| (phase.to_owned(), summary));
+    let residence =
+        run.residence_ns.named().into_iter().map(|(phase, it)| (format!("residence {phase}"), it));
+    for (phase, summary) in latency.into_iter().chain(residence).filter(|(_, summary)| summary.count > 0) {
         figures.extend([Percentile::P50, Percentile::P99, Percentile::P99_9].map(|percentile| Figure {
             is_sure: percentile.sure_of(&summary).is_some(),
             ..figure(

@@ -9,6 +9,7 @@ use baton::text::Input;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::Value;
 
+use super::cost::Cost;
 use super::fields::Report;
 use super::histograms::{Histograms, Tagged};
 use super::html;
@@ -65,6 +66,14 @@ impl Record {
             runs.iter().map(|run| Ok(Self::deserialize(run)?)).collect::<Result<_>>()
         };
         read().with_context(|| format!("cannot read {}", path.display()))
+    }
+}
+
+impl Cost {
+    /// Writes `report.json` and `report.html`.
+    pub(crate) fn write(&self, dir: &Path) -> io::Result<()> {
+        save(&dir.join("report.json"), &json(self)?)?;
+        save(&dir.join("report.html"), &html::cost(self))
     }
 }
 

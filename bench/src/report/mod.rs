@@ -1,6 +1,7 @@
 //! What a run found, and the forms it takes: `report.json`, `report.html`, `latency.hlog` and a
 //! summary for the terminal. Every form but the log is made from what `report.json` holds.
 
+pub(crate) mod cost;
 mod diff;
 mod fields;
 mod figures;
@@ -31,7 +32,7 @@ pub(crate) use junit::{Suites, junit};
 pub use machine::Machine;
 pub(crate) use noise::Noise;
 pub(crate) use percentile::Percentile;
-pub(crate) use record::{Record, Standing, Threshold};
+pub(crate) use record::{Record, Residence, Standing, Threshold};
 pub use terminal::comparison_summary;
 pub(crate) use terminal::side_by_side;
 pub(crate) use timeline::Sampler;

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fields::Report;
 use super::gateway::{Finding, Gateway};
+use crate::load::{Phases, Summary};
 
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -23,8 +24,32 @@ pub(crate) struct Record {
     pub lost_mobiles: u64,
     /// Every threshold that was given.
     pub thresholds: Vec<Threshold>,
+    /// As the nodes recorded it.
+    pub residence_ns: Residence,
+    /// `latency_ns` of the packets that met no recorded stall, and their share of all.
+    pub quiet_latency_ns: Phases<Summary>,
+    pub quiet_share: Option<f64>,
+    /// Of the completed handovers, as their sources recorded it.
+    pub handover_ns: Summary,
     #[serde(flatten)]
     pub gateway: Option<Gateway>,
+}
+
+/// From when a node's port gave a packet up until a port had taken it back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Residence {
+    /// In the node that had it from the gateway or the radio.
+    #[serde(flatten)]
+    pub phases: Phases<Summary>,
+    /// In a target that had it from the source.
+    pub forwarded: Summary,
+}
+
+impl Residence {
+    pub(crate) fn named(&self) -> Vec<(&'static str, Summary)> {
+        self.phases.named().into_iter().chain([("forwarded", self.forwarded)]).collect()
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

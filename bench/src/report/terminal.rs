@@ -7,7 +7,7 @@ use super::figures::Table;
 use super::gateway::Gateway;
 use super::percentile::Percentile::P99_9;
 use super::record::Record;
-use super::words::{count, counted, most_first, packet_rate, plain, rate, ratio};
+use super::words::{UNSURE, count, counted, most_first, packet_rate, plain, rate, ratio};
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -36,11 +36,14 @@ impl fmt::Display for Record {
                 ("by the source", self.path_latency_ns.source),
                 ("by the target", self.path_latency_ns.target),
                 ("interruption", self.interruption_ns),
+                ("handover", self.handover_ns),
             ],
         );
         let mut blocks = vec![verdict];
         blocks.extend(self.spread.iter().map(|spread| aligned(&spread.table())));
         blocks.push(aligned(&latency));
+        blocks.push(aligned(&Table::of_summaries("latency, no stall", &self.quiet_latency_ns.named())));
+        blocks.push(aligned(&Table::of_summaries("residence", &self.residence_ns.named())));
         blocks.extend(self.gateway.iter().map(|gateway| aligned(&gateway.times())));
         blocks.extend(self.search.iter().map(|search| aligned(&search.latency_table())));
         blocks.push(facts(self));
@@ -77,6 +80,7 @@ fn facts(report: &Record) -> Vec<String> {
     if report.stalls_ns.count > 0 {
         bench.push(format!("longest machine stall {}", report.stalls_ns.show_max()));
     }
+    bench.extend(report.quiet_share.map(|share| format!("{:.1}% of packets met no stall", 100.0 * share)));
     bench.extend(report.validity.limit.iter().map(|limit| format!("limit: {limit}")));
     let decisions = report.policy.iter().flat_map(|policy| &policy.decisions);
     let decided = |action| (decisions.clone().filter(|d| d.action == action).map(|d| d.count).sum(), action);
@@ -119,6 +123,13 @@ pub(super) fn aligned(table: &Table) -> Vec<String> {
 
 /// Joins blocks of lines.
 pub(super) fn printable(blocks: &[Vec<String>]) -> String {
+    // Tables that each end in the same legend need it only once.
+    let is_repeated =
+        |at: usize, line: &String| blocks[at + 1..].iter().any(|later| later.last() == Some(line));
+    let trimmed = |(at, lines): (usize, &Vec<String>)| {
+        lines.iter().filter(|line| !line.starts_with(UNSURE) || !is_repeated(at, line)).cloned().collect()
+    };
+    let blocks: Vec<Vec<String>> = blocks.iter().enumerate().map(trimmed).collect();
     let block =
         |lines: &Vec<String>| lines.iter().map(|line| plain(line).trim_end().to_owned() + "\n").collect();
     blocks.iter().filter(|lines| !lines.is_empty()).map(block).collect::<Vec<String>>().join("\n")

@@ -11,9 +11,10 @@ use baton_engine::{BURST, Time};
 use baton_io::{Port, PortCounters};
 
 use super::capture::Recorder;
+use super::probe::Slicer;
 use super::threads::Crew;
 use crate::emulated::{Tally, World};
-use crate::load::Score;
+use crate::load::{Score, Stalls};
 use crate::report::{Sample, Sampler};
 use crate::tap::{Sighting, Tap};
 
@@ -50,6 +51,7 @@ pub(super) struct Shard {
     /// The first shard hears every tap, and tells the others what was destroyed.
     pub others: Vec<Sender<Sighting>>,
     pub recorder: Option<Recorder>,
+    pub slicer: Option<Slicer>,
 }
 
 /// The conductor's end of a running shard.
@@ -78,7 +80,8 @@ impl Shard {
         let running = Running { asked: asked.clone(), standings, findings };
         crew.spawn("emulator", core, move |poller| {
             let mut state = State::new(self, asked, answers);
-            poller.poll(|now| state.turn(now, clock.load_starts()));
+            poller.poll(|now| state.turn(now, clock.load_starts()) | state.sift(now, &clock.stalls));
+            state.sift(Time::NEVER, &clock.stalls);
             _ = found.send(state.finish());
             Ok(())
         })?;
@@ -140,6 +143,14 @@ impl State {
             worked |= self.answers.send(standing).is_ok();
         }
         worked
+    }
+
+    fn sift(&mut self, now: Time, stalls: &Stalls) -> bool {
+        let Shard { world, slicer, .. } = &mut self.shard;
+        let sieve = &mut world.tally().timings.get_or_insert_default().sieve;
+        sieve.sift(now, stalls, |passage, is_quiet| {
+            slicer.iter_mut().for_each(|it| it.take(passage, is_quiet))
+        })
     }
 
     fn take_sightings(&mut self, most: usize) -> bool {

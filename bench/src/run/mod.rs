@@ -8,6 +8,9 @@ pub(crate) mod judge;
 mod network;
 mod operator;
 pub(crate) mod payload;
+mod plant;
+mod probe;
+mod residence;
 mod shards;
 pub(crate) mod sizing;
 mod stage;
@@ -18,6 +21,7 @@ use anyhow::Result;
 use baton_cipher::Ciphers;
 use baton_engine::Kind;
 use network::Network;
+pub(crate) use probe::Slice;
 use stage::Stage;
 use threads::Layout;
 pub use trial::Outcome;
@@ -25,7 +29,8 @@ pub(crate) use trial::Trial;
 
 use crate::emulated::Setup;
 use crate::lab::Io;
-use crate::report::{Histograms, Machine, Record, Report, Tagged};
+use crate::report::{Histograms, Machine, Record, Report};
+use crate::scenario::duplication::Place;
 use crate::scenario::keys::Written;
 use crate::scenario::roaming::Plan;
 use crate::scenario::{Experiment, List, Radio, Scenario, Value};
@@ -37,14 +42,28 @@ pub fn execute(scenario: &Scenario) -> Result<Outcome> {
 
 /// The same for an experiment.
 pub(crate) fn perform(experiment: &Experiment) -> Result<Trial> {
-    let scenario = &experiment.base;
+    Ok(play(experiment, false)?.0)
+}
+
+/// Also times each slice of `--duplicating`: a treated one, then its control, and so on.
+pub(crate) fn perform_in_slices(experiment: &Experiment) -> Result<(Trial, Vec<Slice>)> {
+    play(experiment, true)
+}
+
+fn play(experiment: &Experiment, is_sliced: bool) -> Result<(Trial, Vec<Slice>)> {
     experiment.fits()?;
+    let scenario =
+        &experiment.duplicating.map_or(Ok(experiment.base.clone()), |it| experiment.in_waves(it))?;
+    scenario.check()?;
     let (cores, _) = (threads::cores(scenario)?, Ciphers::new(scenario.kernel())?);
     let (network, contents, traffic) = Network::open(scenario, cores.len())?;
     let amounts = scenario.amounts(&contents, network.io, cores.len());
     scenario.check_amounts(&amounts)?;
     let scenario = experiment.with(|it| it.base = scenario.pinned_to(&amounts, network.io));
     let mut setup = Setup { nodes: network.nodes.into(), ..scenario.setup(&amounts, network.addresses) };
+    let in_generator = scenario.plant.filter(|plant| plant.place == Place::Generator);
+    setup.generator_delay = in_generator.map(|plant| plant.delay.0).unwrap_or_default();
+    let slices = is_sliced.then(|| scenario.slices(&setup));
     let plan = scenario.roaming.as_deref().map(|path| Plan::read(path, &mut setup)).transpose()?;
     let workers = if scenario.nodes.is_some() { 0 } else { scenario.workers() };
     let layout = Layout::new(&cores, workers, network.emulator.ports.len());
@@ -62,6 +81,7 @@ pub(crate) fn perform(experiment: &Experiment) -> Result<Trial> {
         contents: &contents,
         layout: &layout,
         plan: plan.as_ref(),
+        slices: slices.as_ref(),
     };
     let played = stage.play(network)?;
     let mut histograms = Histograms { stalls: played.stalls, ..Histograms::default() };
@@ -75,18 +95,15 @@ pub(crate) fn perform(experiment: &Experiment) -> Result<Trial> {
     judge::count_nodes(&mut report, &played.before, &played.ending.statuses, delivered);
     report.lost_mobiles = judge::lost_mobiles(setup.mobiles(), &played.before, &played.ending.statuses);
     judge::judge(&mut report, &histograms, &scenario, played.ending.leak.is_none());
+    let tagged = residence::count(&mut report, &played.timings, &played.findings);
     report.notes.extend(played.ending.leak.into_iter().chain(played.notes));
 
     let offered_gbps = amounts.rate.bits_per_second(contents.mean_len()) / 1e9;
     let moving = played.findings.iter().map(|shard| shard.moving).max().unwrap_or_default();
-    Ok(Trial {
-        record: report,
-        histograms,
-        tagged: Tagged::new(),
-        experiment: scenario,
-        offered_gbps,
-        moving,
-    })
+    Ok((
+        Trial { record: report, histograms, tagged, experiment: scenario, offered_gbps, moving },
+        played.slices,
+    ))
 }
 
 /// The part of the report that is known before the run.

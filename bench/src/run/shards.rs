@@ -39,7 +39,11 @@ pub(super) fn split(whole: &Setup, shards: usize) -> Vec<Setup> {
         Setup {
             seed: whole.seed ^ (shard as u64) << 48,
             bearers: share(full) * whole.bearers_per_mobile + if full % shards == shard { rest } else { 0 },
-            handovers: share(whole.handovers as usize) as u64,
+            // Whole waves stay whole, so that they begin at the same moments in every shard.
+            handovers: match whole.storm as usize >= shards && whole.handovers.is_multiple_of(whole.storm) {
+                true => whole.handovers / whole.storm * share(whole.storm as usize) as u64,
+                false => share(whole.handovers as usize) as u64,
+            },
             storm: share(whole.storm as usize).max(1) as u64,
             addresses: whole.addresses.for_shard(shard),
             ..whole.clone()

@@ -9,6 +9,7 @@ use std::time::Duration;
 use anyhow::Result;
 use baton::config::Config;
 use baton::request::Status;
+use baton::timings::Timings;
 use baton_cipher::Ciphers;
 use baton_io::Opened;
 
@@ -17,14 +18,15 @@ use super::conductor::{Conductor, Ending};
 use super::emulator::{Findings, Running, Shard};
 use super::network::{FarEnd, Network};
 use super::operator::Operator;
+use super::probe::{self, Slice, Slicer};
 use super::threads::{Crew, Layout};
 use super::{interrupt, shards, sizing};
 use crate::emulated::{Keys, Load, Setup, Subscription, World};
 use crate::lab::Host;
 use crate::load::traffic::{Arrivals, Contents};
-use crate::report::Histogram;
+use crate::load::{Histogram, Slices};
 use crate::scenario::roaming::Plan;
-use crate::scenario::{Amounts, Scenario, is_on};
+use crate::scenario::{Amounts, Experiment, is_on};
 use crate::subject::access::{Local, Nodes, Party, Place};
 use crate::tap::{Sighting, Wiring};
 
@@ -32,13 +34,15 @@ use crate::tap::{Sighting, Wiring};
 const BATCH: usize = 1000;
 
 pub(super) struct Stage<'a> {
-    pub scenario: &'a Scenario,
+    pub scenario: &'a Experiment,
     /// All shards together.
     pub setup: &'a Setup,
     pub amounts: &'a Amounts,
     pub contents: &'a Contents,
     pub layout: &'a Layout,
     pub plan: Option<&'a Plan>,
+    /// To be timed one by one.
+    pub slices: Option<&'a Slices>,
 }
 
 pub(super) struct Played {
@@ -47,6 +51,9 @@ pub(super) struct Played {
     /// By shard.
     pub findings: Vec<Findings>,
     pub stalls: Histogram,
+    /// Before the load, and after it.
+    pub timings: [[Timings; 2]; 2],
+    pub slices: Vec<Slice>,
     pub notes: Vec<String>,
 }
 
@@ -56,25 +63,29 @@ impl Stage<'_> {
         let Self { scenario, setup, layout, plan, .. } = *self;
         let (parts, (wiring, sightings)) = (shards::split(setup, layout.shards.len()), self.wiring());
         let (mut crew, cut) = (Crew::new(layout), Arc::new(AtomicBool::new(false)));
+        let ((sliced, slices), clock) = (mpsc::channel(), crew.clock.clone());
+        let slicer = || self.slices.map(|plan| Slicer::new(plan.clone(), clock.clone(), sliced.clone()));
         let mut nodes = Nodes::new(match network.far_end {
             FarEnd::Running(remote) => Place::Remote(remote),
-            FarEnd::Ports(ports) => Place::Local(self.start_nodes(*ports, &parts, &wiring, &mut crew)?),
+            FarEnd::Ports(ports) => {
+                Place::Local(self.start_nodes(*ports, &parts, &wiring, &slicer, &mut crew)?)
+            }
         });
         let played = (|| {
-            let before = nodes.poll()?;
+            let (before, timed_before) = (nodes.poll()?, nodes.timings()?);
             let worlds = self.worlds(parts, &network.emulator, &mut nodes, &cut)?;
-            let shards = self.spawn(worlds, network.emulator, &wiring, sightings, &mut crew)?;
+            let shards = self.spawn(worlds, network.emulator, &wiring, sightings, &slicer, &mut crew)?;
             let (lossless, nodes) = (scenario.is_lossless(), &mut nodes);
             let operator = plan.map(|plan| Operator::new(plan, setup.duration));
             let conductor =
                 Conductor { operator, setup, lossless, crew: &crew, nodes, shards: &shards, cut: &cut };
             let ending = conductor.conduct(before[0].bearers + before[1].bearers + setup.bearers as u64)?;
-            anyhow::Ok((before, ending, shards))
+            anyhow::Ok((before, ending, shards, [timed_before, nodes.timings()?]))
         })();
         let stalls = crew.stop();
         let notes = nodes.release();
         // A thread's own error says more than that it has stopped.
-        let (stalls, (before, ending, shards), mut notes) = (stalls?, played?, notes?);
+        let (stalls, (before, ending, shards, timings), mut notes) = (stalls?, played?, notes?);
         notes.extend(cut.load(Relaxed).then(|| "the generator was so far behind that it was stopped".into()));
 
         let mut findings = shards.into_iter().map(Running::findings).collect::<Result<Vec<_>>>()?;
@@ -83,7 +94,15 @@ impl Stage<'_> {
             findings.iter_mut().for_each(|shard| keys.append(&mut shard.tally.keys));
             recorder.finish(&keys, &shards::split(setup, layout.shards.len()))?;
         }
-        Ok(Played { before, ending, findings, stalls, notes })
+        Ok(Played {
+            before,
+            ending,
+            findings,
+            stalls,
+            timings,
+            slices: Slicer::merge(slices.try_iter()),
+            notes,
+        })
     }
 
     /// Parties that have the same core share a thread.
@@ -92,9 +111,10 @@ impl Stage<'_> {
         ports: [Opened; 2],
         parts: &[Setup],
         wiring: &Wiring,
+        slicer: &dyn Fn() -> Option<Slicer>,
         crew: &mut Crew,
     ) -> Result<Local> {
-        let Self { scenario, setup, amounts, contents, layout, plan } = *self;
+        let Self { scenario, setup, amounts, contents, layout, plan, .. } = *self;
         let configs =
             sizing::node_configs(scenario, setup, parts, amounts, contents).map(|config| match plan {
                 Some(plan) => {
@@ -106,6 +126,8 @@ impl Stage<'_> {
         let mut by_core = BTreeMap::<usize, Vec<Party>>::new();
         for (node, (config, opened)) in configs.into_iter().zip(ports).enumerate() {
             let (workers, control) = local.add(config, opened, wiring, &mut seeds)?;
+            let workers =
+                workers.into_iter().map(|(worker, tap)| probe::party(worker, tap, scenario.plant, slicer()));
             for (&core, party) in
                 layout.workers[node].iter().zip(workers).chain([(&layout.controls[node], control)])
             {
@@ -177,6 +199,7 @@ impl Stage<'_> {
         emulator: Opened,
         wiring: &Wiring,
         sightings: Receiver<Sighting>,
+        slicer: &dyn Fn() -> Option<Slicer>,
         crew: &mut Crew,
     ) -> Result<Vec<Running>> {
         let mut recorder =
@@ -186,7 +209,8 @@ impl Stage<'_> {
         let parts = worlds.into_iter().zip(ports).zip([sightings].into_iter().chain(passed_on));
         let spawn = |(((world, port), sightings), &core): (((World, _), _), _)| {
             let (tap, others) = (wiring.tap(port, !world.setup().seed), std::mem::take(&mut others));
-            Shard { world, tap, sightings, others, recorder: recorder.take() }.spawn(crew, core)
+            Shard { world, tap, sightings, others, recorder: recorder.take(), slicer: slicer() }
+                .spawn(crew, core)
         };
         parts.zip(&self.layout.shards).map(spawn).collect()
     }

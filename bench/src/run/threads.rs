@@ -9,7 +9,7 @@ use anyhow::{Result, anyhow, ensure};
 use baton_engine::Time;
 use core_affinity::CoreId;
 
-use crate::report::Histogram;
+use crate::load::{Histogram, Stalls};
 use crate::scenario::Scenario;
 
 /// A turn that takes longer was interrupted. Every turn's work is bounded, well below these.
@@ -97,6 +97,7 @@ pub(crate) struct Clock {
     load_starts: AtomicU64,
     load_ends: AtomicU64,
     stopped: AtomicBool,
+    pub stalls: Stalls,
 }
 
 impl Clock {
@@ -135,6 +136,7 @@ impl Poller {
             let took = now.since(before);
             if took > (if worked { BUSY_STALL } else { IDLE_STALL }) && self.clock.is_loaded(before) {
                 self.stalls.record(took.as_nanos() as u64);
+                self.clock.stalls.note(before, now);
             }
             if self.crowded {
                 thread::yield_now();
@@ -154,8 +156,13 @@ pub(crate) struct Crew {
 impl Crew {
     pub(crate) fn new(layout: &Layout) -> Self {
         let never = || AtomicU64::new(Time::NEVER.0);
-        let clock =
-            Clock { origin: Instant::now(), load_starts: never(), load_ends: never(), stopped: false.into() };
+        let clock = Clock {
+            origin: Instant::now(),
+            load_starts: never(),
+            load_ends: never(),
+            stopped: false.into(),
+            stalls: Stalls::default(),
+        };
         Self { clock: clock.into(), crowded: layout.crowded, threads: Vec::new() }
     }
 

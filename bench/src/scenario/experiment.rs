@@ -4,15 +4,25 @@
 
 use std::path::{Path, PathBuf};
 
-use baton::text::Share;
+use baton::text::{Share, Span};
 
 use super::base::Scenario;
+use super::duplication::{Place, Plant};
 use super::keys::{Written, define};
-use super::misfit::Misfit;
+use super::misfit::{Misfit, require, within};
+
+/// Delayed packets keep their buffers.
+const LONGEST_PLANT: Span = Span::from_millis(100);
 
 define! {
     /// `None` leaves a key at its default.
     pub(crate) struct Experiment around Scenario {
+        "Measuring" {
+            /// Keep this share of the bearers duplicating in alternate slices, in place of other handovers
+            duplicating: Share [value_name = "SHARE"],
+            /// Delay each packet: in the `node`, there only during `duplication`, or in the `generator`
+            plant: Plant [value_name = "WHERE=TIME"],
+        }
         "Thresholds, which decide the exit status" {
             /// The share of the handovers that must complete
             min_completed: Share [value_name = "SHARE"],
@@ -47,6 +57,14 @@ impl Written for Experiment {
     }
 
     fn fits(&self) -> Result<(), Misfit> {
+        within("plant", self.plant.map(|plant| plant.delay), Span::ZERO..=LONGEST_PLANT)?;
+        let is_in_node = self.plant.is_some_and(|plant| plant.place != Place::Generator);
+        require(!is_in_node || self.nodes.is_none(), "plant", "cannot reach into a deployed node")?;
+        require(
+            self.duplicating.is_none() || self.roaming.is_none(),
+            "duplicating",
+            "cannot go with --roaming",
+        )?;
         self.base.check()
     }
 }

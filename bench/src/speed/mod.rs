@@ -24,6 +24,7 @@ use clap::builder::PossibleValuesParser;
 
 use self::rows::ROWS;
 use self::setup::{Setup, Unable};
+use crate::scenario::duplication::Plant;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -33,6 +34,9 @@ pub(crate) struct Args {
     /// The cipher kernel: avx512, avx2 or scalar [default: the best that this CPU runs]
     #[arg(long, value_parser = <Kernel as crate::scenario::Value>::read)]
     pub kernel: Option<Kernel>,
+    /// Plant a delay in the rows `tail` and `tail-forwarded`, as for `run`, to see them miss their targets
+    #[arg(long, value_name = "WHERE=TIME", value_parser = <Plant as crate::scenario::Value>::read)]
+    pub plant: Option<Plant>,
     /// The rows to measure [default: all]
     #[arg(value_name = "NAME", value_parser = PossibleValuesParser::new(ROWS.iter().map(|row| row.name)))]
     pub names: Vec<String>,
@@ -40,7 +44,11 @@ pub(crate) struct Args {
 
 /// Measures the rows that `args` names, and prints them. Leaves the calling thread pinned.
 pub(crate) fn run(args: Args) -> Result<()> {
-    let setup = Setup { chosen: args.kernel, cores: core_affinity::get_core_ids().unwrap_or_default() };
+    let setup = Setup {
+        chosen: args.kernel,
+        plant: args.plant,
+        cores: core_affinity::get_core_ids().unwrap_or_default(),
+    };
     Ciphers::new(setup.kernel())?;
     // The first core takes most interrupts.
     let core = *setup.cores.last().context("cannot read which cores this process may use")?;

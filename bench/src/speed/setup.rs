@@ -3,15 +3,26 @@
 use baton_cipher::Kernel;
 use core_affinity::CoreId;
 
+use crate::lab::Io;
+use crate::scenario::duplication::Plant;
+use crate::scenario::{List, Scenario};
+
 /// What every row is given.
 pub(super) struct Setup {
     /// The kernel that the user asked for.
     pub(super) chosen: Option<Kernel>,
     /// The cores that the process may use. Rows run pinned to the last, and what they start inherits that.
     pub(super) cores: Vec<CoreId>,
+    pub(super) plant: Option<Plant>,
 }
 
 impl Setup {
+    /// Two nodes on memory ports, with every core that the process had.
+    pub(super) fn on_all_cores(&self) -> Scenario {
+        let cores = Some(List(self.cores.iter().map(|core| core.id).collect()));
+        Scenario { io: Some(Io::Memory), kernel: self.chosen, cores, ..Scenario::default() }
+    }
+
     pub(super) fn kernel(&self) -> Kernel {
         self.chosen.unwrap_or_else(Kernel::best)
     }

@@ -5,6 +5,7 @@ mod captures;
 mod commands;
 mod gateways;
 mod golden;
+mod instrument;
 mod limits;
 mod link_types;
 mod lte;

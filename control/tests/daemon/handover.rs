@@ -26,6 +26,12 @@ fn a_bearer_goes_back_and_forth_and_loses_nothing() {
     let notices = String::from_utf8(nodes[0].cli("notices --json").stdout).unwrap();
     assert_eq!(notices.matches("\"completed\"").count(), 5, "{notices}");
     let metrics = nodes[0].http("GET /metrics", "").1;
+    assert!(metrics.contains("baton_residence_seconds_bucket{le=\"+Inf\",phase=\"steady\"}"), "{metrics}");
+    let timed = metrics
+        .lines()
+        .find_map(|line| line.strip_prefix("baton_handover_duration_seconds_count{role=\"source\"} "));
+    assert_eq!(timed, Some(&nodes[0].json("status")["handover_ns"]["count"].to_string()[..]), "{metrics}");
+    assert_ne!(timed, Some("0"));
     assert!(
         metrics.contains("baton_handovers_total{role=\"target\",outcome=\"completed\"} 2\n"),
         "{metrics}"

@@ -8,7 +8,7 @@ use baton_engine::{Attempt, Number, Time};
 use super::books::{FirstCopy, Note, Referee};
 use crate::emulated::air::Channel;
 use crate::load::traffic::{Due, PacketId};
-use crate::load::{Delivery, Offered, Phase, nanos};
+use crate::load::{Delivery, Offered, Passage, Phase, nanos};
 use crate::report::Paths;
 
 /// How long a first copy is remembered, to time the second against it.
@@ -109,6 +109,11 @@ impl Referee {
         if let Some(timings) = &mut self.tally.timings {
             timings.histograms.latency[delivery.packet.phase].record(delivery.latency(now));
             timings.recent.record(delivery.latency(now));
+            timings.sieve.take(Passage {
+                due: delivery.packet.due,
+                arrived: now,
+                phase: delivery.packet.phase,
+            });
         }
         let (silent_since, awaited) = (std::mem::replace(last, now), &delivery.awaited);
         if awaited.phase == Phase::Duplicating || awaited.note.fresh {

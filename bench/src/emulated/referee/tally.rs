@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use baton_wire::Imsi;
 
 use super::keys::Keys;
-use crate::load::{Histogram, Score};
+use crate::load::{Histogram, Score, Sieve};
 use crate::report::{Event, Handovers, Histograms, Paths};
 
 #[derive(Default)]
@@ -30,6 +30,7 @@ pub(crate) struct Timings {
     pub histograms: Histograms,
     /// Latency since whoever draws the timeline last reset it.
     pub recent: Histogram,
+    pub sieve: Sieve,
 }
 
 impl Tally {

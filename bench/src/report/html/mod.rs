@@ -1,5 +1,6 @@
 //! `report.html`: one file with no script and no outside resource.
 
+mod cost;
 mod gateway;
 pub(super) mod markup;
 mod plot;
@@ -9,6 +10,7 @@ mod sequence;
 use markup::{Markup, aside, bars, each, html, section, table};
 use plot::percentiles;
 
+use super::cost::Cost;
 use super::fields::Extent;
 use super::figures::Table;
 use super::percentile::Percentile::P99_9;
@@ -64,6 +66,10 @@ pub(super) fn comparison(reports: &[Record]) -> String {
         details,
     ];
     document(&headline, body.into_iter().collect())
+}
+
+pub(super) fn cost(cost: &Cost) -> String {
+    document(&format!("The cost of {}", cost.method), cost::body(cost))
 }
 
 fn document(title: &str, body: Markup) -> String {

@@ -23,6 +23,8 @@ pub(super) fn all(report: &Record) -> Markup {
             section(&format!("Spread over {} runs", spread.runs), lead, [table(&spread.table())])
         }),
         latency(report),
+        residence(report),
+        quiet_latency(report),
         paths(report),
         over_time(report),
         interruption(report),
@@ -56,6 +58,26 @@ fn latency(report: &Report) -> Markup {
                 Markup::default()
             },
         ],
+    )
+}
+
+fn residence(report: &Record) -> Markup {
+    let rows = report.residence_ns.named();
+    let curves = rows.iter().map(|&(name, _)| (name, report.curves_ns.get(&format!("residence-{name}"))));
+    section(
+        "Time in the nodes",
+        "From when a node's port gave a packet up until a port had taken it back, by the node's own record.",
+        [percentiles("Residence", curves), table(&Table::of_summaries("residence", &rows))],
+    )
+}
+
+fn quiet_latency(report: &Record) -> Markup {
+    let share = 100.0 * report.quiet_share.unwrap_or(0.0);
+    let lead = format!("The {share:.1}% of packets that met no recorded stall of the machine.");
+    section(
+        "Latency without the stalls",
+        &lead,
+        [table(&Table::of_summaries("no stall", &report.quiet_latency_ns.named()))],
     )
 }
 
@@ -108,8 +130,12 @@ fn over_time(report: &Report) -> Markup {
     section("Over time", "", plots)
 }
 
-fn interruption(report: &Report) -> Markup {
-    let rows = [("interruption", report.interruption_ns), ("fresh packets held", report.fresh_wait_ns)];
+fn interruption(report: &Record) -> Markup {
+    let rows = [
+        ("interruption", report.interruption_ns),
+        ("fresh packets held", report.fresh_wait_ns),
+        ("whole handover", report.handover_ns),
+    ];
     section(
         "Interruption",
         "The longest extra silence that a mobile saw in each handover.",

@@ -68,8 +68,11 @@ impl Experiment {
             Rate::Packets(least) => (report.mpps * 1e6, least, Rate::Packets((report.mpps * 1e6) as u64)),
         };
         // What it would have been, had the bench offered the load on time and taken all of it back.
-        let planned = self.duration.map_or(0.0, |span| span.0.as_secs_f64());
-        let unhindered = found * report.seconds / planned * report.offered as f64 / report.delivered as f64;
+        let len = report.gbps * 1e3 / 8.0 / report.mpps;
+        let unhindered = self.rate.map_or(found, |offered| match delivered {
+            Rate::Bits(_) => offered.bits_per_second(len),
+            Rate::Packets(_) => offered.packets_per_second(len),
+        });
         if found < least as f64 && !report.validity.valid && unhindered >= least as f64 {
             return (Standing::Inconclusive, format!("the run had {delivered}, but the bench was the limit"));
         }

@@ -93,7 +93,7 @@ fn invalid_timings_judge_no_time_and_every_count() {
             (report.validity.valid, report.offered, report.delivered, report.lost) = (false, 100, 99, 1);
             report.mpps = 99e-6;
         };
-        judged_after(&format!("--duration 100ms {flags}"), &quiet(20_000), change).verdict()
+        judged_after(&format!("--rate 1kpps {flags}"), &quiet(20_000), change).verdict()
     };
     for flags in ["--max-p99 1s", "--max-p99 1ns", "--max-tail-ratio 9", "--min-rate 900pps"] {
         assert_eq!(verdict(flags), Ruling::Inconclusive, "{flags}");

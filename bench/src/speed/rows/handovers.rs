@@ -5,7 +5,6 @@
 use anyhow::{Result, ensure};
 use baton::text::{Rate, Span};
 
-use super::tail::on_all_cores;
 use crate::run::{Outcome, execute};
 use crate::scenario::Scenario;
 use crate::speed::reading::{Reading, Subject, Unit};
@@ -24,7 +23,7 @@ pub(super) fn measure(setup: &Setup) -> Result<Vec<Reading>> {
         synchronised: Some(true),
         rate: Some(Rate::Packets(100_000)),
         duration: Some(Span::from_millis(5)),
-        ..on_all_cores(setup)
+        ..setup.on_all_cores()
     };
     let ours = Box::new(|_| {
         let Outcome { report, moving, .. } = execute(&scenario)?;

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, bail};
 use baton::request::{Reply, Request, Status};
+use baton::timings::Timings;
 
 use super::local::Local;
 use super::provision::{attachment, mobile_spec};
@@ -45,6 +46,15 @@ impl Nodes {
             _ => bail!("a node did not give its status"),
         };
         Ok([status(0)?, status(1)?])
+    }
+
+    /// As of the latest `poll`, or later.
+    pub(crate) fn timings(&self) -> Result<[Timings; 2]> {
+        let of = |node| match &self.place {
+            Place::Local(local) => local.timings(node),
+            Place::Remote(remote) => remote.timings(node),
+        };
+        Ok([of(0)?, of(1)?])
     }
 
     /// Leaves nodes that go on running as they were found, and returns the notes for the report.

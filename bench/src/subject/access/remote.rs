@@ -9,6 +9,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use baton::api::{Address, Client, Error, MAX_BATCH};
 use baton::config::Token;
 use baton::request::{Reply, Request, State, Status};
+use baton::timings::Timings;
 use baton_wire::Imsi;
 
 use super::remarks::{Remarks, count};
@@ -57,6 +58,11 @@ impl Remote {
             self.added.extend(mobiles.iter().map(|mobile| mobile.imsi).filter(|_| is_adding));
         }
         Ok(reply)
+    }
+
+    /// Empty, from a node that is too old to keep any.
+    pub(super) fn timings(&self, node: usize) -> Result<Timings> {
+        Ok(self.clients[node].timed_status()?.timings)
     }
 
     /// Removes the mobiles that the run added, wherever they are. One that is moving is waited for.

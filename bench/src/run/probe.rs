@@ -1,0 +1,98 @@
+//! What the bench puts around its own nodes' workers: a planted delay, and a record of each slice.
+
+use std::sync::Arc;
+use std::sync::mpsc::Sender;
+
+use baton_engine::Time;
+use baton_io::{Port, Residence, Times, Worker, times};
+
+use super::plant::DelayLine;
+use super::threads::Clock;
+use crate::load::{Passage, Slices};
+use crate::scenario::duplication::{Place, Plant};
+use crate::subject::access::Party;
+use crate::tap::Tap;
+
+/// What was timed in one slice.
+pub(crate) struct Slice {
+    pub residence: Residence,
+    pub latency: Times,
+    /// Of the packets that met no stall.
+    pub quiet_latency: Times,
+}
+
+impl Slice {
+    fn add(&mut self, other: &Self) {
+        self.residence.add(&other.residence);
+        for (own, other) in
+            [(&mut self.latency, &other.latency), (&mut self.quiet_latency, &other.quiet_latency)]
+        {
+            own.add(other).expect("all have the same bounds");
+        }
+    }
+}
+
+/// One thread's part of every slice, which it sends when it is dropped.
+pub(super) struct Slicer {
+    plan: Slices,
+    slices: Vec<Slice>,
+    clock: Arc<Clock>,
+    done: Sender<Vec<Slice>>,
+}
+
+impl Slicer {
+    pub(super) fn new(plan: Slices, clock: Arc<Clock>, done: Sender<Vec<Slice>>) -> Self {
+        let slice = |_| Slice { residence: Residence::default(), latency: times(), quiet_latency: times() };
+        Self { slices: (0..plan.len()).map(slice).collect(), plan, clock, done }
+    }
+
+    fn at(&mut self, time: Time) -> Option<&mut Slice> {
+        self.slices.get_mut(self.plan.at(time.since(self.clock.load_starts()))?)
+    }
+
+    /// A packet counts in the slice in which it was due.
+    pub(super) fn take(&mut self, passage: Passage, is_quiet: bool) {
+        if let Some(slice) = self.at(passage.due) {
+            slice.latency.saturating_record(passage.latency());
+            slice.quiet_latency.saturating_record_n(passage.latency(), is_quiet.into());
+        }
+    }
+
+    /// All threads' parts together.
+    pub(super) fn merge(parts: impl Iterator<Item = Vec<Slice>>) -> Vec<Slice> {
+        let merged = parts.reduce(|mut all, part| {
+            all.iter_mut().zip(&part).for_each(|(sum, slice)| sum.add(slice));
+            all
+        });
+        merged.unwrap_or_default()
+    }
+}
+
+impl Drop for Slicer {
+    fn drop(&mut self) {
+        _ = self.done.send(std::mem::take(&mut self.slices));
+    }
+}
+
+/// Inside out, a packet passes the worker, the planted delay, the node's stopwatch, the link's faults and the port.
+pub(super) fn party(
+    mut worker: Worker,
+    mut tap: Tap<Box<dyn Port>>,
+    plant: Option<Plant>,
+    mut slicer: Option<Slicer>,
+) -> Party {
+    let in_node = plant.filter(|plant| plant.place != Place::Generator);
+    let mut line = in_node.map(|plant| DelayLine::new(plant.delay.0, plant.place == Place::Duplication));
+    let mut watch = worker.take_stopwatch().expect("a new worker has one");
+    Box::new(move |now| {
+        tap.now = now;
+        let mut slice = slicer.as_mut().and_then(|slicer| slicer.at(now));
+        let mut timed = watch.around(&mut tap, |phase, nanos, count| {
+            slice.iter_mut().for_each(|slice| slice.residence.record(phase, nanos, count));
+        });
+        match &mut line {
+            Some(line) => worker.turn(now, &mut line.around(&mut timed)),
+            None => worker.turn(now, &mut timed),
+        }
+    })
+}
