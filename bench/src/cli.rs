@@ -64,7 +64,7 @@ pub fn main() -> ExitCode {
     match outcome {
         Ok(status) => (status as u8).into(),
         Err(error) => {
-            eprintln!("error: {error:#}");
+            eprintln!("error: {}", baton::text::printable(&format!("{error:#}")));
             2.into()
         }
     }

@@ -11,11 +11,11 @@ use crate::report::{Percentile, Ruling};
 use crate::run::{Slice, Trial, perform_in_slices};
 use crate::scenario::Experiment;
 
-/// In a run, unless `--duration` is given; and the most, which bounds the memory.
+/// In a run, unless `--duration` is given; and the most, which bounds its memory.
 const WAVES: u32 = 32;
 const MOST_WAVES: u32 = 256;
 
-/// No run is begun after this much load.
+/// No run is begun after this much load, unless `--duration` asks for more.
 const PATIENCE: Duration = Duration::from_secs(45);
 
 /// Of the packets that should be duplicating in a treated slice, this share must be.
@@ -75,8 +75,8 @@ pub(crate) fn collect(experiment: &Experiment) -> Result<Collected> {
     let mut next = experiment.with(|it| (it.base, it.duplicating) = (it.fit_for_waves(share), Some(share)));
     let (mut pairs, mut rejected, mut worst, mut spent) = (Vec::new(), 0, None::<Trial>, Duration::ZERO);
     loop {
-        let duration = experiment.duration.unwrap_or(next.time_for_waves(WAVES));
-        let duration = duration.clamp(next.time_for_waves(1), next.time_for_waves(MOST_WAVES));
+        let left = experiment.duration.map_or(next.time_for_waves(WAVES), |all| Span(all.0 - spent));
+        let duration = left.clamp(next.time_for_waves(1), next.time_for_waves(MOST_WAVES));
         let (trial, slices) = perform_in_slices(&next.with(|it| it.duration = Some(duration)))?;
         let all = slices.chunks_exact(2).map(|pair| [timed(&pair[0]), timed(&pair[1])]);
         let (sound, unsound): (Vec<_>, Vec<_>) = all.partition(|pair| is_sound(pair, share));
@@ -88,7 +88,9 @@ pub(crate) fn collect(experiment: &Experiment) -> Result<Collected> {
         (rejected, spent) = (rejected + unsound.len(), spent + duration.0);
         let kept =
             worst.take().filter(|worst| worst.record.verdict() < trial.record.verdict()).unwrap_or(trial);
-        if is_enough(&pairs, share) || spent >= PATIENCE || kept.record.verdict() == Ruling::Fail {
+        let is_over =
+            experiment.duration.map_or(is_enough(&pairs, share) || spent >= PATIENCE, |all| spent >= all.0);
+        if is_over || kept.record.verdict() == Ruling::Fail {
             return Ok(Collected { pairs, rejected, worst: kept });
         }
         worst = Some(kept);

@@ -8,7 +8,9 @@ const MS: u64 = 1_000_000;
 
 fn planted(plant: &str) -> Value {
     let bench = Bench::new();
-    bench.lossless(&format!("--io memory {SMALL} --handovers 24 --size 2000 --plant {plant}=8ms"));
+    bench.lossless(&format!(
+        "--io memory {SMALL} --handovers 24 --duration 800ms --size 2000 --plant {plant}=8ms"
+    ));
     bench.json("report.json")
 }
 
@@ -56,7 +58,7 @@ fn the_time_for_which_a_target_holds_packets_is_residence_and_a_handover_takes_i
 fn cost_finds_a_delay_that_is_planted_in_duplication() {
     let bench = Bench::new();
     let printed =
-        bench.expect(0, "cost --io memory --bearers 16 --rates 9kpps --size 100 --plant duplication=8ms");
+        bench.expect(0, "cost --io memory --bearers 16 --rates 1kpps --size 100 --gap 400ms --duration 3s --plant duplication=8ms");
     let load = &bench.json::<Value>("report.json")["loads"][0];
     let found = |key: &str| load["cost_ns"]["residence"]["p50"][key].as_i64().unwrap();
     assert!(found("low") <= found("value") && found("value") <= found("high"), "{printed}");

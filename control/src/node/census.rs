@@ -1,12 +1,10 @@
 //! Gathers the workers' counters for a status, without making any of them wait.
 
-use std::collections::BTreeMap;
-
-use baton_engine::DropReason;
 use baton_io::{Handle, Residence, Times, Totals};
 
 use crate::model::request::{Status, Ticket};
 use crate::model::timings::{self, Distribution, Timings};
+use crate::totals::Sum;
 
 pub(super) struct Census {
     /// Asked since the present count began, so they need the next.
@@ -53,36 +51,8 @@ impl Census {
 }
 
 fn sum(workers: impl Iterator<Item = Totals>) -> Status {
-    let (mut status, mut drops) = (Status::default(), BTreeMap::new());
-    for Totals { engine, port } in workers {
-        status.bearers += engine.bearers;
-        status.held_bytes += engine.held_bytes;
-        status.peak_held_bytes += engine.peak_held_bytes;
-        let traffic = &mut status.traffic;
-        traffic.frames_received += port.received;
-        traffic.frames_sent += engine.sent;
-        traffic.bytes_sent += engine.sent_bytes;
-        traffic.downlink_packets += engine.downlink;
-        traffic.downlink_bytes += engine.downlink_bytes;
-        traffic.uplink_packets += engine.uplink;
-        traffic.uplink_bytes += engine.uplink_bytes;
-        traffic.forwarded_packets += engine.forwarded;
-        traffic.forwarded_bytes += engine.forwarded_bytes;
-        traffic.handed_off += engine.handed_off;
-        let in_port = [
-            ("receive_overrun", port.receive_overrun),
-            ("receive_starved", port.receive_starved),
-            ("receive_unserved", port.receive_unserved),
-            ("receive_foreign", port.receive_foreign),
-            ("receive_damaged", port.receive_damaged),
-            ("transmit_full", port.transmit_full),
-            ("transmit_refused", port.transmit_refused),
-        ];
-        for (name, count) in
-            DropReason::ALL.iter().map(|&reason| (reason.name(), engine.drops.get(reason))).chain(in_port)
-        {
-            *drops.entry(name.to_owned()).or_default() += count;
-        }
-    }
-    Status { drops, ..status }
+    let mut sum = Sum::default();
+    workers.for_each(|Totals { engine, port }| sum.add(&engine, &port));
+    let Sum { traffic, entries: bearers, held_bytes, peak_held_bytes, drops } = sum;
+    Status { traffic, bearers, held_bytes, peak_held_bytes, drops, ..Status::default() }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use baton_engine::{Attempt, Kind, Method, Number, Plan, Snapshot, Undelivered};
+use baton_engine::{Attempt, Kind, Method, Number, Plan, Snapshot, Time, Undelivered};
 use baton_wire::Teid;
 use baton_wire::gtpc::Version;
 

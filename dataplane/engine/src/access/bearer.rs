@@ -64,11 +64,12 @@ impl Bearer {
     /// That of a packet which comes now, by `inlet`.
     #[inline]
     pub(crate) fn phase(&self, inlet: Inlet) -> Phase {
-        match inlet {
-            Inlet::ForwardedDownlink | Inlet::ForwardedUplink => Phase::Forwarded,
-            _ if !self.is_serving() => Phase::Duplicating,
-            _ if self.has_moved => Phase::After,
-            _ => Phase::Steady,
+        match (inlet, &self.role) {
+            (Inlet::ForwardedDownlink | Inlet::ForwardedUplink, _) => Phase::Forwarded,
+            (_, Role::Serving) if !self.has_moved => Phase::Steady,
+            (_, Role::Serving) => Phase::After,
+            (_, Role::Target(target)) if target.has_drained() => Phase::After,
+            _ => Phase::Duplicating,
         }
     }
 

@@ -13,7 +13,7 @@ use super::classify::{Class, Span, classify};
 use super::command::{Command, Event, Instruction, Step};
 use super::relay::relay;
 use super::table::Table;
-use crate::buffer::{BURST, Packet, Pool, Store};
+use crate::buffer::{BURST, Packet, Pool, Stamp, Store};
 use crate::counters::{Counters, DropReason, Ledger};
 use crate::id::PathId;
 use crate::number::Number;
@@ -227,6 +227,8 @@ impl Engine {
                 if let Verdict::Complain(reason) = verdict {
                     self.count(reason, 1);
                 }
+                // An answer is no user packet, though it has the request's buffer.
+                frame.stamp = Stamp::default();
                 self.finished.push(frame);
             }
         }

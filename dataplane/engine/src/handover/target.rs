@@ -246,6 +246,12 @@ impl Target {
         }
     }
 
+    /// Whether the source has sent all that it will. The role lasts longer, for stragglers.
+    #[inline]
+    pub(crate) fn has_drained(&self) -> bool {
+        self.drained.is_some()
+    }
+
     /// Does all that the facts allow. True once the move is over.
     pub(crate) fn advance(&mut self, leg: &mut Leg, cx: &mut Context) -> bool {
         self.advance_downlink(leg, cx);
