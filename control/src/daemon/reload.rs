@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::api::http::Line;
 use crate::api::{Access, Call};
-use crate::model::config::{Config, NodeConfig};
+use crate::model::config::{Config, ForeignDomain, NodeConfig};
 use crate::model::request::{Refusal, Request};
 use crate::policy::Policy;
 use crate::policy::roster::{self, Domain};
@@ -22,8 +22,8 @@ pub(super) enum Error {
     Peer(String),
     #[error("domain {0} is gone or has another cell, which needs a restart; `open = false` empties it")]
     Domain(String),
-    #[error("{0}")]
-    Cell(String),
+    #[error(transparent)]
+    Cell(ForeignDomain),
     #[error(transparent)]
     Refused(#[from] Refusal),
 }

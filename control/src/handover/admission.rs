@@ -35,7 +35,7 @@ pub(crate) fn admit(
     check_access(cell.kind(), bearers.iter().map(|bearer| bearer.profile))?;
     let mut gateways = Vec::new();
     for (bearer, [user, control]) in bearers.iter().zip(tunnels) {
-        bearer.profile.check(env.config.bench).map_err(Cause::Invalid)?;
+        bearer.profile.check(env.config.bench).map_err(Cause::Unfit)?;
         let method = bearer.plan.method;
         let fits = match method {
             Method::Bridge => rekeyed,
@@ -73,7 +73,7 @@ pub(crate) fn admit(
 
 /// Whether a cell of this kind can have these bearers. Only Gb limits them, by its SAPIs.
 pub(super) fn check_access(kind: Kind, profiles: impl Iterator<Item = Profile>) -> Result<(), Cause> {
-    if kind == Kind::Gprs { check_gb(profiles).map_err(Cause::Invalid) } else { Ok(()) }
+    if kind == Kind::Gprs { check_gb(profiles).map_err(Cause::Unfit) } else { Ok(()) }
 }
 
 /// Where a bearer's link begins here, and what the UE must be told of it.

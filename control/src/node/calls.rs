@@ -55,6 +55,7 @@ impl Calls {
         for domain in &config.domains {
             let added = config
                 .check_domain(domain)
+                .map_err(|cause| cause.to_string())
                 .and_then(|()| roster.set_domain(domain.clone()).map_err(|error| error.to_string()));
             added.map_err(|cause| format!("domain {}: {cause}", domain.id))?;
         }
@@ -101,7 +102,7 @@ impl Calls {
 
     /// Returns the domain's cell, if the domain is new.
     fn check_domain(&self, env: &Env, domain: &Domain) -> Result<Option<CellNumber>, Refusal> {
-        env.config.check_domain(domain).map_err(Refusal::Invalid)?;
+        env.config.check_domain(domain).map_err(|cause| Refusal::Invalid(cause.to_string()))?;
         match self.roster.domains().find(|known| known.domain.id == domain.id) {
             None => Ok(Some(CellNumber(domain.cell as u16))),
             Some(known) if known.domain.cell == domain.cell => Ok(None),

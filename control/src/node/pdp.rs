@@ -52,8 +52,7 @@ impl Sessions {
             .filter(|ue| ue.subscription.apn.is_some())
             .flat_map(|ue| ue.bearers.iter().map(move |bearer| (ue, bearer)))
             // One that was restored may have them already.
-            .filter(|(ue, bearer)| ue.subscription.address(bearer.nsapi()).is_none())
-            .map(|(ue, bearer)| (ue, bearer));
+            .filter(|(ue, bearer)| ue.subscription.address(bearer.nsapi()).is_none());
         let requests: Vec<_> = bearers
             .map(|(ue, bearer)| {
                 (

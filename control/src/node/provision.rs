@@ -30,7 +30,7 @@ pub(super) fn add_all(
 
 fn add(env: &mut Env, contexts: &mut Contexts, spec: &MobileSpec) -> Result<Owner, Cause> {
     let (cell, radio) = env.own_cell(spec.cell)?;
-    spec.check(cell.kind(), env.config.bench).map_err(Cause::Invalid)?;
+    spec.check(cell.kind(), env.config.bench).map_err(|(_, cause)| Cause::Invalid(cause))?;
     let id = spec.tlli.map_or_else(|| contexts.next_radio_id(cell.id, &mut env.random), RadioId::from);
     let mut aliases = spec.bearers.iter().filter_map(|bearer| bearer.teid);
     if contexts.knows(spec.imsi) {

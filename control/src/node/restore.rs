@@ -1,5 +1,7 @@
 //! Brings saved UEs back after a restart, and gives a UE a new key.
 
+use std::fmt::Display;
+
 use baton_engine::{BearerId, Kind, Leasing, Link, LlcState, Number, Owner, Pdcp, Step, Tunnel};
 use baton_wire::Imsi;
 use baton_wire::gtpc::Endpoint;
@@ -8,13 +10,20 @@ use super::contexts::{Context, Contexts, Procedure};
 use super::pdp::Sessions;
 use super::provision::link_start;
 use super::saving::Saving;
-use crate::model::mobile::{MobileSpec, check_key, require};
+use crate::model::mobile::MobileSpec;
 use crate::model::notice::Notice;
 use crate::model::request::Refusal;
 use crate::model::secret::Secret;
 use crate::procedure::{Cause, Effect, Env, UeEvent};
 use crate::store::{Keying, SavedFlow, SavedMobile};
 use crate::ue::{Access, Bearer, LinkStart, Ue};
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "the saved mobiles do not fit: start with the `workers` and `limits` that they were saved under and \
+     drain the node, or remove the file `mobiles` from the state directory to lose them"
+)]
+pub(super) struct DoNotFit;
 
 /// For a node that has no UEs yet: reserves the TEIDs that each saved one had. They must then be revived
 /// in this order.
@@ -23,7 +32,7 @@ pub(super) fn reserve(
     contexts: &mut Contexts,
     sessions: &mut Sessions,
     saved: Vec<SavedMobile>,
-) -> Result<Vec<(Ue, Keying)>, String> {
+) -> Result<Vec<(Ue, Keying)>, DoNotFit> {
     let rebuilt = |saved: SavedMobile| {
         let created =
             saved.flows.iter().filter(|flow| saved.subscription.address(flow.profile.nsapi).is_some());
@@ -43,12 +52,7 @@ pub(super) fn reserve(
         && bearers().filter(|(_, bearer)| bearer.alias.is_some()).count() <= env.config.limits.chosen_teids
         && env.slots.reserve(bearers().map(|(_, bearer)| bearer.id))
         && contexts.reserve(ues.iter().map(|(ue, _)| ue.owner));
-    require(fits, || {
-        "the saved mobiles do not fit: start with the `workers` and `limits` that they were saved under and \
-         drain the node, or remove the file `mobiles` from the state directory to lose them"
-            .into()
-    })?;
-    Ok(ues)
+    if fits { Ok(ues) } else { Err(DoNotFit) }
 }
 
 fn rebuild(env: &mut Env, saved: SavedMobile) -> Result<(Ue, Keying), Cause> {
@@ -143,9 +147,14 @@ pub(super) fn rekey(
     let owner = contexts.settled(imsi)?.ue.owner;
     let Some(Context { ue, spent_key, .. }) = contexts.get_mut(owner) else { return Ok(()) };
     let old = spent_key.unwrap_or_else(|| ue.key.fingerprint());
-    require(key.fingerprint() != old, || "that is the key it had, so its keystream would repeat".into())
-        .and_then(|()| ue.bearers.iter().try_for_each(|bearer| check_key(&key, ue.kind(), &bearer.profile)))
-        .map_err(|cause| Refusal::Invalid(format!("mobile {imsi}: {cause}")))?;
+    let refuse = |cause: &dyn Display| Refusal::Invalid(format!("mobile {imsi}: {cause}"));
+    if key.fingerprint() == old {
+        return Err(refuse(&"that is the key it had, so its keystream would repeat"));
+    }
+    ue.bearers
+        .iter()
+        .try_for_each(|bearer| bearer.profile.check_key(&key, ue.kind()))
+        .map_err(|unfit| refuse(&unfit))?;
     (ue.key, *spent_key) = (key, None);
     for bearer in &ue.bearers {
         let llc =

@@ -154,8 +154,8 @@ impl Node {
     fn populate(&mut self, saved: Restored, configured: &[MobileSpec]) -> Result<(), String> {
         saved.notices.into_iter().for_each(|notice| self.env.notify(notice));
         self.gtpc.restarts.remember(saved.gateways);
-        for restored in
-            restore::reserve(&mut self.env, &mut self.contexts, &mut self.sessions, saved.mobiles)?
+        for restored in restore::reserve(&mut self.env, &mut self.contexts, &mut self.sessions, saved.mobiles)
+            .map_err(|error| error.to_string())?
         {
             let owner = restored.0.owner;
             restore::revive(&mut self.env, &mut self.contexts, &mut self.saving, restored);

@@ -7,6 +7,7 @@ use baton_wire::{Teid, Tlli, gtpc};
 use thiserror::Error;
 
 use crate::model::config::CellNumber;
+use crate::model::mobile::Unfit;
 use crate::policy::Technology;
 use crate::policy::roster::Objection;
 
@@ -62,6 +63,8 @@ pub(crate) enum Cause {
     /// What the checks of a UE's spec have found.
     #[error("{0}")]
     Invalid(String),
+    #[error(transparent)]
+    Unfit(Unfit),
     #[error("it is on this node already")]
     AlreadyHere,
     #[error("TLLI {0} is in use in cell {1}")]

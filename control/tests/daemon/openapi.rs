@@ -80,6 +80,7 @@ fn every_operation_is_served_as_it_is_described() {
         ("get /v1/policy/counts", String::new(), &none, 200),
         ("get /v1/domains", String::new(), &none, 200),
         ("delete /v1/mobiles/{imsi}/call", mobile(1), &none, 200),
+        ("post /v1/domains/{id}/open", "far%2F%22b%22".into(), &none, 200),
         ("post /v1/mobiles/{imsi}/steps", mobile(1), &json!({ "cell": CELLS[1] }), 200),
         ("delete /v1/mobiles/{imsi}/steps", mobile(1), &none, 200),
         ("post /v1/mobiles/{imsi}/steps/{step}", mobile(0), &json!({ "token": "00" }), 400),

@@ -265,13 +265,22 @@ pub struct Cell {
     pub standard_only: bool,
 }
 
+/// Why a domain is not that of a cell which the node knows.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(crate) enum ForeignDomain {
+    #[error("cell {0} is {1}, not {2}")]
+    OtherTechnology(CellNumber, Technology, Technology),
+    #[error("cell {0} is not in this node's config")]
+    UnknownCell(u32),
+}
+
 impl Config {
     /// Whether the domain is that of a cell which the node knows.
-    pub(crate) fn check_domain(&self, domain: &Domain) -> Result<(), String> {
+    pub(crate) fn check_domain(&self, domain: &Domain) -> Result<(), ForeignDomain> {
         match self.cells.iter().find(|cell| u32::from(cell.id.0) == domain.cell) {
             Some(cell) if cell.technology == domain.technology => Ok(()),
-            Some(cell) => Err(format!("cell {} is {}, not {}", cell.id, cell.technology, domain.technology)),
-            None => Err(format!("cell {} is not in this node's config", domain.cell)),
+            Some(cell) => Err(ForeignDomain::OtherTechnology(cell.id, cell.technology, domain.technology)),
+            None => Err(ForeignDomain::UnknownCell(domain.cell)),
         }
     }
 }

@@ -98,7 +98,7 @@ impl Config {
                     "peer {name} has secrets in the config too; keep them in one place"
                 )));
             }
-            check_secrets(&secrets).map_err(refuse)?;
+            check_secrets(&secrets).map_err(|cause| refuse(cause.to_string()))?;
             peer.secrets = secrets;
         }
         Ok(())

@@ -9,6 +9,7 @@ mod memory;
 mod operations;
 
 pub use added::{Added, CellKeys, GivenTimers, NodeConfig};
+pub(crate) use base::ForeignDomain;
 pub use base::{Cell, Config, Limits, Peer, Timers};
 pub use check::Fault;
 pub(crate) use check::{Checked, check_secrets, host, name, require, within};

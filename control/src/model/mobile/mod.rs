@@ -1,11 +1,13 @@
 //! A mobile and its bearers.
 
+mod profile;
 mod spec;
 mod subscription;
 
 use baton_wire::Tlli;
-pub use spec::{BearerSpec, MAX_BEARERS, MAX_UE_BEARERS, MobileSpec, Profile, Start, most_bearers};
-pub(crate) use spec::{check_gb, check_key, require};
+pub use profile::{MAX_BEARERS, MAX_UE_BEARERS, Profile, most_bearers};
+pub(crate) use profile::{Unfit, check_gb};
+pub use spec::{BearerSpec, MobileSpec, Start};
 pub(crate) use subscription::{Subscribed, Subscription, any_address};
 
 /// The UDP source port of all GTP-U for a mobile: it varies to spread load, and stays the same so

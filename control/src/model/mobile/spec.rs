@@ -3,50 +3,17 @@
 use std::fmt::Display;
 use std::net::IpAddr;
 
-use baton_cipher::Algorithm;
-use baton_engine::{DownlinkStatus, FRAME_SIZES, Kind, LlcState, Method, Plan, UplinkMethod, UplinkStatus};
-use baton_wire::pdcp::SnBits;
-use baton_wire::{Imsi, Nsapi, Sapi, Teid, Tlli};
+use baton_engine::{Kind, LlcState};
+use baton_wire::{Imsi, Teid, Tlli};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::identity::{CellNumber, kind_of};
+use super::profile::{MAX_BEARERS, MAX_UE_BEARERS, Profile, Unfit, check_gb};
+use crate::model::identity::CellNumber;
 use crate::model::secret::Secret;
-use crate::policy::{Call, Flaw, Technology};
+use crate::policy::{Call, Flaw};
 use crate::schema;
 use crate::text::{self, Document};
-
-/// The most bearers of a mobile in a GSM cell: one for each user SAPI.
-pub const MAX_BEARERS: usize = 4;
-
-/// The most bearers of a mobile in any other cell: one for each NSAPI or EPS bearer identity.
-pub const MAX_UE_BEARERS: usize = 11;
-
-/// The most bearers that a mobile can have of this kind.
-pub fn most_bearers(kind: Kind) -> usize {
-    if kind == Kind::Gprs { MAX_BEARERS } else { MAX_UE_BEARERS }
-}
-
-/// Whether these bearers can be served on Gb, where each needs a SAPI of its own.
-pub(crate) fn check_gb(profiles: impl IntoIterator<Item = Profile>) -> Result<(), String> {
-    gb_flaw(profiles).map_or(Ok(()), |(_, cause)| Err(cause))
-}
-
-fn gb_flaw(profiles: impl IntoIterator<Item = Profile>) -> Option<Flaw> {
-    let sapis: Vec<_> = profiles.into_iter().map(|profile| profile.sapi).collect();
-    let count = sapis.len();
-    if count > MAX_BEARERS {
-        return Some((
-            "bearer".into(),
-            format!("it has {count} bearers; give 1 to {MAX_BEARERS} in a GSM cell"),
-        ));
-    }
-    let index = (0..count).find(|&index| sapis[..index].contains(&sapis[index]))?;
-    Some((
-        format!("bearer.{index}.profile"),
-        "in a GSM cell each of its bearers needs a sapi of its own".into(),
-    ))
-}
 
 /// A mobile to add to a node.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -106,120 +73,6 @@ pub struct BearerSpec {
     /// Where its numbers begin.
     #[serde(default)]
     pub start: Start,
-}
-
-/// What stays with a bearer wherever it goes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub struct Profile {
-    /// In LTE, the EPS bearer identity.
-    #[schemars(with = "schema::Nsapi")]
-    pub nsapi: Nsapi,
-    /// Its LLC SAPI in a GSM cell. No other cell uses it.
-    #[schemars(with = "schema::Sapi")]
-    pub sapi: Sapi,
-    /// Marks its outer packets.
-    #[schemars(range(max = 63))]
-    pub dscp: u8,
-    /// How it moves between GSM cells.
-    #[schemars(with = "schema::Method")]
-    pub gprs_method: Method,
-    /// Its cipher in a GSM cell.
-    #[serde(with = "crate::model::named")]
-    #[schemars(with = "schema::GprsCipher")]
-    pub gprs_cipher: Algorithm,
-    /// N201-U.
-    #[schemars(range(min = *FRAME_SIZES.start(), max = *FRAME_SIZES.end()))]
-    pub frame_size: u16,
-    /// The FCS covers all of a frame's information.
-    pub protected: bool,
-    /// How long `sequence-tracking` retains.
-    pub delay_budget_ms: u16,
-    /// How `sequence-tracking` learns where to resume the downlink.
-    #[schemars(with = "schema::DownlinkStatus")]
-    pub downlink_status: DownlinkStatus,
-    /// How the mobile learns where to resume the uplink under `sequence-tracking`.
-    #[schemars(with = "schema::UplinkStatus")]
-    pub uplink_status: UplinkStatus,
-    /// How its downlink moves between LTE cells.
-    #[schemars(with = "schema::Method")]
-    pub lte_method: Method,
-    /// Its cipher in an LTE cell.
-    #[serde(with = "crate::model::named")]
-    #[schemars(with = "schema::LteCipher")]
-    pub lte_cipher: Algorithm,
-    /// How its uplink moves between LTE cells.
-    #[schemars(with = "schema::UplinkMethod")]
-    pub uplink_method: UplinkMethod,
-    /// The length of its PDCP SN.
-    #[schemars(with = "schema::SnBits")]
-    pub sn_bits: SnBits,
-}
-
-impl Default for Profile {
-    fn default() -> Self {
-        Self {
-            nsapi: Nsapi(5),
-            sapi: Sapi(3),
-            dscp: 0,
-            gprs_method: Method::FrameForwarding,
-            gprs_cipher: Algorithm::Gea3,
-            frame_size: *FRAME_SIZES.end(),
-            protected: true,
-            delay_budget_ms: 500,
-            downlink_status: DownlinkStatus::default(),
-            uplink_status: UplinkStatus::default(),
-            lte_method: Method::EndMarker,
-            lte_cipher: Algorithm::Eea2,
-            uplink_method: UplinkMethod::default(),
-            sn_bits: SnBits::Twelve,
-        }
-    }
-}
-
-impl Profile {
-    /// Whether its packets have N-PDU numbers and are retained in a cell of this technology.
-    pub fn tracks_sequence(&self, technology: Technology) -> bool {
-        self.gprs_method == Method::SequenceTracking
-            && matches!(technology, Technology::Gsm | Technology::Umts)
-    }
-
-    /// How it moves between cells of these technologies.
-    pub fn plan(&self, from: Technology, to: Technology) -> Plan {
-        let method = match (kind_of(from), kind_of(to)) {
-            (Kind::Gprs, Kind::Gprs) => self.gprs_method,
-            (Kind::Lte, Kind::Lte) => self.lte_method,
-            _ if self.tracks_sequence(from) && self.tracks_sequence(to) => Method::SequenceTracking,
-            _ => Method::Bridge,
-        };
-        // Only a BSS can say which LLC frames it deleted.
-        let downlink_status =
-            if from == Technology::Gsm { self.downlink_status } else { DownlinkStatus::Mobile };
-        Plan { method, uplink_method: self.uplink_method, downlink_status, uplink_status: self.uplink_status }
-    }
-
-    /// The cipher's BEARER input.
-    pub fn bearer_identity(&self) -> u8 {
-        self.nsapi.0.saturating_sub(5)
-    }
-
-    pub(crate) fn check(&self, bench: bool) -> Result<(), String> {
-        let Self { nsapi, sapi, dscp, gprs_method, gprs_cipher, frame_size, lte_method, lte_cipher, .. } =
-            *self;
-        require((5..=15).contains(&nsapi.0), || format!("nsapi is {nsapi}; use 5 to 15"))?;
-        require(sapi.is_user(), || format!("sapi is {sapi}; use 3, 5, 9 or 11"))?;
-        require(dscp < 64, || format!("dscp is {dscp}; use 0 to 63"))?;
-        require(FRAME_SIZES.contains(&frame_size), || {
-            format!("frame_size is {frame_size}; use 140 to 1520")
-        })?;
-        require(gprs_method.kind() == Kind::Gprs, || format!("{gprs_method} is not a GPRS method"))?;
-        require(lte_method.kind() == Kind::Lte, || format!("{lte_method} is not an LTE method"))?;
-        require(gprs_cipher.is_gprs(), || format!("{gprs_cipher} is not a GPRS cipher"))?;
-        require(!lte_cipher.is_gprs(), || format!("{lte_cipher} is not an LTE cipher"))?;
-        require(bench || gprs_method != Method::NaiveDuplication, || {
-            format!("{gprs_method} is broken by design, and runs only in baton-bench")
-        })
-    }
 }
 
 /// A bearer's first numbers.
@@ -287,7 +140,7 @@ impl MobileSpec {
             "with an apn, the gateway chooses its own TEIDs",
         )?;
         require_at("gateway_teid", has_apn || has_tunnel, "give it an apn, or each bearer a gateway_teid")?;
-        profile.check(bench).map_err(|cause| ("profile".into(), cause))?;
+        profile.check(bench).map_err(|cause| ("profile".into(), cause.to_string()))?;
         let clashes =
             |other: &BearerSpec| other.profile.nsapi == profile.nsapi || teid.is_some() && other.teid == teid;
         let cause = "each of its bearers needs an nsapi and a teid of its own";
@@ -301,33 +154,31 @@ impl MobileSpec {
         )
     }
 
-    /// What must hold in a cell of this kind.
-    pub(crate) fn check_access(&self, kind: Kind) -> Result<(), Flaw> {
-        let profiles = self.bearers.iter().map(|bearer| bearer.profile);
-        (kind == Kind::Gprs).then(|| gb_flaw(profiles)).flatten().map_or(Ok(()), Err)
+    /// The same, with what must hold in a cell of this kind.
+    pub(crate) fn check(&self, kind: Kind, bench: bool) -> Result<(), Flaw> {
+        self.check_parts(bench)?;
+        self.check_access(kind).map_err(|unfit| {
+            let key = match unfit {
+                Unfit::SharedSapi(place) => format!("bearer.{place}.profile"),
+                Unfit::NotAKenb | Unfit::ShortKey => "key".into(),
+                _ => "bearer".into(),
+            };
+            (key, unfit.to_string())
+        })
     }
 
-    pub(crate) fn check(&self, kind: Kind, bench: bool) -> Result<(), String> {
-        self.check_parts(bench).and_then(|()| self.check_access(kind)).map_err(|(_, cause)| cause)?;
-        self.bearers.iter().try_for_each(|bearer| {
-            check_key(&self.key, kind, &bearer.profile)?;
-            require(kind == Kind::Gprs || bearer.radio_teid.is_some(), || {
-                "a bearer outside GSM needs a radio_teid".into()
-            })
-        })
+    fn check_access(&self, kind: Kind) -> Result<(), Unfit> {
+        self.bearers.iter().try_for_each(|bearer| bearer.profile.check_key(&self.key, kind))?;
+        match kind {
+            Kind::Gprs => check_gb(self.bearers.iter().map(|bearer| bearer.profile)),
+            _ if self.bearers.iter().any(|bearer| bearer.radio_teid.is_none()) => Err(Unfit::NoRadioTeid),
+            _ => Ok(()),
+        }
     }
 }
 
 fn require_at(key: &str, holds: bool, cause: impl Display) -> Result<(), Flaw> {
     if holds { Ok(()) } else { Err((key.into(), cause.to_string())) }
-}
-
-pub(crate) fn check_key(key: &Secret, kind: Kind, profile: &Profile) -> Result<(), String> {
-    let len = key.expose().len();
-    require(kind != Kind::Lte || len == 32, || "its key must be a KeNB, of 64 hex digits".into())?;
-    require(kind != Kind::Gprs || profile.gprs_cipher != Algorithm::Gea4 || len >= 16, || {
-        "gea4 needs a key of 32 hex digits".into()
-    })
 }
 
 /// TS 23.003 9.1.
@@ -337,8 +188,4 @@ fn is_apn(name: &str) -> bool {
             && label.bytes().all(|letter| letter.is_ascii_alphanumeric() || letter == b'-')
     };
     name.len() <= 99 && name.split('.').all(is_label)
-}
-
-pub(crate) fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<(), String> {
-    if holds { Ok(()) } else { Err(cause()) }
 }

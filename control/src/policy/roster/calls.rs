@@ -39,6 +39,7 @@ impl Roster {
         self.take(imsi).is_some()
     }
 
+    /// Whether the roster has this call.
     pub fn knows(&self, imsi: Imsi) -> bool {
         self.calls.contains_key(&imsi)
     }

@@ -11,19 +11,27 @@ use crate::text::Share;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Domain {
+    /// Its name.
     pub id: String,
+    /// Its radio technology.
     pub technology: Technology,
     /// Where the node sends a call that moves here.
     #[schemars(range(max = u16::MAX))]
     pub cell: u32,
+    /// The rate that it offers, in kbit/s.
     pub kbps: f64,
+    /// Its delay, in milliseconds.
     #[serde(default)]
     pub delay_ms: f64,
+    /// Its level of security. Higher is safer.
     #[serde(default)]
     pub security: u32,
+    /// The quality that a call would have there. Higher is better.
     pub quality: f64,
+    /// What it costs the user.
     #[serde(default)]
     pub cost: f64,
+    /// What it earns the operator.
     #[serde(default)]
     pub revenue: f64,
     /// How many calls make a load of 100%.
@@ -35,6 +43,7 @@ pub struct Domain {
     /// Load apart from this roster's calls: other traffic.
     #[serde(default)]
     pub other_load: Share,
+    /// It takes calls.
     #[serde(default = "open")]
     pub open: bool,
 }

@@ -18,6 +18,7 @@ use crate::text::{find_word, suggest};
 const MAX_DOMAINS: usize = u64::BITS as usize;
 
 impl Roster {
+    /// One with no domains or calls.
     pub fn new(policy: Policy) -> Self {
         Self { policy: Arc::new(policy), ..Self::default() }
     }
@@ -55,6 +56,7 @@ impl Roster {
         }
     }
 
+    /// The policy in force.
     pub fn policy(&self) -> &Policy {
         &self.policy
     }
@@ -66,10 +68,12 @@ impl Roster {
         self.owe_all(Owed::REVIEW);
     }
 
+    /// Each domain, with its calls and load.
     pub fn domains(&self) -> impl Iterator<Item = DomainStatus> {
         self.sites.iter().map(Site::status)
     }
 
+    /// The domain that a cell belongs to.
     pub fn domain_of(&self, cell: u32) -> Option<&Domain> {
         self.site_of(cell).map(|site| &self.sites[site].domain)
     }
@@ -81,6 +85,7 @@ impl Roster {
         }
     }
 
+    /// Adds a domain, or replaces the one of the same id.
     pub fn set_domain(&mut self, domain: Domain) -> Result<(), Error> {
         domain.check()?;
         let others = || self.sites.iter().map(|site| &site.domain).filter(|other| other.id != domain.id);

@@ -11,6 +11,7 @@ use super::journal::Journal;
 use super::site::Site;
 use crate::policy::{Call, Policy};
 
+/// A node's policy, domains and calls.
 #[derive(Debug, Default)]
 pub struct Roster {
     pub(super) policy: Arc<Policy>,

@@ -33,13 +33,21 @@ macro_rules! require {
 
 pub(crate) use require;
 
-pub(crate) fn check_secrets(secrets: &[Secret]) -> Result<(), String> {
-    if secrets.iter().any(|secret| secret.expose().len() < 16) {
-        return Err("a peer's secret has 32 or 64 hex digits; `openssl rand -hex 32` makes one".into());
+/// Why a list cannot be a peer's secrets.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(crate) enum BadSecrets {
+    #[error("a peer's secret has 32 or 64 hex digits; `openssl rand -hex 32` makes one")]
+    Short,
+    #[error("a peer has at most {MOST_SECRETS} secrets; remove those that are retired")]
+    TooMany,
+}
+
+pub(crate) fn check_secrets(secrets: &[Secret]) -> Result<(), BadSecrets> {
+    match secrets.len() {
+        _ if secrets.iter().any(|secret| secret.expose().len() < 16) => Err(BadSecrets::Short),
+        ..=MOST_SECRETS => Ok(()),
+        _ => Err(BadSecrets::TooMany),
     }
-    crate::model::mobile::require(secrets.len() <= MOST_SECRETS, || {
-        format!("a peer has at most {MOST_SECRETS} secrets; remove those that are retired")
-    })
 }
 
 pub(crate) fn within<T: PartialOrd + Display>(key: &str, value: T, range: RangeInclusive<T>) -> Checked {

@@ -53,7 +53,8 @@ impl Config {
                 "{key}.clear_keys",
                 "peer {called} has both secrets and `clear_keys`; remove one"
             );
-            check_secrets(&peer.secrets).map_err(|cause| Fault { key: format!("{key}.secrets"), cause })?;
+            check_secrets(&peer.secrets)
+                .map_err(|cause| Fault { key: format!("{key}.secrets"), cause: cause.to_string() })?;
         }
         Ok(())
     }
@@ -116,8 +117,10 @@ impl Config {
     }
 
     pub(super) fn check_domains(&self) -> Checked {
-        roster::check_domains(&self.domains, |domain| self.check_domain(domain))
-            .map_err(|(key, cause)| Fault { key: format!("domain.{key}"), cause })
+        roster::check_domains(&self.domains, |domain| {
+            self.check_domain(domain).map_err(|cause| cause.to_string())
+        })
+        .map_err(|(key, cause)| Fault { key: format!("domain.{key}"), cause })
     }
 
     pub(super) fn check_mobiles(&self) -> Checked {
@@ -141,8 +144,7 @@ impl Config {
             );
             self.remote(&format!("mobile.{place}.gateway"), Some(mobile.gateway))?;
             mobile
-                .check_parts(self.bench)
-                .and_then(|()| mobile.check_access(kinds[&cell]))
+                .check(kinds[&cell], self.bench)
                 .map_err(|(key, cause)| fault(format!("mobile.{place}.{key}"), cause))?;
             for (index, bearer) in mobile.bearers.iter().enumerate() {
                 let key = format!("mobile.{place}.bearer.{index}");
@@ -163,9 +165,6 @@ impl Config {
                     "this is one bearer too many; raise limits.bearers"
                 );
             }
-            mobile
-                .check(kinds[&cell], self.bench)
-                .map_err(|cause| fault(format!("mobile.{place}"), cause))?;
         }
         Ok(())
     }
