@@ -3,6 +3,8 @@
 //! [`Node`] is the control plane, driven by [`request::Request`]s. [`daemon`] runs one as a process,
 //! behind the [`api`]. It may depend on `io` and all below it.
 
+#![warn(missing_docs)]
+
 pub mod api;
 pub mod daemon;
 mod format;

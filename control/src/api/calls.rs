@@ -17,14 +17,19 @@ use crate::text::Span;
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct DrainOrder {
+    /// The peers' cells that mobiles go to.
     pub cells: Vec<CellNumber>,
+    /// Handovers started a second.
     #[schemars(range(min = 1, max = 100_000))]
     pub rate: Option<u32>,
+    /// No handover starts after this long.
     pub timeout: Option<Span>,
 }
 
+/// How a drain stands.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct DrainReport {
+    /// It has ended, so the counts are final.
     pub finished: bool,
     /// Mobiles handed to a peer.
     pub moved: u64,
@@ -39,19 +44,24 @@ pub struct DrainReport {
     pub imsis: Vec<Imsi>,
 }
 
+/// A page of notices.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Notices {
+    /// The oldest first.
     pub notices: Vec<Entry>,
     /// The `from` that continues after these.
     pub next: u64,
 }
 
+/// A notice, as the node has kept it.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "Notice")]
 pub struct Entry {
     /// Counts from 0 at each start, so a gap shows that notices were forgotten.
     pub number: u64,
+    /// When it was raised, in milliseconds since 1970.
     pub unix_ms: u64,
+    /// What happened.
     #[serde(flatten)]
     pub notice: Notice,
 }

@@ -21,13 +21,26 @@ use crate::model::timings::TimedStatus;
 const PATIENCE: Duration = Duration::from_secs(30);
 const LONGEST_REPLY: u64 = 256 << 20;
 
+/// Why a call failed.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
+    /// Nothing answered.
     #[error("cannot reach a node at {address}: {source}")]
-    Unreachable { address: Address, source: io::Error },
+    Unreachable {
+        /// Where the node should be.
+        address: Address,
+        /// What the system said.
+        source: io::Error,
+    },
     /// The node said no, with this HTTP status.
     #[error("{cause}")]
-    Refused { status: u16, cause: String },
+    Refused {
+        /// Such as 404.
+        status: u16,
+        /// Why, in words.
+        cause: String,
+    },
+    /// Something answered that is not a node's API.
     #[error("the answer is not a baton node's: {0}")]
     Garbled(String),
 }
@@ -38,6 +51,7 @@ impl From<serde_json::Error> for Error {
     }
 }
 
+/// Calls a node's API.
 #[derive(Clone, Debug)]
 pub struct Client {
     address: Address,
@@ -45,6 +59,7 @@ pub struct Client {
 }
 
 impl Client {
+    /// One for the node at this address. TCP needs the token.
     pub fn new(address: Address, token: Option<Token>) -> Self {
         Self { address, token }
     }
@@ -60,6 +75,7 @@ impl Client {
         })
     }
 
+    /// The node's counters, drops and peers.
     pub fn status(&self) -> Result<Status, Error> {
         self.fetch(Outgoing::new(Operation::Status, &[]))
     }
@@ -91,6 +107,7 @@ impl Client {
         self.fetch(Outgoing::new(Operation::Drain, &[]).json(order)?)
     }
 
+    /// Succeeds if the node is healthy and accepts arrivals.
     pub fn ready(&self) -> Result<(), Error> {
         self.transact("GET", "/readyz", &[], Some(PATIENCE)).map(drop)
     }
