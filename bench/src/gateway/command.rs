@@ -15,7 +15,7 @@ use crate::command::{Args, Status};
 use crate::emulated::sessions::moving_span;
 use crate::load::nanos;
 use crate::report::gateway::{HandoverSearch, HandoverStep};
-use crate::run::Trial;
+use crate::run::{Trial, interrupt};
 use crate::scenario::keys::Written;
 use crate::scenario::{Experiment, is_on};
 
@@ -44,39 +44,50 @@ pub(crate) fn command(args: Args<GatewayKeys>) -> Result<Status> {
 }
 
 /// The run with the most handovers that passed, or if none did, the last that was tried.
-fn most_handovers(keys: &GatewayKeys, runner: Runner) -> Result<Trial> {
+pub(super) fn most_handovers(keys: &GatewayKeys, runner: Runner) -> Result<Trial> {
     let mut load = keys.load().with(|it| it.duration = it.duration.or(Some(TRIAL)));
     let (duration, gap) = (load.duration.unwrap_or(TRIAL).0, keys.radio_model().gap);
     let span = moving_span(duration, gap);
     ensure!(!span.is_zero(), "--duration is too short beside --gap for a rate of handovers");
     let (mut bracket, mut search) = (Bracket::default(), HandoverSearch::default());
-    let (mut first, mut factor, mut best) = (None, 1.0, None);
-    loop {
-        let mut trial = repeated(&load, runner)?;
-        if matches!(showing(&trial), Showing::Noisy(_)) {
-            trial = repeated(&load, runner)?;
-        }
+    let (mut first, mut factor, mut best, mut limit) = (None, 1.0, None, String::new());
+    let (mut best, is_judged) = loop {
+        let trial = match (attempt(&load, runner), best.take_if(|_| bracket.passed.is_some())) {
+            // What has passed stands, even if more was too much for the gateway.
+            (Err(error), Some(best)) if interrupt::check().is_ok() => {
+                limit = format!("{error:#}");
+                break (best, false);
+            }
+            (trial, passed) => {
+                best = passed;
+                trial?
+            }
+        };
         let is_judged = !matches!(showing(&trial), Showing::Noisy(_) | Showing::Brief(_));
         let handovers = trial.experiment.handovers.unwrap_or(1);
-        let (rate, reason) =
-            (handovers as f64 / span.as_secs_f64(), shortfall(&trial, duration + keys.patience()));
+        let rate = handovers as f64 / span.as_secs_f64();
+        let reason = shortfall(&trial, duration + keys.patience());
         eprintln!("{rate:>9.0} handovers a second  {}", reason.as_deref().unwrap_or("passed"));
         let passed = reason.is_none();
-        search.rate = if passed { rate } else { search.rate };
+        (search.rate, limit) = (if passed { rate } else { search.rate }, reason.clone().unwrap_or(limit));
         search.steps.push(HandoverStep { rate, passed, reason });
-        let (next, first) =
-            (bracket.next(factor, passed).filter(|_| is_judged), *first.get_or_insert(handovers));
-        load =
-            trial.experiment.with(|it| it.handovers = next.map(|next| (first as f64 * next).ceil() as u64));
-        let mut kept = best.take().filter(|_| !passed && bracket.passed.is_some()).unwrap_or(trial);
-        let Some(next) = next else {
-            let limit = search.steps.iter().rev().find_map(|step| step.reason.clone()).unwrap_or_default();
-            conclude(&mut kept.record, bracket.passed.is_some(), &limit, is_judged);
-            kept.record.gateway.iter_mut().for_each(|gateway| gateway.handover_search = Some(search.clone()));
-            return Ok(kept);
-        };
-        (best, factor) = (Some(kept), next);
-    }
+        let (next, first) = (bracket.next(factor, passed), *first.get_or_insert(handovers) as f64);
+        load = trial.experiment.with(|it| it.handovers = next.map(|next| (first * next).ceil() as u64));
+        let kept = best.take().filter(|_| !passed).unwrap_or(trial);
+        match next.filter(|_| is_judged) {
+            Some(next) => (best, factor) = (Some(kept), next),
+            None => break (kept, is_judged),
+        }
+    };
+    conclude(&mut best.record, bracket.passed.is_some(), &limit, is_judged);
+    best.record.gateway.iter_mut().for_each(|gateway| gateway.handover_search = Some(search.clone()));
+    Ok(best)
+}
+
+/// A trial that the machine decided gets a second try.
+fn attempt(load: &Experiment, runner: Runner) -> Result<Trial> {
+    let trial = repeated(load, runner)?;
+    if matches!(showing(&trial), Showing::Noisy(_)) { repeated(load, runner) } else { Ok(trial) }
 }
 
 /// Why a rate of handovers does not pass. All must have ended by `deadline`.

@@ -90,7 +90,14 @@ pub(crate) fn hide_foreign(flag: clap::Arg) -> clap::Arg {
         }
         "io" => flag.help("auto, af-xdp, dpdk, udp or memory [default: AF_XDP if it can be had, else UDP]"),
         "workers" => flag.help("Workers of the bench's own gateway [default: 1]"),
-        "sn-bits" => flag.help("The length of forwarded PDCP numbers: 12, 15 or 18 [default: 12]"),
+        "sn-bits" => flag
+            .help("The length of forwarded PDCP numbers: 12, 15 or 18 [default: 12]")
+            .help_heading("Handovers"),
+        "gap" => flag.help("How long a UE is between the stations [default: 60ms]").help_heading("Handovers"),
+        "rate" => flag.help(
+            "User payload over all sessions: 2Gbps, 100kpps [default: 1Gbps, or less to suit the rest]",
+        ),
+        "seed" => flag.help("Decides the packets, and the order of the handovers [default: 1]"),
         "capture" => flag.help("Also write capture.pcapng"),
         "handovers" => flag.help("In all [default: half of the sessions, and at most 2000 a second]"),
         "max-loss" => flag.help("The share of packets that may be lost [default: none]"),

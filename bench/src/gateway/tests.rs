@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use baton::gateway::GatewayConfig;
+use baton::text::{Rate, Span};
 use baton_engine::Time;
 use baton_wire::gtpu::{self, Message};
 use baton_wire::pdcp::SnBits;
 use baton_wire::{Teid, pfcp};
 
+use super::command::most_handovers;
 use super::judge::{Played, judge};
 use super::keys::GatewayKeys;
 use super::planted::{Plant, header, is, payload, pfcp_type, to_markers, to_packets, to_some};
@@ -17,17 +19,23 @@ use crate::emulated::sessions::Role;
 use crate::load::traffic::Directions;
 use crate::report::gateway::{EndMarkers, Gateway};
 use crate::report::{Record, Report, Ruling};
+use crate::run::Trial;
+use crate::scenario::Experiment;
 
 const AT_ONCE: Duration = Duration::ZERO;
 const MS: Duration = Duration::from_millis(1);
 const HANDOVERS: u64 = 16;
 
-fn try_with(setup: &Setup, configure: fn(&mut GatewayConfig), mut plant: Plant) -> anyhow::Result<Record> {
+fn try_with(setup: &Setup, configure: fn(&mut GatewayConfig), plant: Plant) -> anyhow::Result<Record> {
+    Ok(trial(setup, configure, plant)?.record)
+}
+
+fn trial(setup: &Setup, configure: fn(&mut GatewayConfig), mut plant: Plant) -> anyhow::Result<Trial> {
     let found = Rig::new(setup, configure)?.play(&mut plant)?.found;
     let played =
         Played { found, samples: Vec::new(), stalls: Default::default(), now: Time(0), is_whole: true };
     let record = Record::from(Report { seconds: 1.0, ..Report::default() });
-    Ok(judge(&GatewayKeys::default(), record, played, String::new())?.record)
+    judge(&GatewayKeys::default(), record, played, String::new())
 }
 
 fn run(procedure: Procedure, plant: Plant) -> Record {
@@ -299,4 +307,38 @@ fn a_gateway_that_advertises_nothing_is_given_its_tunnels_and_asked_for_no_marke
     let record = run(Indirect, plant);
     assert_eq!((harm(&record), of(&record).end_markers), (([0; 4], vec![]), EndMarkers::default()));
     assert!(record.notes[0].contains("EMPU"), "{:?}", record.notes);
+}
+
+#[test]
+fn a_search_finds_how_many_handovers_a_gateway_can_take() {
+    let runner = |load: &Experiment| {
+        let mut setup = Setup { rate: Rate::Packets(200), ..Setup::new(Role::SgwU, PathSwitch) };
+        (setup.plan.sessions, setup.plan.handovers) = (20, load.handovers.unwrap());
+        // It takes 10 ms over each switch, and none over a retransmission.
+        let (mut free, mut seen) = (Time(0), std::collections::HashSet::new());
+        let slow = move |way, now: Time, frame: Vec<u8>| {
+            if pfcp_type(&frame) != Some(52) {
+                return passing(way, now, frame);
+            }
+            if !seen.insert(frame.clone()) {
+                return Vec::new();
+            }
+            let wait = free.since(now);
+            free = now + wait + 10 * MS;
+            vec![(wait, frame)]
+        };
+        Ok(Trial { experiment: load.clone(), ..trial(&setup, |_| {}, Box::new(slow))? })
+    };
+    let mut keys = GatewayKeys::default();
+    (keys.handovers, keys.duration, keys.gap) = (Some(30), Some(Span::from_secs(1)), Some(Span(20 * MS)));
+    let record = most_handovers(&keys, &runner).unwrap().record;
+    let search = of(&record).handover_search.as_ref().unwrap();
+    assert!((95.0..105.0).contains(&search.rate) && record.verdict() == Ruling::Pass, "{search:?}");
+
+    // A gateway that the search has overwhelmed does not take the result with it.
+    let dying =
+        |load: &Experiment| if load.handovers > Some(60) { anyhow::bail!("it died") } else { runner(load) };
+    let record = most_handovers(&keys, &dying).unwrap().record;
+    assert_eq!(of(&record).handover_search.as_ref().unwrap().rate, 75.0);
+    assert!(record.notes[0].ends_with("a higher rate may pass: it died"), "{:?}", record.notes);
 }

@@ -75,7 +75,7 @@ pub(crate) struct HandoverStep {
 impl Finding {
     pub(super) fn in_words(&self) -> String {
         let times = if self.count == 1 { "once".into() } else { format!("{} times", count(self.count)) };
-        format!("{} ({}), {times}. {}; see {}", self.rule, self.clause, self.example, self.capture)
+        format!("{} ({}), {times}. The first: {}; see {}", self.rule, self.clause, self.example, self.capture)
     }
 }
 
