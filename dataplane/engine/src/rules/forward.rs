@@ -69,7 +69,10 @@ impl Session {
         }
         if rule.has(flag::BEHIND) {
             // What is being released must not cost the packets that come meanwhile.
+            let id = taken.id;
             self.hold(cx, taken, Some(2 * cx.shared.buffered_per_session), true);
+            // One out for one in, so that the session has its share even of a port that stays congested.
+            self.release(cx, id, 1);
         } else {
             let limit = cx.shared.buffered_per_session.min(self.rest.buffer_limit as usize);
             self.apply(cx, taken, Some(limit));
@@ -212,10 +215,10 @@ impl Session {
         }
     }
 
-    /// Lets a burst of buffered messages meet the rules in force, if there is room. They were policed when
+    /// Lets `most` buffered messages meet the rules in force, if there is room. They were policed when
     /// they came, so a rate limit does not thin them out now.
-    pub(super) fn release(&mut self, cx: &mut Context, id: SessionId) {
-        for _ in 0..BURST {
+    pub(super) fn release(&mut self, cx: &mut Context, id: SessionId, most: usize) {
+        for _ in 0..most {
             if !cx.shared.is_roomy() || cx.pool.available() <= BURST {
                 break;
             }

@@ -154,7 +154,7 @@ impl Gateway {
             let Some(session) = table.get_mut(slot) else { continue };
             match congested && !session.rest.buffer.releasing.is_empty() {
                 true => cx.wake_at(now),
-                false => session.release(&mut cx, id),
+                false => session.release(&mut cx, id, BURST),
             }
             session.review(&mut cx, id);
             table.schedule(slot, now, cx.wake.take().unwrap_or(Time::NEVER));

@@ -148,7 +148,7 @@ fn a_flooded_session_leaves_room_in_the_store_for_the_others() {
 }
 
 #[test]
-fn a_release_waits_for_a_congested_port_and_holds_up_no_uplink() {
+fn a_release_waits_for_a_congested_port_and_holds_up_neither_direction() {
     let mut rig = Rig::new(&downlink_to(Action::Buffer));
     rig.downlink(0..1000);
     rig.congested = true;
@@ -156,8 +156,10 @@ fn a_release_waits_for_a_congested_port_and_holds_up_no_uplink() {
     (0..100).for_each(|_| rig.turn());
     assert_eq!(rig.frames, [[]; 0] as [[u8; 0]; 0]);
     rig.gtp(&g_pdu(UP, b"uplink"));
+    rig.downlink(1000..1003);
+    assert_eq!(rig.frames.len(), 4);
     rig.congested = false;
-    assert_eq!(rig.sent(), [vec![Sent::Gtp(CORE, g_pdu(9, b"uplink"))], relayed(NEW, 2, 0..1000)].concat());
+    assert_eq!(rig.sent(), [vec![Sent::Gtp(CORE, g_pdu(9, b"uplink"))], relayed(NEW, 2, 0..1003)].concat());
 }
 
 #[test]
