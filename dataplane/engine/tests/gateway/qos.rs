@@ -54,6 +54,17 @@ fn a_rate_is_kept_to_within_its_burst_however_often_the_rules_change() {
 }
 
 #[test]
+fn a_change_of_rules_neither_wastes_a_burst_nor_renews_it() {
+    let rules = Rules { qers: vec![limit(1, 8)], ..rules([Pdr { qers: 1, ..pdr(1, DOWN, to(OLD, 1)) }]) };
+    let mut rig = Rig::new(&rules);
+    for number in 0..110 {
+        rig.downlink(number..number + 1);
+        rig.set(&rules);
+    }
+    assert_eq!((rig.sent(), rig.drops()), (relayed(OLD, 1, 0..100), vec![("over_rate", 10)]));
+}
+
+#[test]
 fn a_flows_own_limit_wastes_nothing_of_the_sessions() {
     let rules = Rules { qers: vec![limit(1, 6000), limit(2, 1000)], ..rules([flow(1, 0b11), flow(2, 0b01)]) };
     let rates = passed(&mut Rig::new(&rules), &[1, 2], |_| ());
