@@ -4,13 +4,11 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use baton_engine::{
-    BearerId, Bvc, Command, Instruction, Interface, MobileBuckets, PathId, Route, Step, Time,
-};
-use baton_io::{Handle, Neighbours, NextHop, Unreachable};
-use baton_wire::datagram::Template;
-use baton_wire::{Bvci, Mac};
+use baton_engine::{BearerId, Bvc, Command, Instruction, MobileBuckets, PathId, Step, Time};
+use baton_io::{Handle, Neighbours, Unreachable};
+use baton_wire::Bvci;
 
+use crate::hosts::Ends;
 use crate::model::config::Config;
 use crate::procedure::Hosts;
 
@@ -59,24 +57,8 @@ impl Workers {
     /// Finds the next hop of each host that is new.
     pub(super) fn route_new(&mut self, hosts: &Hosts) {
         while let Some(&remote) = hosts.addresses().get(self.announced) {
-            let path = PathId(self.announced as u16);
+            self.announce(PathId(self.announced as u16), remote);
             self.announced += 1;
-            if remote == self.address {
-                let template = Template::new(Mac([0; 6]), Mac([0; 6]), None, remote, remote).ok();
-                let route = template.map(|template| Route {
-                    template,
-                    interface: Interface(0),
-                    mtu: u16::MAX,
-                    local: true,
-                });
-                self.command_all(|| Command::Route { path, remote, route });
-                continue;
-            }
-            let hop = match self.source_for(remote) {
-                Some(source) => self.neighbours.next_hop_from(source, remote),
-                None => self.neighbours.next_hop(remote),
-            };
-            self.announce(path, remote, hop);
         }
     }
 
@@ -86,29 +68,19 @@ impl Workers {
             return;
         }
         self.next_refresh = now + ROUTE_INTERVAL;
-        for (remote, hop) in self.neighbours.changes() {
+        for (remote, _) in self.neighbours.changes() {
             if let Some(path) = hosts.find(remote) {
-                self.announce(path, remote, hop);
+                self.announce(path, remote);
             }
         }
     }
 
-    /// Where packets to `remote` leave from, unless it is the nearest address of their interface.
-    fn source_for(&self, remote: IpAddr) -> Option<IpAddr> {
-        (!self.radios.contains(&remote) && remote.is_ipv4() == self.address.is_ipv4()).then_some(self.address)
-    }
-
-    fn announce(&mut self, path: PathId, remote: IpAddr, hop: Result<NextHop, Unreachable>) {
-        let route = hop.ok().and_then(|hop| {
-            Some(Route {
-                template: hop.template(remote).ok()?,
-                interface: hop.interface,
-                mtu: hop.mtu,
-                local: false,
-            })
-        });
-        self.command_all(|| Command::Route { path, remote, route });
-        if let Err(Unreachable::Resolving(_)) = hop {
+    fn announce(&mut self, path: PathId, remote: IpAddr) {
+        let is_nearest = self.radios.contains(&remote) || remote.is_ipv4() != self.address.is_ipv4();
+        let source = Some(self.address).filter(|&ours| ours == remote || !is_nearest);
+        let route = Ends { remote, source }.route(&mut self.neighbours);
+        self.command_all(|| Command::Route { path, remote, route: route.ok() });
+        if let Err(Unreachable::Resolving(_)) = route {
             self.handles.iter_mut().for_each(|worker| worker.command(Instruction::AwaitRoute(path)));
         }
     }
