@@ -21,6 +21,8 @@ const API_PORT: u16 = 9400;
 
 pub(crate) fn lab(args: Args) -> Result<()> {
     let given = args.keys()?;
+    given.with(|it| (it.interface, it.eal_arguments) = (None, None)).fits()?;
+    let given = given.in_classes().0;
     ensure!(given.nodes.is_none(), "--nodes is for `run`; `lab` chooses the addresses");
     let interface = given.interface.clone().unwrap_or("eth0".into());
     let Needs { nodes, emulated, mtu } =

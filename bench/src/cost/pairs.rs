@@ -72,7 +72,10 @@ fn is_enough(pairs: &[Pair], share: Share) -> bool {
 
 pub(crate) fn collect(experiment: &Experiment) -> Result<Collected> {
     let share = experiment.duplicating.unwrap_or(Share(1.0));
-    let mut next = experiment.with(|it| (it.base, it.duplicating) = (it.fit_for_waves(share), Some(share)));
+    let mut next = experiment
+        .in_classes()
+        .0
+        .with(|it| (it.base, it.duplicating) = (it.fit_for_waves(share), Some(share)));
     let (mut pairs, mut rejected, mut worst, mut spent) = (Vec::new(), 0, None::<Trial>, Duration::ZERO);
     loop {
         let left = experiment.duration.map_or(next.time_for_waves(WAVES), |all| Span(all.0 - spent));

@@ -89,8 +89,12 @@ impl Itinerary {
 
     fn start(&mut self, env: &mut Env, ran: &mut Ran, ue: usize, target: Option<Site>) {
         let (here, scope) = (ran.site_of(ue), env.setup.scope);
-        let neighbours: Vec<_> =
-            env.sites.iter().filter(|site| here.leads_to(site, scope)).copied().collect();
+        let neighbours: Vec<_> = env
+            .sites
+            .iter()
+            .filter(|site| here.leads_to(site, scope) && env.setup.admits(ue, site))
+            .copied()
+            .collect();
         let target = target
             .or_else(|| env.random.choice(neighbours))
             .expect("every cell has a neighbour of each kind");

@@ -74,6 +74,17 @@ pub(crate) struct Slowness {
     pub gateway: Duration,
 }
 
+/// The UEs of one class of traffic, each with one bearer.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Membership {
+    /// The UE after its last. Its first follows the last of the class before.
+    pub end: usize,
+    pub profile: Profile,
+    /// Its UEs keep to cells of this kind, so that they move by its method.
+    pub kind: Option<Kind>,
+    pub discards_uplink: bool,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Setup {
     pub seed: u64,
@@ -81,6 +92,8 @@ pub(crate) struct Setup {
     pub bearers_per_mobile: usize,
     /// Bearers take these in turn, each with its own NSAPI and SAPI.
     pub profiles: Vec<Profile>,
+    /// If there are any, they take the place of the profiles.
+    pub classes: Vec<Membership>,
     /// Mobiles start in these in turn, and move among them.
     pub technologies: Vec<Technology>,
     /// If there are any, mobiles start in these in turn instead, all on the first node.
@@ -127,6 +140,25 @@ impl Setup {
     /// The share of a run in which handovers begin.
     pub(crate) const MOVING: f64 = 1.0 - 2.0 * LEAD;
 
+    /// The place of a UE's class, if there are classes.
+    pub(super) fn class_of(&self, ue: usize) -> Option<usize> {
+        self.classes.iter().position(|class| ue < class.end)
+    }
+
+    pub(super) fn profile_of(&self, bearer: usize) -> Profile {
+        self.class_of(bearer)
+            .map_or(self.profiles[bearer % self.profiles.len()], |it| self.classes[it].profile)
+    }
+
+    /// Whether a UE may be in this cell.
+    pub(super) fn admits(&self, ue: usize, site: &Site) -> bool {
+        self.class_of(ue).and_then(|class| self.classes[class].kind).is_none_or(|kind| kind == site.kind())
+    }
+
+    pub(super) fn discards_uplink(&self, ue: usize) -> bool {
+        self.class_of(ue).map_or(self.radio.discards_uplink, |class| self.classes[class].discards_uplink)
+    }
+
     /// When the first handover begins, and the span over which all are spread.
     pub(crate) fn handover_span(&self) -> (Duration, Duration) {
         // The last handover should end while packets still flow.
@@ -143,6 +175,7 @@ impl Setup {
             bearers: 1,
             bearers_per_mobile: 1,
             profiles: vec![Profile::default()],
+            classes: Vec::new(),
             technologies: vec![Technology::Gsm],
             homes: Vec::new(),
             calls: Vec::new(),

@@ -74,13 +74,17 @@ impl Subscription {
             homes = setup.sites();
             homes.dedup_by_key(|site| site.technology);
         }
-        (0..setup.mobiles()).map(move |ue| Self::new(setup, ue, homes[ue % homes.len()]))
+        (0..setup.mobiles()).map(move |ue| {
+            let in_turn = homes.iter().cycle().skip(ue % homes.len()).take(homes.len());
+            let home = in_turn.copied().find(|home| setup.admits(ue, home));
+            Self::new(setup, ue, home.expect("a run has cells for each of its methods"))
+        })
     }
 
     fn new(setup: &Setup, ue: usize, home: Site) -> Self {
         let (kind, mut random) = (home.kind(), setup.random(!(ue as u64) - 1));
         let provision = |(flow, bearer): (usize, usize)| {
-            let profile = setup.profiles[bearer % setup.profiles.len()];
+            let profile = setup.profile_of(bearer);
             let mut before = |wrap: u32| if setup.near_wrap { wrap - random.u32(1..=8) } else { 0 };
             let numbers = if kind == Kind::Lte { 1 << profile.sn_bits.bits() } else { 4096 };
             let start = Start {

@@ -3,6 +3,7 @@
 //! It knows nothing of what carries the packets. A sender puts each in its flow's [`Ledger`] through the
 //! run's [`Score`], and a receiver brings back the octets that it got.
 
+mod class_score;
 mod histogram;
 mod ledger;
 mod phase;
@@ -11,6 +12,7 @@ mod score;
 mod slices;
 pub(crate) mod traffic;
 
+pub(crate) use class_score::ClassScore;
 pub(crate) use histogram::nanos;
 pub use histogram::{Curve, Histogram, Summary};
 pub(crate) use ledger::{Ledger, Offered};

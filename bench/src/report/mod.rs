@@ -1,6 +1,7 @@
 //! What a run found, and the forms it takes: `report.json`, `report.html`, `latency.hlog` and a
 //! summary for the terminal. Every form but the log is made from what `report.json` holds.
 
+pub(crate) mod classes;
 pub(crate) mod cost;
 mod diff;
 mod fields;

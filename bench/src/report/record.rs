@@ -2,11 +2,13 @@
 //!
 //! A new field goes here. `Report` is public with all its fields, so one more would break its users.
 
+use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
+use super::classes::Class;
 use super::fields::Report;
 use super::gateway::{Finding, Gateway};
 use crate::load::{Phases, Summary};
@@ -31,6 +33,8 @@ pub(crate) struct Record {
     pub quiet_share: Option<f64>,
     /// Of the completed handovers, as their sources recorded it.
     pub handover_ns: Summary,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub classes: BTreeMap<String, Class>,
     #[serde(flatten)]
     pub gateway: Option<Gateway>,
 }
@@ -79,6 +83,12 @@ impl Record {
     /// The rules that a gateway broke.
     pub(crate) fn findings(&self) -> &[Finding] {
         self.gateway.as_ref().map_or(&[], |gateway| &gateway.findings)
+    }
+
+    /// The packets lost with no excuse. In a mix with a promise, those of a class that has none are left out.
+    pub(crate) fn lost_in_breach(&self) -> u64 {
+        let unpromised = self.classes.values().filter(|class| self.promise.lossless && !class.lossless);
+        self.lost - self.excused - unpromised.map(|class| class.lost - class.excused).sum::<u64>()
     }
 
     /// The details of the thresholds that stand so.

@@ -9,7 +9,7 @@ pub(super) const UNSURE: &str = "?";
 
 /// A name from a user's file must not steer a terminal, or break a file of XML.
 pub(super) fn plain(text: &str) -> String {
-    text.replace(char::is_control, " ")
+    baton::text::printable(text).to_string()
 }
 
 pub(super) fn count(number: u64) -> String {

@@ -11,6 +11,7 @@ use baton_engine::{BURST, Time};
 use baton_io::{Port, PortCounters};
 
 use super::capture::Recorder;
+use super::narrow::Narrow;
 use super::probe::Slicer;
 use super::threads::Crew;
 use crate::emulated::{Tally, World};
@@ -52,6 +53,7 @@ pub(super) struct Shard {
     pub others: Vec<Sender<Sighting>>,
     pub recorder: Option<Recorder>,
     pub slicer: Option<Slicer>,
+    pub narrow: Option<Narrow>,
 }
 
 /// The conductor's end of a running shard.
@@ -123,7 +125,10 @@ impl State {
         }
         let mut worked = self.take_sightings(16 * BURST);
         self.shard.tap.now = now;
-        worked |= self.shard.world.turn(now, &mut self.shard.tap);
+        worked |= match &mut self.shard.narrow {
+            Some(narrow) => self.shard.world.turn(now, &mut narrow.around(now, &mut self.shard.tap)),
+            None => self.shard.world.turn(now, &mut self.shard.tap),
+        };
         let elapsed = now.since(start);
         if self.offering.is_none() && now >= start {
             while self.sampler.is_due(elapsed) {
@@ -189,7 +194,8 @@ impl State {
 
     fn finish(mut self) -> Findings {
         self.take_sightings(usize::MAX);
-        let Shard { world, mut tap, recorder, .. } = self.shard;
+        let Shard { mut world, mut tap, recorder, narrow, .. } = self.shard;
+        world.tally().dropped("bench_unsent", narrow.map_or(0, |narrow| narrow.unsent as usize));
         Findings {
             tally: world.finish(),
             samples: self.sampler.samples,

@@ -9,7 +9,10 @@ use baton_wire::Imsi;
 
 use super::emulator::Findings;
 use super::operator::dropped_calls;
-use crate::report::{Histograms, Noise, Promise, Record, Report, Roaming, Sample, Validity};
+use crate::load::ClassScore;
+use crate::report::classes::Class;
+use crate::report::{Histograms, Noise, Record, Report, Roaming, Sample, Validity};
+use crate::scenario::classes::Settled;
 use crate::scenario::{Experiment, Scenario};
 
 /// A side is the limit when it makes a tenth of the packets wait longer than this.
@@ -96,14 +99,27 @@ pub(super) fn lost_mobiles(added: usize, before: &[Status; 2], after: &[Status; 
     (served(before) + added as u64).saturating_sub(served(after) + dropped_calls(after))
 }
 
+pub(super) fn count_classes(report: &mut Record, classes: &[Settled], shards: &[Findings]) {
+    for (place, class) in classes.iter().enumerate() {
+        let mut score = ClassScore::default();
+        shards.iter().for_each(|shard| score.add(&shard.tally.classes[place]));
+        let (method, bearers, lossless) =
+            (class.method.to_string(), class.traffic.bearers as u64, class.is_lossless());
+        let scored = Class { method, bearers, lossless, ..Class::default() }.scored(&score, report.seconds);
+        report.classes.insert(class.name.clone(), scored);
+    }
+}
+
 /// Decides on the promise, the thresholds and the validity. `is_whole` says that nothing leaked.
 pub(super) fn judge(report: &mut Record, histograms: &Histograms, scenario: &Experiment, is_whole: bool) {
     histograms.fill(report);
-    let unexcused = if scenario.max_loss.is_some() { 0 } else { report.lost - report.excused };
+    let unexcused = if scenario.max_loss.is_some() { 0 } else { report.lost_in_breach() };
     let harm =
         unexcused + report.duplicates_delivered + report.reordered + report.corrupt + report.lost_mobiles;
+    let unpromised = report.classes.values().filter(|class| !class.lossless);
+    let harm = harm - unpromised.map(|class| class.duplicates_delivered + class.reordered).sum::<u64>();
     let all_moved = scenario.handovers <= Some(report.handovers.attempted) && report.handovers.failed == 0;
-    report.promise = Promise { lossless: scenario.is_lossless(), kept: harm == 0 && all_moved && is_whole };
+    report.promise.kept = harm == 0 && all_moved && is_whole;
     report.validity = validity(report, histograms, scenario);
     scenario.judge(report, histograms);
 }

@@ -5,6 +5,7 @@ mod conductor;
 mod emulator;
 pub(crate) mod interrupt;
 pub(crate) mod judge;
+mod narrow;
 mod network;
 mod operator;
 pub(crate) mod payload;
@@ -30,6 +31,7 @@ pub(crate) use trial::Trial;
 use crate::emulated::Setup;
 use crate::lab::Io;
 use crate::report::{Histograms, Machine, Record, Report};
+use crate::scenario::classes::Settled;
 use crate::scenario::duplication::Place;
 use crate::scenario::keys::Written;
 use crate::scenario::roaming::Plan;
@@ -52,15 +54,22 @@ pub(crate) fn perform_in_slices(experiment: &Experiment) -> Result<(Trial, Vec<S
 
 fn play(experiment: &Experiment, is_sliced: bool) -> Result<(Trial, Vec<Slice>)> {
     experiment.fits()?;
-    let scenario =
-        &experiment.duplicating.map_or(Ok(experiment.base.clone()), |it| experiment.in_waves(it))?;
+    let (mut experiment, classes) = experiment.in_classes();
+    if let Some(share) = experiment.duplicating {
+        experiment.base = experiment.in_waves(share)?;
+    }
+    experiment.shards = experiment.mtu.map_or(experiment.shards, |_| Some(1));
+    let (scenario, mix) = (&experiment, classes.iter().map(|class| class.traffic).collect::<Vec<_>>());
     scenario.check()?;
     let (cores, _) = (threads::cores(scenario)?, Ciphers::new(scenario.kernel())?);
-    let (network, contents, traffic) = Network::open(scenario, cores.len())?;
+    let (network, contents, traffic) = Network::open(scenario, &mix, cores.len())?;
     let amounts = scenario.amounts(&contents, network.io, cores.len());
     scenario.check_amounts(&amounts)?;
     let scenario = experiment.with(|it| it.base = scenario.pinned_to(&amounts, network.io));
     let mut setup = Setup { nodes: network.nodes.into(), ..scenario.setup(&amounts, network.addresses) };
+    setup.classes = scenario.memberships(&classes);
+    let lossless =
+        if classes.is_empty() { scenario.is_lossless() } else { classes.iter().any(Settled::is_lossless) };
     let in_generator = scenario.plant.filter(|plant| plant.place == Place::Generator);
     setup.generator_delay = in_generator.map(|plant| plant.delay.0).unwrap_or_default();
     let slices = is_sliced.then(|| scenario.slices(&setup));
@@ -81,6 +90,8 @@ fn play(experiment: &Experiment, is_sliced: bool) -> Result<(Trial, Vec<Slice>)>
         contents: &contents,
         layout: &layout,
         plan: plan.as_ref(),
+        classes: &mix,
+        lossless,
         slices: slices.as_ref(),
     };
     let played = stage.play(network)?;
@@ -94,6 +105,8 @@ fn play(experiment: &Experiment, is_sliced: bool) -> Result<(Trial, Vec<Slice>)>
     }
     judge::count_nodes(&mut report, &played.before, &played.ending.statuses, delivered);
     report.lost_mobiles = judge::lost_mobiles(setup.mobiles(), &played.before, &played.ending.statuses);
+    judge::count_classes(&mut report, &classes, &played.findings);
+    report.promise.lossless = lossless;
     judge::judge(&mut report, &histograms, &scenario, played.ending.leak.is_none());
     let tagged = residence::count(&mut report, &played.timings, &played.findings);
     report.notes.extend(played.ending.leak.into_iter().chain(played.notes));
@@ -113,7 +126,7 @@ fn describe(scenario: &Experiment, setup: &Setup) -> Report {
         (cfg!(debug_assertions), "this is a debug build, so its figures are low"),
         (setup.log_keys, "writing the capture adds to the latency"),
         (
-            setup.technologies.len() > 1 && scenario.methods().len() > 1,
+            setup.technologies.len() > 1 && scenario.methods().len() > 1 && setup.classes.is_empty(),
             "mobiles move among all the technologies, and between two of them by bridge",
         ),
     ];

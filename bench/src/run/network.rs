@@ -8,11 +8,14 @@ use anyhow::{Result, ensure};
 use baton_io::Opened;
 
 use super::{interrupt, payload, shards, sizing};
-use crate::lab::{Addresses, Host, Interface, Io, Lab};
-use crate::load::traffic::Contents;
+use crate::lab::{Addresses, Host, Interface, Io, Lab, Plan};
+use crate::load::traffic::{Class, Contents};
 use crate::report::Traffic;
-use crate::scenario::Scenario;
+use crate::scenario::Experiment;
 use crate::subject::access::Remote;
+
+/// A port's buffers hold an IP packet this long, however small its MTU.
+const LONGEST_FRAGMENTED: u16 = 1800;
 
 /// How long a next hop may take to answer.
 const RESOLVING: Duration = Duration::from_secs(5);
@@ -37,15 +40,31 @@ pub(super) enum FarEnd {
 
 impl Network {
     /// Also returns the packets that it can carry, since each bounds the other.
-    pub(super) fn open(scenario: &Scenario, cores: usize) -> Result<(Self, Contents, Traffic)> {
+    pub(super) fn open(
+        scenario: &Experiment,
+        classes: &[Class],
+        cores: usize,
+    ) -> Result<(Self, Contents, Traffic)> {
         let asked = scenario.io.unwrap_or_default();
-        let (contents, traffic) = payload::choose(scenario, sizing::largest_mtu(asked))?;
+        let choose = |mtu| {
+            let (contents, traffic) = payload::choose(scenario, mtu)?;
+            anyhow::Ok((
+                if classes.is_empty() { contents } else { Class::contents(classes, scenario.seed()) },
+                traffic,
+            ))
+        };
+        let fragmented = scenario.mtu.map_or(u16::MAX, |mtu| mtu.max(LONGEST_FRAGMENTED));
+        let (contents, traffic) = choose(sizing::largest_mtu(asked).min(fragmented))?;
         let amounts = scenario.amounts(&contents, asked, cores);
         let setup = scenario.setup(&amounts, Addresses::BENCHMARKING);
         let (Some(apis), Some(interface)) = (&scenario.nodes, &scenario.interface) else {
             let shards = shards::count(scenario, &amounts, cores.saturating_sub(2 * scenario.workers() + 2));
+            let plan = sizing::plan(scenario, &setup, &amounts, &contents, shards)?;
             let Lab { io, fallback, addresses, nodes, emulator } =
-                Lab::build(&sizing::plan(scenario, &setup, &amounts, &contents, shards)?)?;
+                Lab::build(&Plan { mtu: scenario.mtu.unwrap_or(plan.mtu), ..plan })?;
+            if let Some(why) = fallback.as_ref().filter(|_| scenario.mtu.is_some()) {
+                anyhow::bail!("--mtu cannot narrow loopback, so use --io memory; there is no AF_XDP: {why}");
+            }
             let (far_end, nodes) = (FarEnd::Ports(nodes.into()), [0, 1].map(|n| addresses.of(Host::Node(n))));
             return Ok((Self { io, fallback, addresses, nodes, emulator, far_end }, contents, traffic));
         };
@@ -65,7 +84,7 @@ impl Network {
         };
         let (emulator, io, fallback) = interface.open("the nodes")?;
         let (contents, traffic) = match emulator.interfaces[0].mtu {
-            mtu if mtu < sizing::mtu(&contents) => payload::choose(scenario, mtu)?,
+            mtu if mtu < sizing::mtu(&contents) => choose(mtu)?,
             _ => (contents, traffic),
         };
         let (addresses, nodes) = (setup.addresses, remote.addresses);

@@ -4,15 +4,12 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
-use crate::load::traffic::{Contents, Pattern, Sizes, capture};
+use crate::load::traffic::{Contents, capture};
 use crate::report::Traffic;
 use crate::scenario::Scenario;
 
 /// The most that the outer headers add to a packet, on any link.
 pub(crate) const OVERHEAD: usize = 100;
-
-/// A G.711 packet of 20 ms.
-const VOICE: Sizes = Sizes::Fixed(200);
 
 /// What the scenario asks for, and what was taken from its capture, on links of at most `mtu`.
 pub(crate) fn choose(scenario: &Scenario, mtu: u16) -> Result<(Contents, Traffic)> {
@@ -23,8 +20,7 @@ pub(crate) fn choose(scenario: &Scenario, mtu: u16) -> Result<(Contents, Traffic
 pub(crate) fn choose_within(scenario: &Scenario, shortest: usize, mtu: u16) -> Result<(Contents, Traffic)> {
     let (on_link, in_segments) = (usize::from(mtu).saturating_sub(OVERHEAD), scenario.longest_npdu());
     let Some(path) = &scenario.traffic else {
-        let default = if scenario.arrivals == Some(Pattern::Voice) { VOICE } else { Sizes::Fixed(1400) };
-        let sizes = scenario.size.unwrap_or(default);
+        let sizes = scenario.size.unwrap_or(scenario.arrivals.unwrap_or_default().sizes());
         let len = usize::from(sizes.max());
         ensure!(
             len <= on_link,

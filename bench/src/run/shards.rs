@@ -10,7 +10,7 @@ use baton_io::pipe::{Inlet, Outlet, pipe};
 use baton_io::{Port, PortCounters};
 use baton_wire::datagram::Datagram;
 
-use crate::emulated::Setup;
+use crate::emulated::{Membership, Setup};
 use crate::lab::Addresses;
 use crate::load::traffic::Due;
 use crate::scenario::{Amounts, Scenario};
@@ -45,6 +45,11 @@ pub(super) fn split(whole: &Setup, shards: usize) -> Vec<Setup> {
                 false => share(whole.handovers as usize) as u64,
             },
             storm: share(whole.storm as usize).max(1) as u64,
+            classes: whole
+                .classes
+                .iter()
+                .map(|class| Membership { end: share(class.end), ..*class })
+                .collect(),
             addresses: whole.addresses.for_shard(shard),
             ..whole.clone()
         }

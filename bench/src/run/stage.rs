@@ -16,6 +16,7 @@ use baton_io::Opened;
 use super::capture::Recorder;
 use super::conductor::{Conductor, Ending};
 use super::emulator::{Findings, Running, Shard};
+use super::narrow::Narrow;
 use super::network::{FarEnd, Network};
 use super::operator::Operator;
 use super::probe::{self, Slice, Slicer};
@@ -23,7 +24,7 @@ use super::threads::{Crew, Layout};
 use super::{interrupt, shards, sizing};
 use crate::emulated::{Keys, Load, Setup, Subscription, World};
 use crate::lab::Host;
-use crate::load::traffic::{Arrivals, Contents};
+use crate::load::traffic::{Arrivals, Class, Contents};
 use crate::load::{Histogram, Slices};
 use crate::scenario::roaming::Plan;
 use crate::scenario::{Amounts, Experiment, is_on};
@@ -41,6 +42,9 @@ pub(super) struct Stage<'a> {
     pub contents: &'a Contents,
     pub layout: &'a Layout,
     pub plan: Option<&'a Plan>,
+    pub classes: &'a [Class],
+    /// Whether any packet is promised.
+    pub lossless: bool,
     /// To be timed one by one.
     pub slices: Option<&'a Slices>,
 }
@@ -60,7 +64,7 @@ pub(super) struct Played {
 impl Stage<'_> {
     pub(super) fn play(&self, mut network: Network) -> Result<Played> {
         network.find_nodes()?;
-        let Self { scenario, setup, layout, plan, .. } = *self;
+        let Self { setup, layout, plan, .. } = *self;
         let (parts, (wiring, sightings)) = (shards::split(setup, layout.shards.len()), self.wiring());
         let (mut crew, cut) = (Crew::new(layout), Arc::new(AtomicBool::new(false)));
         let ((sliced, slices), clock) = (mpsc::channel(), crew.clock.clone());
@@ -75,7 +79,7 @@ impl Stage<'_> {
             let (before, timed_before) = (nodes.poll()?, nodes.timings()?);
             let worlds = self.worlds(parts, &network.emulator, &mut nodes, &cut)?;
             let shards = self.spawn(worlds, network.emulator, &wiring, sightings, &slicer, &mut crew)?;
-            let (lossless, nodes) = (scenario.is_lossless(), &mut nodes);
+            let (lossless, nodes) = (self.lossless, &mut nodes);
             let operator = plan.map(|plan| Operator::new(plan, setup.duration));
             let conductor =
                 Conductor { operator, setup, lossless, crew: &crew, nodes, shards: &shards, cut: &cut };
@@ -180,11 +184,14 @@ impl Stage<'_> {
         // One pass ends with its last packet, whenever that is.
         let duration = if one_pass.is_some() { Duration::MAX } else { duration };
         let directions = self.scenario.direction.unwrap_or_default();
-        let packets =
-            Arrivals::new(self.contents.clone(), rate, directions, bearers, duration, self.setup.seed)
-                .in_pattern(self.scenario.arrivals.unwrap_or_default())
-                .take(one_pass.unwrap_or(usize::MAX))
-                .take_while(move |_| !cut.load(Relaxed));
+        let packets: Load = match self.classes {
+            [] => Box::new(
+                Arrivals::new(self.contents.clone(), rate, directions, bearers, duration, self.setup.seed)
+                    .in_pattern(self.scenario.arrivals.unwrap_or_default()),
+            ),
+            classes => Box::new(Class::arrivals(classes, directions, duration, self.setup.seed)),
+        };
+        let packets = packets.take(one_pass.unwrap_or(usize::MAX)).take_while(move |_| !cut.load(Relaxed));
         match (self.layout.shards.len(), self.setup.bearers_per_mobile) {
             (1, _) => Box::new(packets),
             (count, per_mobile) => {
@@ -209,8 +216,16 @@ impl Stage<'_> {
         let parts = worlds.into_iter().zip(ports).zip([sightings].into_iter().chain(passed_on));
         let spawn = |(((world, port), sightings), &core): (((World, _), _), _)| {
             let (tap, others) = (wiring.tap(port, !world.setup().seed), std::mem::take(&mut others));
-            Shard { world, tap, sightings, others, recorder: recorder.take(), slicer: slicer() }
-                .spawn(crew, core)
+            Shard {
+                world,
+                tap,
+                sightings,
+                others,
+                recorder: recorder.take(),
+                slicer: slicer(),
+                narrow: self.scenario.mtu.map(Narrow::new),
+            }
+            .spawn(crew, core)
         };
         parts.zip(&self.layout.shards).map(spawn).collect()
     }

@@ -9,7 +9,6 @@ use super::misfit::{Misfit, require};
 use super::value::{Value, words};
 use crate::emulated::Setup;
 use crate::load::Slices;
-use crate::load::traffic::Sizes;
 
 /// Few enough that a wave is soon under way, unless each would carry more than `BUSIEST` packets a second.
 const BEARERS: usize = 256;
@@ -60,8 +59,8 @@ impl Value for Plant {
 impl Scenario {
     /// With its bearers and its gap chosen for waves in which `share` of the mobiles hand over at once.
     pub(crate) fn fit_for_waves(&self, share: Share) -> Self {
-        let len = self.size.map_or(1400, |size| if size == Sizes::Imix { 340 } else { size.max() });
-        let needed = self.rate.map_or(0.0, |rate| rate.packets_per_second(len.into()) / BUSIEST);
+        let len = self.size.unwrap_or(self.arrivals.unwrap_or_default().sizes()).mean();
+        let needed = self.rate.map_or(0.0, |rate| rate.packets_per_second(len) / BUSIEST);
         let bearers = self.bearers.unwrap_or(BEARERS.max(needed as usize));
         let mobiles = bearers.div_ceil(self.bearers_per_mobile.unwrap_or(1));
         let moving = (share.0 * mobiles as f64).ceil() as u32;

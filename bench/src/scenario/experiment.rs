@@ -7,9 +7,12 @@ use std::path::{Path, PathBuf};
 use baton::text::{Share, Span};
 
 use super::base::Scenario;
+use super::classes::{Class, Settled};
 use super::duplication::{Place, Plant};
 use super::keys::{Written, define};
 use super::misfit::{Misfit, require, within};
+use crate::lab::Io;
+use crate::tap::Impairments;
 
 /// Delayed packets keep their buffers.
 const LONGEST_PLANT: Span = Span::from_millis(100);
@@ -17,6 +20,10 @@ const LONGEST_PLANT: Span = Span::from_millis(100);
 define! {
     /// `None` leaves a key at its default.
     pub(crate) struct Experiment around Scenario {
+        "Machine" {
+            /// Of the links, so that longer frames are fragmented [default: enough for every frame]
+            mtu: u16 [value_name = "BYTES"],
+        }
         "Measuring" {
             /// Keep this share of the bearers duplicating in alternate slices, in place of other handovers
             duplicating: Share [value_name = "SHARE"],
@@ -34,6 +41,11 @@ define! {
             junit: PathBuf [value_name = "FILE"],
         }
     }
+    repeated {
+        /// A class of traffic, as in name=voice,bearers=200,arrivals=voice; repeatable. The other keys:
+        /// rate, size, dscp, method, discard-uplink
+        class: Class [help_heading = "Traffic", value_name = "KEY=VALUE,…"],
+    }
 }
 
 impl From<Scenario> for Experiment {
@@ -48,6 +60,23 @@ impl Experiment {
         let mut changed = self.clone();
         change(&mut changed);
         changed
+    }
+
+    /// With its classes settled, and its own keys those of all of them together.
+    pub(crate) fn in_classes(&self) -> (Self, Vec<Settled>) {
+        let settled = self.settle(&self.class);
+        let (base, class) = (self.totalling(&settled), settled.iter().map(Settled::pinned).collect());
+        (Self { base, class, ..self.clone() }, settled)
+    }
+
+    fn check_mtu(&self) -> Result<(), Misfit> {
+        let Some(_) = self.mtu else { return Ok(()) };
+        within("mtu", self.mtu, 576..=baton_io::MAX_MTU)?;
+        require(self.io != Some(Io::Udp), "mtu", "cannot narrow loopback, which --io udp uses")?;
+        let is_plain = self.nodes.is_none() && self.shards.unwrap_or(1) == 1;
+        require(is_plain, "mtu", "needs the bench's own nodes, and one shard")?;
+        let cause = "cannot go with --backhaul-delay or a fault on a link, which pass fragments by";
+        require(self.impairments() == Impairments::default(), "mtu", cause)
     }
 }
 
@@ -65,6 +94,9 @@ impl Written for Experiment {
             "duplicating",
             "cannot go with --roaming",
         )?;
-        self.base.check()
+        self.check_classes(&self.class)?;
+        let whole = self.in_classes().0;
+        whole.check_mtu()?;
+        whole.check()
     }
 }

@@ -3,6 +3,7 @@
 mod amounts;
 mod base;
 mod check;
+pub(crate) mod classes;
 pub(crate) mod duplication;
 mod experiment;
 pub(crate) mod keys;

@@ -28,8 +28,8 @@ const PDCP_HEADER: usize = 3;
 /// Packets whose payload repeats itself.
 pub(super) fn contents(sizes: Sizes, seed: u64) -> Contents {
     match Contents::generated(sizes, seed) {
-        Contents::Generated { sizes, noise } => {
-            Contents::Generated { sizes, noise: (0..noise.len()).map(|at| noise[at % PERIOD]).collect() }
+        Contents::Generated { looks, noise } => {
+            Contents::Generated { looks, noise: (0..noise.len()).map(|at| noise[at % PERIOD]).collect() }
         }
         replayed => replayed,
     }

@@ -2,6 +2,7 @@
 
 mod back_ends;
 mod captures;
+mod classes;
 mod commands;
 mod gateways;
 mod golden;

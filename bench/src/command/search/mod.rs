@@ -148,7 +148,7 @@ fn attempt(experiment: &Experiment, runner: Runner<'_>, may_lengthen: bool) -> R
 
 /// A baseline too must keep to the loss that is allowed.
 pub(crate) fn showing(Trial { record, experiment, offered_gbps, .. }: &Trial) -> Showing {
-    let (lost, limit) = (record.lost - record.excused, record.validity.limit.as_deref());
+    let (lost, limit) = (record.lost_in_breach(), record.validity.limit.as_deref());
     let invalid = || record.validity.invalid_reason.clone().unwrap_or_default();
     let (missed, open) = (record.missed_thresholds.first(), record.details(Standing::Inconclusive).next());
     let (completed, attempted) = (record.handovers.completed, record.handovers.attempted);

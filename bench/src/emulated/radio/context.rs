@@ -79,9 +79,8 @@ impl Context {
         tlli: Tlli,
         teids: &[Teid],
     ) -> Self {
-        let profiles = &env.setup.profiles;
         let flow = |(bearer, &node_teid): (usize, &Teid)| {
-            let profile = &profiles[bearer % profiles.len()];
+            let profile = env.setup.profile_of(bearer);
             let is_numbered = site.kind() == Kind::Tunnel && profile.tracks_sequence(site.technology);
             let delivery = Delivery::new(profile.sn_bits);
             Flow { node_teid, is_numbered, delivery, up_stopped: false, up_acknowledged: None }

@@ -70,6 +70,8 @@ pub(super) struct BearerBook {
     pub copies: VecDeque<FirstCopy>,
     pub last_down: Time,
     pub last_up: Time,
+    /// Of the last packet, downlink and uplink. Kept only for a class.
+    pub latency: [Option<u64>; 2],
 }
 
 /// A packet that came during a handover, to time a second copy against.
@@ -83,6 +85,7 @@ pub(super) struct FirstCopy {
 impl Referee {
     pub(crate) fn new(setup: &Setup, contents: Contents) -> Self {
         let mut tally = Tally::default();
+        tally.classes.resize_with(setup.classes.len(), Default::default);
         tally.keys.gateways = vec![setup.gateway(0), setup.gateway(1)];
         Self {
             now: Time(0),

@@ -144,11 +144,12 @@ impl Referee {
         for ue in 0..self.ues.len() {
             self.end(ue, Ending::Failed);
             self.record_interruption(ue);
-            let Tally { score, unexcused, .. } = &mut self.tally;
+            let class = self.setup.class_of(ue);
             for bearer in &mut self.bearers[self.setup.bearers_of(ue)] {
                 bearer.give_up_struck();
-                let lost = score.close(&bearer.down) + score.close(&bearer.up);
-                unexcused.extend((lost > 0).then_some((self.ues[ue].imsi, lost)));
+                let lost =
+                    self.tally.scoring(class, |score| score.close(&bearer.down) + score.close(&bearer.up));
+                self.tally.unexcused.extend((lost > 0).then_some((self.ues[ue].imsi, lost)));
             }
         }
         self.tally

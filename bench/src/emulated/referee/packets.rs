@@ -33,7 +33,8 @@ impl Referee {
             Direction::Up => (&mut bearer.up, false),
         };
         let (phase, note) = (self.ues[ue].phase, Note { left_radio: due, fresh });
-        self.tally.score.offer(ledger, Offered { id: packet.id, due, phase, struck: false, note });
+        let offered = Offered { id: packet.id, due, phase, struck: false, note };
+        self.tally.scoring(self.setup.class_of(ue), |score| score.offer(ledger, offered));
         self.tally.time(|times| times.generator_lag.record(nanos(now.since(due))));
     }
 
@@ -105,7 +106,12 @@ impl Referee {
             Direction::Down => (&mut bearer.down, &mut bearer.last_down),
             Direction::Up => (&mut bearer.up, &mut bearer.last_up),
         };
-        let delivery = self.tally.score.deliver(ledger, &self.contents, bytes)?;
+        let class = self.setup.class_of(index);
+        let delivery = self.tally.scoring(class, |score| score.deliver(ledger, &self.contents, bytes))?;
+        if let Some(class) = class {
+            let previous = &mut bearer.latency[usize::from(direction == Direction::Up)];
+            self.tally.classes[class].time(delivery.packet.phase, delivery.latency(now), previous);
+        }
         if let Some(timings) = &mut self.tally.timings {
             timings.histograms.latency[delivery.packet.phase].record(delivery.latency(now));
             timings.recent.record(delivery.latency(now));

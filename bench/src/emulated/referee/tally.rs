@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use baton_wire::Imsi;
 
 use super::keys::Keys;
-use crate::load::{Histogram, Score, Sieve};
+use crate::load::{ClassScore, Histogram, Score, Sieve};
 use crate::report::{Event, Handovers, Histograms, Paths};
 
 #[derive(Default)]
@@ -23,6 +23,8 @@ pub(crate) struct Tally {
     pub timings: Option<Box<Timings>>,
     pub slowest_handover: Vec<Event>,
     pub keys: Keys,
+    /// In the order of the setup's.
+    pub classes: Vec<ClassScore>,
 }
 
 #[derive(Default)]
@@ -44,6 +46,15 @@ impl Tally {
         if let Some(timings) = &mut self.timings {
             record(&mut timings.histograms);
         }
+    }
+
+    /// Changes the score, and that of a class by as much.
+    pub(super) fn scoring<T>(&mut self, class: Option<usize>, change: impl FnOnce(&mut Score) -> T) -> T {
+        let Some(class) = class else { return change(&mut self.score) };
+        let before = self.score;
+        let outcome = change(&mut self.score);
+        self.classes[class].credit(&before, &self.score);
+        outcome
     }
 
     pub(crate) fn handovers_ended(&self) -> u64 {

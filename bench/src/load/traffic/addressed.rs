@@ -37,7 +37,7 @@ impl Expected for Addressed<'_> {
         // The addresses, the ports and the UDP length.
         let fixed = if self.is_routed { ADDRESSES..HEADERS - 2 } else { 0..HEADERS };
         self.contents.has_payload(id, bytes)
-            && bytes[fixed.clone()] == make_headers(self.ends, &bytes[HEADERS..])[fixed]
+            && bytes[fixed.clone()] == make_headers(self.ends, 0, &bytes[HEADERS..])[fixed]
     }
 
     fn is_genuine(&self, bytes: &[u8]) -> bool {

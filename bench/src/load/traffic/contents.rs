@@ -39,10 +39,24 @@ const ANYWHERE: Ends =
 /// How many places in the noise a payload may start at.
 const OFFSETS: usize = 4093;
 
+/// The flows of one class of a mix differ in their source ports, from this one on.
+const FIRST_PORT: u16 = 49_152;
+
+/// What the packets of one class look like.
+#[derive(Clone, Copy)]
+pub(crate) struct Look {
+    pub sizes: Sizes,
+    /// Of all packets.
+    pub share: f64,
+    pub dscp: u8,
+    pub far_end: SocketAddrV4,
+}
+
 #[derive(Clone)]
 pub(crate) enum Contents {
     /// UDP over IPv4 with both checksums. The payload is the packet's id, then noise.
-    Generated { sizes: Sizes, noise: Arc<[u8]> },
+    /// Ids take turns among the `looks`.
+    Generated { looks: Arc<[Look]>, noise: Arc<[u8]> },
     /// A capture's packets, over and over.
     Replayed(Arc<Capture>),
 }
@@ -58,13 +72,26 @@ impl Sizes {
             Self::Imix => 1500,
         }
     }
+
+    #[inline]
+    fn at(self, place: u64) -> usize {
+        usize::from(if let Self::Fixed(size) = self { size } else { IMIX[scrambled(place) % IMIX.len()] })
+    }
+
+    pub(crate) fn mean(self) -> f64 {
+        (0..12_000).map(|place| self.at(place) as f64).sum::<f64>() / 12_000.0
+    }
 }
 
 impl Contents {
     pub(crate) fn generated(sizes: Sizes, seed: u64) -> Self {
-        let mut noise = vec![0; OFFSETS + usize::from(sizes.max())];
+        Self::mixed(vec![Look { sizes, share: 1.0, dscp: 0, far_end: ANYWHERE.1 }], seed)
+    }
+
+    pub(super) fn mixed(looks: Vec<Look>, seed: u64) -> Self {
+        let mut noise = vec![0; OFFSETS + longest_of(&looks)];
         fastrand::Rng::with_seed(seed).fill(&mut noise);
-        Self::Generated { sizes, noise: noise.into() }
+        Self::Generated { looks: looks.into(), noise: noise.into() }
     }
 
     /// The capture's packets, if it has one.
@@ -74,10 +101,9 @@ impl Contents {
 
     pub(crate) fn len(&self, id: PacketId) -> usize {
         match self {
-            Self::Generated { sizes: Sizes::Fixed(size), .. } => (*size).into(),
-            // Scrambled, so that each bearer sees every size whatever their number.
-            Self::Generated { sizes: Sizes::Imix, .. } => {
-                IMIX[(id.0.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize % 12].into()
+            Self::Generated { looks, .. } => {
+                let (look, place) = look_of(looks, id);
+                look.sizes.at(place)
             }
             Self::Replayed(capture) => replayed(capture, id).len(),
         }
@@ -85,7 +111,7 @@ impl Contents {
 
     pub(crate) fn longest(&self) -> usize {
         match self {
-            Self::Generated { sizes, .. } => sizes.max().into(),
+            Self::Generated { looks, .. } => longest_of(looks),
             Self::Replayed(capture) => {
                 capture.packets.iter().map(|packet| packet.bytes.len()).max().unwrap_or(0)
             }
@@ -93,20 +119,32 @@ impl Contents {
     }
 
     pub(crate) fn mean_len(&self) -> f64 {
-        let count = if let Self::Replayed(capture) = self { capture.packets.len() as u64 } else { 12_000 };
-        (0..count).map(|id| self.len(PacketId(id)) as f64).sum::<f64>() / count as f64
+        match self {
+            Self::Generated { looks, .. } => looks.iter().map(|look| look.share * look.sizes.mean()).sum(),
+            Self::Replayed(capture) => {
+                capture.packets.iter().map(|packet| packet.bytes.len() as f64).sum::<f64>()
+                    / capture.packets.len() as f64
+            }
+        }
     }
 
     /// Fills `out`, which has the packet's length.
     pub(crate) fn write(&self, id: PacketId, out: &mut [u8]) {
         match self {
-            Self::Generated { .. } => self.write_between(ANYWHERE, id, out),
+            Self::Generated { looks, .. } => {
+                let (ends, dscp) = flow_of(looks, id);
+                self.write_marked(ends, dscp, id, out);
+            }
             Self::Replayed(capture) => out.copy_from_slice(replayed(capture, id)),
         }
     }
 
     /// Fills `out` with the packet as UDP between two ends. Of a captured one, that overwrites 28 octets.
     pub(super) fn write_between(&self, ends: Ends, id: PacketId, out: &mut [u8]) {
+        self.write_marked(ends, 0, id, out);
+    }
+
+    fn write_marked(&self, ends: Ends, dscp: u8, id: PacketId, out: &mut [u8]) {
         let (headers, payload) = out.split_at_mut(HEADERS);
         match self {
             Self::Generated { noise, .. } => {
@@ -116,7 +154,7 @@ impl Contents {
             }
             Self::Replayed(capture) => payload.copy_from_slice(&replayed(capture, id)[HEADERS..]),
         }
-        headers.copy_from_slice(&make_headers(ends, payload));
+        headers.copy_from_slice(&make_headers(ends, dscp, payload));
     }
 
     /// Whether `bytes` have that packet's length, and its octets after the IP and UDP headers.
@@ -155,8 +193,9 @@ pub(crate) trait Expected {
 impl Expected for Contents {
     fn matches(&self, id: PacketId, bytes: &[u8]) -> bool {
         match self {
-            Self::Generated { .. } => {
-                self.has_payload(id, bytes) && bytes[..HEADERS] == make_headers(ANYWHERE, &bytes[HEADERS..])
+            Self::Generated { looks, .. } => {
+                let (ends, dscp) = flow_of(looks, id);
+                self.has_payload(id, bytes) && bytes[..HEADERS] == make_headers(ends, dscp, &bytes[HEADERS..])
             }
             Self::Replayed(capture) => replayed(capture, id) == bytes,
         }
@@ -165,6 +204,34 @@ impl Expected for Contents {
     fn is_genuine(&self, bytes: &[u8]) -> bool {
         self.candidates(bytes).any(|id| self.matches(id, bytes))
     }
+}
+
+/// A packet's class, and its place among that class's packets.
+#[inline]
+fn look_of(looks: &[Look], id: PacketId) -> (&Look, u64) {
+    match looks {
+        [only] => (only, id.0),
+        _ => (&looks[(id.0 % looks.len() as u64) as usize], id.0 / looks.len() as u64),
+    }
+}
+
+/// Its ends and its DSCP. In a mix, each class has 256 flows.
+#[inline]
+fn flow_of(looks: &[Look], id: PacketId) -> (Ends, u8) {
+    let ((look, place), mut near_end) = (look_of(looks, id), ANYWHERE.0);
+    if looks.len() > 1 {
+        near_end.set_port(FIRST_PORT + (scrambled(place) % 256) as u16);
+    }
+    ((near_end, look.far_end), look.dscp)
+}
+
+fn longest_of(looks: &[Look]) -> usize {
+    looks.iter().map(|look| look.sizes.max().into()).max().unwrap_or(0)
+}
+
+/// So that each bearer sees every size and every flow, whatever their number.
+fn scrambled(place: u64) -> usize {
+    (place.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as usize
 }
 
 /// The id that a generated packet carries.
@@ -176,9 +243,13 @@ fn replayed(capture: &Capture, id: PacketId) -> &[u8] {
     &capture.packets[(id.0 % capture.packets.len() as u64) as usize].bytes
 }
 
-pub(super) fn make_headers((source, destination): Ends, payload: &[u8]) -> [u8; HEADERS] {
+pub(super) fn make_headers((source, destination): Ends, dscp: u8, payload: &[u8]) -> [u8; HEADERS] {
     let (mut headers, udp_len) = ([0; HEADERS], udp::HEADER_LEN + payload.len());
-    let network = ipv4::Header::new(*source.ip(), *destination.ip(), ip::UDP).emit(&mut headers, udp_len);
+    let network = ipv4::Header {
+        traffic_class: dscp << 2,
+        ..ipv4::Header::new(*source.ip(), *destination.ip(), ip::UDP)
+    }
+    .emit(&mut headers, udp_len);
     let ports = udp::Header { source_port: source.port(), destination_port: destination.port() }
         .emit(&mut headers[ipv4::HEADER_LEN..], payload.len());
     assert!(network.is_ok() && ports.is_ok(), "sizes are checked before a run");

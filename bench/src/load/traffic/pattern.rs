@@ -5,6 +5,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::capture::Packet;
+use super::contents::Sizes;
 
 /// Packets in a burst, on average.
 const BURST: f64 = 16.0;
@@ -47,6 +48,11 @@ impl Pattern {
             Self::Video => Some(90.0),
             _ => None,
         }
+    }
+
+    /// Those of its packets, unless others are asked for. Voice has G.711 packets of 20 ms.
+    pub(crate) fn sizes(self) -> Sizes {
+        Sizes::Fixed(if self == Self::Voice { 200 } else { 1400 })
     }
 
     /// About how far a bearer may be above its mean rate for the length of a move.

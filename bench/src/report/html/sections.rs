@@ -4,6 +4,7 @@ use super::markup::{Markup, aside, bars, definitions, each, html, section, table
 use super::plot::{Axis, Marker, Series, percentiles, plot};
 use super::{gateway, sequence};
 use crate::load::{Phases, Summary};
+use crate::report::classes;
 use crate::report::fields::{Report, Roaming, Search};
 use crate::report::figures::Table;
 use crate::report::machine::Machine;
@@ -22,6 +23,11 @@ pub(super) fn all(report: &Record) -> Markup {
             let lead = "The sections below are of one of them.";
             section(&format!("Spread over {} runs", spread.runs), lead, [table(&spread.table())])
         }),
+        section(
+            "Classes of traffic",
+            "Jitter is the difference between the latencies of two packets in a row on one bearer.",
+            [table(&classes::table(&report.classes))],
+        ),
         latency(report),
         residence(report),
         quiet_latency(report),

@@ -24,7 +24,7 @@ const RETAINED: usize = 2047;
 impl Bearer {
     pub(in crate::emulated::ue) fn offer(&mut self, env: &mut Env, id: PacketId) {
         if self.is_paused {
-            return match env.setup.radio.discards_uplink {
+            return match env.setup.discards_uplink(self.bindings[0].channel.ue) {
                 true => env.dropped("mobile_uplink_paused", 1),
                 false => self.waiting.push_back(id),
             };
