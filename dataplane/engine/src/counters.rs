@@ -70,6 +70,7 @@ reasons! {
     SignallingFull "signalling_full" "The ring to the control thread was full, or nearly so and its sender had had its share."
     EventsFull "events_full" "Not a packet: an event for the control thread found no room."
     Congestion "congestion" "Its outer header was marked for congestion, and the packet inside cannot carry the mark."
+    NotReached "not_reached" "Held for a mobile that did not answer its paging."
     UnknownUe "unknown_ue" "No session has this UE address."
     NoRule "no_rule" "None of its session's PDRs matches it."
     RuleDrops "rule_drops" "Its FAR says to drop it."

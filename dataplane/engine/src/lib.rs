@@ -26,17 +26,19 @@ mod time;
 mod transport;
 mod window;
 
-pub use access::{Command, Engine, Event, Instruction, Settings, Step, TUNNEL_STATUS};
+pub use access::{Bulletin, Command, Engine, Event, Instruction, Settings, Step, TUNNEL_STATUS};
 pub use buffer::{BURST, HEADROOM, Interface, Packet, Phase, Pool, Stamp};
 pub use compat::Reason;
 pub use counters::{Counters, DropReason, Drops, Ledger};
 pub use handover::{Source, Target, Undelivered};
 pub use id::{BearerId, Inlet, Owner, PathId, Tunnel};
-pub use leg::{BearerSpec, Forwarding, Retention};
+pub use leg::{BearerSpec, Forwarding, Mobility, Retention};
 pub use link::{Abm, Arq, Cargo, FRAME_SIZES, Link, Llc, LlcAddress, Pdcp};
 pub use method::{DownlinkStatus, Kind, Method, Plan, UplinkMethod, UplinkStatus};
 pub use number::Number;
-pub use shared::{Attempt, Bucket, Bvc, Leases, Leasing, LlcState, MobileBuckets, News, Report, Snapshot};
+pub use shared::{
+    Attempt, Bucket, Bvc, Leases, Leasing, LlcState, MobileBuckets, News, Report, Sighting, Snapshot,
+};
 pub use strategy::{Anchor, Announce, Carries, Early, Start, Strategy};
 pub use time::{Time, Timers};
 pub use transport::{FragmentError, MAX_TRANSMIT, Reassembler, Referral, Route, split};

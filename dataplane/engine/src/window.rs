@@ -4,6 +4,8 @@ use crate::number::Number;
 
 /// Remembers the `64 * WORDS` numbers before `end`.
 #[derive(Clone, Copy, Debug)]
+// Packed, which helps to keep a bearer within four cache lines.
+#[repr(Rust, packed(4))]
 pub struct Window<const WORDS: usize> {
     end: Number,
     seen: [u64; WORDS],

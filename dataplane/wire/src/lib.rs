@@ -18,6 +18,8 @@ mod cursor;
 pub mod datagram;
 mod error;
 pub mod ethernet;
+#[doc(hidden)]
+pub mod gmm;
 pub mod gtpc;
 pub mod gtpu;
 mod ids;
@@ -37,5 +39,5 @@ pub mod udp;
 
 pub use arrayvec::{ArrayString, ArrayVec};
 pub use error::Error;
-pub use ids::{Bvci, CellId, Imsi, Mac, Nsapi, Nsei, Nsvci, Sapi, Teid, Tlli};
+pub use ids::{Bvci, CellId, Imsi, Mac, Nsapi, Nsei, Nsvci, RoutingArea, Sapi, Teid, Tlli};
 pub use seq::{GtpSn, NpduNumber, Nu, Seq};

@@ -39,6 +39,8 @@ pub(crate) struct Bearer {
     pub leg: Leg,
 }
 
+const _: () = assert!(size_of::<Option<Bearer>>() == 256);
+
 /// A GTP-U message in a packet that has been narrowed to it.
 pub(crate) struct Tunnelled<'a> {
     pub sender: Address,
@@ -57,7 +59,7 @@ impl Bearer {
         Self { id, owner, armed: Time::NEVER, runnable: false, has_moved: false, role, leg }
     }
 
-    fn is_serving(&self) -> bool {
+    pub(crate) fn is_serving(&self) -> bool {
         matches!(self.role, Role::Serving)
     }
 

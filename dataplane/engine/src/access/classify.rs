@@ -31,6 +31,12 @@ pub(crate) enum Class {
         sender: Address,
         frame: Span,
     },
+    /// An LLC frame that no bearer expects in this cell.
+    Astray {
+        address: LlcAddress,
+        sender: Address,
+        frame: Span,
+    },
     /// GTP-U that the worker itself may have to answer.
     Path,
     Signalling,
@@ -89,16 +95,14 @@ fn gb(datagram: &[u8], start: usize, sender: Address, table: &Table) -> Class {
     };
     let Ok((header, frame)) = UlUnitdata::parse(pdu) else { return Class::Drop(DropReason::MalformedGb) };
     let Some(address) = pdu[frame.clone()].first() else { return Class::Drop(DropReason::MalformedLink) };
-    if let Some(worker) = table.other_worker(header.tlli.0 as usize) {
+    let address = LlcAddress { bvci, tlli: header.tlli, sapi: Sapi(address & 15) };
+    if address.sapi == Sapi::GMM {
+        return Class::Signalling;
+    } else if let Some(worker) = table.other_worker(header.tlli.0 as usize) {
         return Class::Elsewhere { worker };
     }
-    let Some(bearer) = table.by_llc(LlcAddress { bvci, tlli: header.tlli, sapi: Sapi(address & 15) }) else {
-        return Class::Drop(DropReason::UnknownTlli);
-    };
+    let frame = Span((start + ns::UNITDATA_LEN + frame.start) as u16, frame.len() as u16);
+    let Some(bearer) = table.by_llc(address) else { return Class::Astray { address, sender, frame } };
     table.prefetch(bearer);
-    Class::Llc {
-        bearer,
-        sender,
-        frame: Span((start + ns::UNITDATA_LEN + frame.start) as u16, frame.len() as u16),
-    }
+    Class::Llc { bearer, sender, frame }
 }

@@ -8,9 +8,9 @@ use baton_wire::{Bvci, Teid};
 
 use crate::handover::{Source, Target, Undelivered};
 use crate::id::{BearerId, Owner, PathId, Tunnel};
-use crate::leg::{BearerSpec, Forwarding};
+use crate::leg::{BearerSpec, Forwarding, Mobility};
 use crate::link::Abm;
-use crate::shared::{Bucket, Bvc, Leases, Leasing, MobileBuckets, News, Raised, Report, Snapshot};
+use crate::shared::{Bucket, Bvc, Leases, Leasing, MobileBuckets, News, Raised, Report, Sighting, Snapshot};
 use crate::transport::Route;
 
 /// All that a worker can be told. [`Command`] and [`Step`] are closed, so what is new is added here.
@@ -21,6 +21,8 @@ pub enum Instruction {
     Command(Command),
     /// The path's next hop is being asked for its address, so packets wait a while for a route.
     AwaitRoute(PathId),
+    #[doc(hidden)]
+    Mobility(BearerId, Mobility),
 }
 
 impl From<Command> for Instruction {
@@ -123,15 +125,38 @@ pub enum Event {
     LinkEnded(Box<Abm>),
 }
 
-impl From<Raised> for Event {
+/// All that a worker can tell. [`Event`] and [`News`] are closed, so what is new is added here.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Bulletin {
+    /// One of the closed set.
+    Event(Event),
+    #[doc(hidden)]
+    Sighting(Owner, BearerId, Sighting),
+}
+
+impl Bulletin {
+    /// For a caller that knows only the closed set.
+    pub fn into_event(self) -> Option<Event> {
+        match self {
+            Self::Event(event) => Some(event),
+            Self::Sighting(..) => None,
+        }
+    }
+}
+
+impl From<Raised> for Bulletin {
     fn from(raised: Raised) -> Self {
         let memory: Box<dyn Any> = match raised {
-            Raised::News { owner, bearer, news } => return Self::Bearer { owner, bearer, news },
+            Raised::News { owner, bearer, news } => {
+                return Self::Event(Event::Bearer { owner, bearer, news });
+            }
+            Raised::Sighting { owner, bearer, sighting } => return Self::Sighting(owner, bearer, sighting),
             Raised::Spent(memory) => memory,
         };
-        (memory.downcast().map(Self::SourceEnded))
-            .or_else(|memory| memory.downcast().map(Self::TargetEnded))
-            .or_else(|memory| memory.downcast().map(Self::LinkEnded))
-            .expect("a worker is lent no other memory")
+        let event = (memory.downcast().map(Event::SourceEnded))
+            .or_else(|memory| memory.downcast().map(Event::TargetEnded))
+            .or_else(|memory| memory.downcast().map(Event::LinkEnded));
+        Self::Event(event.expect("a worker is lent no other memory"))
     }
 }

@@ -1,23 +1,26 @@
 //! One worker's engine. A turn is `receive`, `command` and `tick` in any order, then `transmit`.
 
 use std::collections::VecDeque;
+use std::net::IpAddr;
 use std::ops::Range;
 use std::time::Duration;
 
 use baton_cipher::{Ciphers, Direction, Kernel, Unsupported};
 use baton_wire::ip::Ecn;
-use baton_wire::{gtpu, llc};
+use baton_wire::{Bvci, gtpu, llc};
 
+use super::areas::Areas;
 use super::bearer::{Bearer, Tunnelled};
 use super::classify::{Class, Span, classify};
-use super::command::{Command, Event, Instruction, Step};
+use super::command::{Bulletin, Command, Event, Instruction, Step};
 use super::relay::relay;
 use super::table::Table;
 use crate::buffer::{BURST, Packet, Pool, Stamp, Store};
 use crate::counters::{Counters, DropReason, Ledger};
-use crate::id::PathId;
+use crate::id::{Address, PathId};
+use crate::link::LlcAddress;
 use crate::number::Number;
-use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Resets, Shared};
+use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Resets, Shared, Sighting};
 use crate::time::{Time, Timers};
 use crate::transport::{
     Envelope, Hop, Outbound, Outbox, Reassembler, Referral, Responder, SIGNALLING_DSCP, Verdict, Wrap,
@@ -25,6 +28,12 @@ use crate::transport::{
 
 const EVENTS: usize = 32 * BURST;
 const FINISHED: usize = 4 * BURST;
+
+/// What is counted of a frame that is damaged, forged or old.
+const UNSOUND: [DropReason; 6] = {
+    use DropReason::*;
+    [MalformedLink, BadFcs, SentClear, StrayFlag, Repeat, Unsupported]
+};
 
 /// What a bearer points to is fetched while this many earlier frames are worked on.
 const LOOKAHEAD: usize = 3;
@@ -57,6 +66,7 @@ pub struct Settings {
 /// Allocates all that it will ever need when it is made.
 pub struct Engine {
     table: Table,
+    areas: Areas,
     shared: Shared,
     classes: Vec<Class>,
     /// Takes turns with `shared.inbound`.
@@ -75,8 +85,10 @@ impl Engine {
     pub fn new(settings: Settings) -> Result<Self, Unsupported> {
         Ok(Self {
             table: Table::new(settings.worker, settings.workers, settings.bearers, settings.aliases),
+            areas: Areas::default(),
             shared: Shared {
                 timers: settings.timers,
+                reassembly: settings.timers.reordering,
                 held_per_bearer: settings.held_per_bearer,
                 ciphers: Ciphers::new(settings.kernel)?,
                 store: Store::new(settings.store_bytes),
@@ -104,6 +116,19 @@ impl Engine {
     pub fn with_reset_timer(mut self, t200: Option<Duration>) -> Self {
         self.shared.resets.t200 = t200.unwrap_or(Resets::T200);
         self
+    }
+
+    /// Waits so long for the rest of an N-PDU's segments, and not [`Timers::reordering`].
+    #[doc(hidden)]
+    pub fn with_reassembly_timer(mut self, timer: Duration) -> Self {
+        self.shared.reassembly = timer;
+        self
+    }
+
+    /// Takes cell updates among these GSM cells, each with a number for its routing area, and its BSS.
+    #[doc(hidden)]
+    pub fn with_cells(self, cells: impl IntoIterator<Item = (Bvci, usize, IpAddr)>) -> Self {
+        Self { areas: Areas::new(cells), ..self }
     }
 
     /// The addresses of its large tables. They are read at random, so they gain from huge pages.
@@ -175,10 +200,17 @@ impl Engine {
                 }
                 self.table.run(bearer, &mut self.shared, pool, now, |bearer, cx| {
                     match cx.shared.outbox.leads_to(bearer.leg.radio.path, sender) {
-                        true => bearer.take_uplink(cx, frame, Number(0)),
+                        true => {
+                            bearer.leg.up.presence.hear(cx);
+                            bearer.take_uplink(cx, frame, Number(0));
+                        }
                         false => cx.discard(frame, DropReason::WrongSender),
                     }
                 });
+            }
+            Class::Astray { address, sender, frame: Span(start, len) } => {
+                frame.narrow(start.into(), len.into());
+                self.update_cell(now, frame, (address, sender), pool);
             }
             Class::Path => self.respond(now, frame, pool),
             Class::Signalling => self.referrals.push(Referral::Signalling(frame)),
@@ -189,6 +221,31 @@ impl Engine {
             Class::Fragment => self.reassemble(now, frame, pool),
             Class::Marked(outer) => self.pass_mark_on(now, frame, outer, pool),
             Class::Drop(reason) => self.discard(frame, reason, pool),
+        }
+    }
+
+    /// Any sound frame from another cell of the routing area is a cell update (TS 23.060 6.9.1.1).
+    #[cold]
+    fn update_cell(
+        &mut self,
+        now: Time,
+        frame: Packet,
+        (address, bss): (LlcAddress, Address),
+        pool: &mut Pool,
+    ) {
+        let Some(id) = self.table.nearby(address, |cell| self.areas.adjoin(cell, address.bvci, bss)) else {
+            return self.discard(frame, DropReason::UnknownTlli, pool);
+        };
+        // It is deciphered alone, so that what is counted next is its own fault.
+        let faults = |shared: &Shared| UNSOUND.map(|reason| shared.counters.drops.get(reason));
+        self.decipher(now, pool);
+        let before = faults(&self.shared);
+        self.table
+            .run(id, &mut self.shared, pool, now, |bearer, cx| bearer.take_uplink(cx, frame, Number(0)));
+        self.decipher(now, pool);
+        // Each frame says so until the control thread has acted, so these must leave room for other events.
+        if faults(&self.shared) == before && self.shared.events.len() < EVENTS / 4 {
+            self.table.run(id, &mut self.shared, pool, now, |_, cx| cx.sight(Sighting::Cell(address.bvci)));
         }
     }
 
@@ -259,6 +316,12 @@ impl Engine {
         match instruction.into() {
             Instruction::Command(command) => self.obey(now, command, pool),
             Instruction::AwaitRoute(path) => self.shared.outbox.await_route(path, now),
+            Instruction::Mobility(id, change) => {
+                self.table.run(id, &mut self.shared, pool, now, |bearer, cx| {
+                    bearer.leg.manage(cx, change);
+                    bearer.advance(cx);
+                })
+            }
         }
         self.decipher(now, pool);
     }
@@ -342,9 +405,14 @@ impl Engine {
         self.referrals.drain(..)
     }
 
-    /// Takes the oldest event.
+    /// Takes the oldest of all that it has to tell.
+    pub fn bulletin(&mut self) -> Option<Bulletin> {
+        self.shared.events.pop_front().map(Bulletin::from)
+    }
+
+    /// Takes the oldest event, and forgets the other bulletins before it.
     pub fn event(&mut self) -> Option<Event> {
-        self.shared.events.pop_front().map(Event::from)
+        std::iter::from_fn(|| self.bulletin()).find_map(Bulletin::into_event)
     }
 
     /// Counts drops that happened around the engine.

@@ -1,5 +1,6 @@
 //! An access node's engine: it finds each frame's bearer, and runs the bearers.
 
+mod areas;
 mod bearer;
 mod classify;
 mod command;
@@ -9,5 +10,5 @@ mod relay;
 mod table;
 
 pub use classify::TUNNEL_STATUS;
-pub use command::{Command, Event, Instruction, Step};
+pub use command::{Bulletin, Command, Event, Instruction, Step};
 pub use engine::{Engine, Settings};

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use baton_wire::Teid;
+use baton_wire::{Bvci, Teid};
 use foldhash::{HashMap, HashMapExt};
 
 use super::bearer::Bearer;
@@ -66,6 +66,14 @@ impl Table {
         Some(bearers.find(|bearer| bearer.leg.link.as_llc().is_some_and(|llc| llc.address == address))?.id)
     }
 
+    /// A bearer that is in no handover and has this TLLI and SAPI, in a cell that `is_near`.
+    pub(crate) fn nearby(&self, address: LlcAddress, is_near: impl Fn(Bvci) -> bool) -> Option<BearerId> {
+        let bearers = self.by_tlli.find(address.tlli).filter_map(|slot| self.slots[slot].as_ref());
+        let fits = |own: LlcAddress| own.sapi == address.sapi && is_near(own.bvci);
+        let mut serving = bearers.filter(|bearer| bearer.is_serving());
+        Some(serving.find(|bearer| bearer.leg.link.as_llc().is_some_and(|llc| fits(llc.address)))?.id)
+    }
+
     pub(crate) fn alias(&mut self, teid: Teid, bearer: Option<BearerId>) {
         match bearer {
             Some(bearer) => self.aliases.insert(teid, bearer),
@@ -90,7 +98,7 @@ impl Table {
         [region(&self.slots), self.wheel.region()]
     }
 
-    pub(crate) fn insert(&mut self, bearer: Bearer, shared: &mut Shared, pool: &mut Pool, now: Time) {
+    pub(crate) fn insert(&mut self, mut bearer: Bearer, shared: &mut Shared, pool: &mut Pool, now: Time) {
         let slot = self.slot(bearer.id);
         if let Some(Some(old)) = self.slots.get(slot) {
             self.remove(old.id, shared, pool, now);
@@ -100,6 +108,7 @@ impl Table {
             // A mobile may return to a cell while its old bearer there still forwards. The newer is found.
             self.by_tlli.insert(llc.address.tlli, slot);
         }
+        bearer.leg.start(now);
         *place = Some(bearer);
         self.len += 1;
     }

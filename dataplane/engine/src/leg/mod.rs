@@ -1,12 +1,15 @@
 //! A bearer's way through this node, whatever its part in a handover.
 
 mod downlink;
+mod mobility;
+mod presence;
 mod receive;
 mod send;
 mod spec;
 mod state;
 mod uplink;
 
+pub use mobility::Mobility;
 pub(crate) use send::{Duplicate, REMEMBERED};
 pub use spec::{BearerSpec, Forwarding, Retention};
 pub(crate) use state::Leg;

@@ -24,6 +24,12 @@ impl Leg {
         self.down.open && self.link.is_ready()
     }
 
+    /// Whether the mobile listens and its link lets `len` octets go now. If not, it is seen to later.
+    #[inline]
+    fn permits(&mut self, cx: &mut Context, len: usize) -> bool {
+        self.up.presence.is_listening(cx) && self.link.permits(cx, len)
+    }
+
     /// Whether the bearer can take a packet. Asked before numbering, so that a refusal leaves no hole.
     /// `elsewhere` counts packets that a handover holds for it.
     #[inline]
@@ -75,7 +81,7 @@ impl Leg {
         }
         self.down.next = self.down.next.later(number + 1);
         let label = Label { at: cx.now, number, gtp_sn, frames_end: None };
-        if self.down.pending.is_empty() && self.is_sending() && self.link.permits(cx, packet.len()) {
+        if self.down.pending.is_empty() && self.is_sending() && self.permits(cx, packet.len()) {
             let kept = (self.down.retention != Retention::None).then(|| cx.keep(&packet, label));
             self.send(cx, packet, label, kept.flatten(), duplicate);
         } else if let Some(entry) = cx.hold(packet, label, 0) {
@@ -111,7 +117,8 @@ impl Leg {
     ) -> Option<FrameTwin> {
         let cargo = match (carries, to.direct) {
             (Carries::FramesDirect, Some((path, bvci, tlli))) => {
-                return Some(FrameTwin(Envelope { hop: self.hop(path), wrap: Wrap::Gb { bvci, tlli } }));
+                let wrap = Wrap::Gb { bvci, tlli, imsi: self.link.as_llc()?.imsi };
+                return Some(FrameTwin(Envelope { hop: self.hop(path), wrap }));
             }
             (Carries::Frames | Carries::FramesDirect, _) => {
                 return Some(FrameTwin(self.tunnel(to.downlink, None, Tag::None)));
@@ -129,7 +136,7 @@ impl Leg {
         while self.is_sending()
             && let Some(len) = cx.store().front_len(&self.down.pending)
             && cx.has_room()
-            && self.link.permits(cx, len)
+            && self.permits(cx, len)
             && let Some(entry) = cx.store().pop(&mut self.down.pending)
         {
             let (packet, label) = (cx.load(&entry), *cx.store().label(&entry));

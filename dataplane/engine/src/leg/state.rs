@@ -75,7 +75,8 @@ impl Leg {
         match &mut self.link {
             Link::Llc(llc) => llc.advance(cx, self.radio),
             Link::Acknowledged(abm) => {
-                abm.advance(cx, self.radio, self.down.open);
+                let is_heard = !abm.has_frames() || self.up.presence.is_listening(cx);
+                abm.advance(cx, self.radio, self.down.open && is_heard);
                 let oldest = abm.acknowledged();
                 let is_acknowledged =
                     |label: Label| label.frames_end.is_some_and(|end| !oldest.precedes(end));

@@ -2,6 +2,7 @@
 
 use baton_wire::GtpSn;
 
+use super::presence::Presence;
 use crate::buffer::{Label, Packet, Queue};
 use crate::counters::DropReason;
 use crate::number::Number;
@@ -19,6 +20,7 @@ pub(crate) struct Uplink {
     pub adrift: bool,
     /// When the reordering timer last started afresh; `NEVER` while a move stops it.
     pub timed_from: Time,
+    pub presence: Presence,
     /// PDUs as they came, waiting for `open`.
     pub waiting: Queue,
     /// Packets beyond a gap, in order.
@@ -33,6 +35,7 @@ impl Uplink {
             open: true,
             adrift: false,
             timed_from: Time(0),
+            presence: Presence::ALWAYS,
             waiting: Queue::default(),
             ahead: Queue::default(),
         }

@@ -3,12 +3,13 @@
 use std::any::Any;
 use std::collections::VecDeque;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::time::Duration;
 
 use baton_cipher::{Algorithm, Ciphers, Direction};
 
 use super::flow::FlowControl;
 use super::lease::Leases;
-use super::news::News;
+use super::news::{News, Sighting};
 use super::resets::Resets;
 use crate::buffer::{BURST, Entry, Label, Packet, Pool, Queue, Store};
 use crate::counters::{Counters, DropReason, Ledger};
@@ -35,6 +36,11 @@ pub(crate) enum Raised {
         bearer: BearerId,
         news: News,
     },
+    Sighting {
+        owner: Owner,
+        bearer: BearerId,
+        sighting: Sighting,
+    },
     /// Memory that it lent, for it to free. The bounds are those that `Engine` must keep.
     Spent(Box<dyn Any + Send + Sync + UnwindSafe + RefUnwindSafe>),
 }
@@ -42,6 +48,8 @@ pub(crate) enum Raised {
 /// All that a worker's bearers share.
 pub(crate) struct Shared {
     pub timers: Timers,
+    /// How long SNDCP segments wait for the rest.
+    pub reassembly: Duration,
     pub held_per_bearer: usize,
     pub ciphers: Ciphers,
     pub store: Store,
@@ -106,6 +114,11 @@ impl Context<'_> {
 
     pub(crate) fn tell(&mut self, news: News) {
         self.shared.raise(Raised::News { owner: self.owner, bearer: self.bearer, news });
+    }
+
+    #[cold]
+    pub(crate) fn sight(&mut self, sighting: Sighting) {
+        self.shared.raise(Raised::Sighting { owner: self.owner, bearer: self.bearer, sighting });
     }
 
     #[inline]

@@ -13,5 +13,5 @@ pub use flow::{Bucket, Bvc, MobileBuckets};
 pub use keystream::LlcState;
 pub(crate) use lease::{AHEAD, Lease, STRIDE};
 pub use lease::{Leases, Leasing};
-pub use news::{Attempt, News, Report, Snapshot};
+pub use news::{Attempt, News, Report, Sighting, Snapshot};
 pub(crate) use resets::Resets;

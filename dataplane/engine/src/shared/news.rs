@@ -1,5 +1,6 @@
 //! What a bearer tells the control thread, and the numbers that pass between the ends of a handover.
 
+use baton_wire::Bvci;
 use serde::{Deserialize, Serialize};
 
 use super::keystream::LlcState;
@@ -86,4 +87,18 @@ pub enum News {
     LinkLost,
     /// Under the lease of this number, the link wants the inputs up to where this one would begin.
     Lease(u64, LlcState),
+}
+
+/// What a bearer on Gb has learnt of its mobile, or needs of it.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sighting {
+    /// It is in STANDBY and a packet waits, so it must be paged.
+    Wanted,
+    /// It has sent a frame since it was paged.
+    Answered,
+    /// It has sent a sound frame from another cell of its routing area.
+    Cell(Bvci),
+    /// The link as it is now.
+    Link(LlcState),
 }

@@ -1,6 +1,6 @@
 //! Where a packet goes, and the header that it gets inside UDP.
 
-use baton_wire::bssgp::{DlUnitdata, Qos};
+use baton_wire::bssgp::{DlUnitdata, ImsiValue, Qos};
 use baton_wire::gtpu::{self, Extensions, Forwarded, Message, PdcpNumber};
 use baton_wire::{Bvci, GtpSn, Teid, Tlli, ns};
 
@@ -31,6 +31,7 @@ pub(crate) enum Wrap {
     Gb {
         bvci: Bvci,
         tlli: Tlli,
+        imsi: ImsiValue,
     },
     Gtp {
         message: Message,
@@ -54,9 +55,9 @@ impl Wrap {
     pub(super) fn emit(self, packet: &mut Packet) -> Option<u16> {
         let len = packet.len();
         match self {
-            Self::Gb { bvci, tlli } => {
+            Self::Gb { bvci, tlli, imsi } => {
                 let header = DlUnitdata { qos: Qos::of(packet), ..DlUnitdata::new(tlli) };
-                header.emit(packet.prepend(DlUnitdata::HEADER_LEN)?, len).ok()?;
+                header.emit_with(packet.prepend(DlUnitdata::header_len_with(imsi))?, imsi, len).ok()?;
                 ns::emit_unitdata(packet.prepend(ns::UNITDATA_LEN)?, bvci).ok()?;
                 Some(ns::PORT)
             }

@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use baton_engine::{Engine, Interface, PathId};
+use baton_engine::rules::{self, Gateway};
+use baton_engine::{Bulletin, Engine, Event, Interface, PathId};
 use rtrb::{Consumer, Producer};
 
 use super::machine::Machine;
@@ -35,6 +36,25 @@ pub struct Handle<M: Machine = Engine> {
     pub(super) dial: Option<Dial>,
     pub(super) taps: Consumer<Box<Tap>>,
     pub(super) waiting: VecDeque<(Order<M::Command>, Vec<u8>)>,
+}
+
+impl Handle<Engine> {
+    /// The oldest of all that the engine has told.
+    pub fn bulletin(&mut self) -> Option<Bulletin> {
+        self.events.pop().ok()
+    }
+
+    /// The next event from the engine. The other bulletins before it are forgotten.
+    pub fn event(&mut self) -> Option<Event> {
+        std::iter::from_fn(|| self.bulletin()).find_map(Bulletin::into_event)
+    }
+}
+
+#[doc(hidden)]
+impl Handle<Gateway> {
+    pub fn event(&mut self) -> Option<rules::Event> {
+        self.events.pop().ok()
+    }
 }
 
 impl<M: Machine> Handle<M> {
@@ -99,11 +119,6 @@ impl<M: Machine> Handle<M> {
             self.waiting.shrink_to(1024);
         }
         self.waiting.len()
-    }
-
-    /// The next event from the engine.
-    pub fn event(&mut self) -> Option<M::Event> {
-        self.events.pop().ok()
     }
 
     /// Puts the next signalling frame that the worker received in `frame`, if there is one.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use baton_engine::rules::{self, Gateway};
 use baton_engine::{
-    Counters, DropReason, Drops, Engine, Event, Instruction, Packet, PathId, Pool, Referral, Time,
+    Bulletin, Counters, DropReason, Drops, Engine, Instruction, Packet, PathId, Pool, Referral, Time,
 };
 
 use super::pipe::Outlet;
@@ -69,7 +69,6 @@ macro_rules! alike {
             command(&mut, now: Time, command: Self::Command, pool: &mut Pool) -> ();
             take_looped(&mut, frames: &mut Vec<Packet>) -> ();
             referrals(&mut) -> impl Iterator<Item = Referral>;
-            event(&mut) -> Option<Self::Event>;
             count(&mut, reason: DropReason, packets: usize) -> ();
         }
     };
@@ -100,7 +99,7 @@ fn name_losses(port: &mut dyn Port, drops: &mut Drops) -> PortCounters {
 
 impl Machine for Engine {
     type Command = Instruction;
-    type Event = Event;
+    type Event = Bulletin;
     type Totals = Totals;
 
     alike!();
@@ -108,6 +107,11 @@ impl Machine for Engine {
     #[inline]
     fn is_sheddable(&self, frame: &Packet) -> bool {
         shedding::is_sheddable(frame)
+    }
+
+    #[inline]
+    fn event(&mut self) -> Option<Bulletin> {
+        self.bulletin()
     }
 
     fn signal(&mut self, path: PathId, source_port: u16, port: u16, from: &mut Outlet, pool: &mut Pool) {
@@ -143,6 +147,11 @@ impl Machine for Gateway {
     #[inline]
     fn is_sheddable(&self, frame: &Packet) -> bool {
         Self::is_sheddable(self, frame)
+    }
+
+    #[inline]
+    fn event(&mut self) -> Option<rules::Event> {
+        Self::event(self)
     }
 
     fn signal(&mut self, path: PathId, source_port: u16, port: u16, from: &mut Outlet, pool: &mut Pool) {

@@ -19,12 +19,16 @@ pub(super) mod tag {
     pub(crate) const PDU_IN_ERROR: u8 = 0x15;
     pub(crate) const LIFETIME: u8 = 0x16;
     pub(crate) const PRIORITY: u8 = 0x17;
+    pub(crate) const QOS: u8 = 0x18;
     pub(crate) const RADIO_CAUSE: u8 = 0x19;
+    pub(crate) const ROUTING_AREA: u8 = 0x1B;
     pub(crate) const R_DEFAULT_MS: u8 = 0x1C;
+    pub(crate) const SUSPEND_REFERENCE: u8 = 0x1D;
     pub(crate) const TAG: u8 = 0x1E;
     pub(crate) const TLLI: u8 = 0x1F;
     pub(crate) const TMSI: u8 = 0x20;
     pub(crate) const OCTETS_AFFECTED: u8 = 0x25;
+    pub(crate) const PFI: u8 = 0x28;
     pub(crate) const GPRS_TIMER: u8 = 0x29;
     pub(crate) const ABQP: u8 = 0x3A;
     pub(crate) const FEATURES: u8 = 0x3B;
@@ -69,6 +73,8 @@ pub struct Cause(pub u8);
 impl Cause {
     /// The sender has failed or restarted.
     pub const EQUIPMENT_FAILURE: Self = Self(0x01);
+    /// The receiver has no such mobile.
+    pub const UNKNOWN_MS: Self = Self(0x04);
     /// The receiver has no such cell.
     pub const BVCI_UNKNOWN: Self = Self(0x05);
     /// The cell has no room.

@@ -132,11 +132,11 @@ impl Writer<'_> {
         if value.is_empty() { self } else { self.gb(tag, value) }
     }
 
-    fn tlli(&mut self, tlli: Tlli) -> &mut Self {
+    pub(super) fn tlli(&mut self, tlli: Tlli) -> &mut Self {
         self.gb(TLLI, &tlli.0.to_be_bytes())
     }
 
-    fn imsi(&mut self, imsi: Imsi) -> &mut Self {
+    pub(super) fn imsi(&mut self, imsi: Imsi) -> &mut Self {
         self.gb(IMSI, &imsi.mobile_identity())
     }
 
@@ -161,7 +161,7 @@ impl Writer<'_> {
         }
     }
 
-    fn cause(&mut self, cause: Cause) -> &mut Self {
+    pub(super) fn cause(&mut self, cause: Cause) -> &mut Self {
         self.gb(CAUSE, &[cause.0])
     }
 

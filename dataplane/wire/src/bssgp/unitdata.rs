@@ -4,10 +4,10 @@
 
 use core::ops::Range;
 
-use super::element::tag::{CELL, LIFETIME, LLC_PDU};
+use super::element::tag::{CELL, IMSI, LIFETIME, LLC_PDU};
 use crate::cursor::{Reader, Writer};
 use crate::tlv::gb;
-use crate::{CellId, Error, Tlli};
+use crate::{CellId, Error, Imsi, Tlli};
 
 /// The first octet of a DL-UNITDATA.
 pub const DL_UNITDATA: u8 = 0;
@@ -23,7 +23,7 @@ pub struct Qos(pub [u8; 3]);
 
 impl Qos {
     /// User data at best effort and normal precedence, acknowledged on the radio.
-    const DATA: Self = Self([0, 0, 0x31]);
+    pub(super) const DATA: Self = Self([0, 0, 0x31]);
     /// The same with C/R clear, which tells the BSS that the LLC frame is an ACK or a SACK.
     const ACKNOWLEDGEMENT: Self = Self([0, 0, 0x11]);
 
@@ -34,6 +34,29 @@ impl Qos {
             [_, 0x80..0xC0, function, ..] if function & 1 != 0 => Self::ACKNOWLEDGEMENT,
             _ => Self::DATA,
         }
+    }
+}
+
+/// An IMSI as DL-UNITDATA carries it, or none, in eight octets that are ready to be copied.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ImsiValue([u8; 8]);
+
+impl ImsiValue {
+    /// No octet of a mobile identity is all ones, so those fill the rest.
+    pub const NONE: Self = Self([0xFF; 8]);
+
+    #[inline]
+    fn len(self) -> usize {
+        8 - u64::from_be_bytes(self.0).trailing_ones() as usize / 8
+    }
+}
+
+impl From<Imsi> for ImsiValue {
+    fn from(imsi: Imsi) -> Self {
+        let (mut value, octets) = (Self::NONE, imsi.mobile_identity());
+        value.0[..octets.len()].copy_from_slice(&octets);
+        value
     }
 }
 
@@ -75,6 +98,33 @@ impl DlUnitdata {
     #[inline]
     pub fn emit(&self, out: &mut [u8], frame_len: usize) -> Result<usize, Error> {
         emit(out, DL_UNITDATA, self.tlli, self.qos, (LIFETIME, self.lifetime.to_be_bytes()), frame_len)
+    }
+
+    /// How many octets `emit_with` writes.
+    #[doc(hidden)]
+    #[inline]
+    pub fn header_len_with(imsi: ImsiValue) -> usize {
+        Self::HEADER_LEN + if imsi == ImsiValue::NONE { 0 } else { 2 + imsi.len() }
+    }
+
+    /// As `emit`, with the IMSI from which a BSS finds the mobile's paging group (6.1).
+    #[doc(hidden)]
+    #[inline]
+    pub fn emit_with(&self, out: &mut [u8], imsi: ImsiValue, frame_len: usize) -> Result<usize, Error> {
+        let out = out.get_mut(..Self::header_len_with(imsi)).ok_or(Error::NoRoom)?;
+        self.emit(out, frame_len)?;
+        if imsi != ImsiValue::NONE {
+            // It goes in before the frame's own tag and length. Its filler may reach those, and no further.
+            let rest = &mut out[Self::HEADER_LEN - 3..];
+            let frame = [rest[0], rest[1], rest[2]];
+            rest[..2].copy_from_slice(&[IMSI, gb::SHORT | imsi.len() as u8]);
+            match rest[2..].first_chunk_mut() {
+                Some(whole) => *whole = imsi.0,
+                None => rest[2..][..imsi.len()].copy_from_slice(&imsi.0[..imsi.len()]),
+            }
+            rest[2 + imsi.len()..].copy_from_slice(&frame);
+        }
+        Ok(out.len())
     }
 }
 

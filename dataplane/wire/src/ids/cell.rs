@@ -16,7 +16,19 @@ pub struct CellId {
     pub ci: u16,
 }
 
+/// A routing area identification as it is written (TS 24.008 10.5.5.15): the PLMN, the LAC and the RAC.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct RoutingArea(pub [u8; 6]);
+
 impl CellId {
+    /// The routing area that it is in.
+    #[doc(hidden)]
+    pub fn area(self) -> RoutingArea {
+        let [area @ .., _, _] = self.octets();
+        RoutingArea(area)
+    }
+
     /// Reads the eight octets. `None` if the MCC or MNC is not decimal.
     #[inline]
     pub fn from_octets(octets: [u8; 8]) -> Option<Self> {

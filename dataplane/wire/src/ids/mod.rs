@@ -6,7 +6,7 @@ mod mac;
 
 use core::fmt;
 
-pub use cell::CellId;
+pub use cell::{CellId, RoutingArea};
 pub use imsi::Imsi;
 pub use mac::Mac;
 
@@ -47,7 +47,18 @@ impl Bvci {
     pub const SIGNALLING: Self = Self(0);
 }
 
+impl Tlli {
+    /// The P-TMSI that a local or a foreign TLLI is made from (TS 23.003 2.6), which is also the local one.
+    #[doc(hidden)]
+    pub const fn p_tmsi(self) -> Option<u32> {
+        if self.0 >> 31 == 1 { Some(self.0 | 0xC000_0000) } else { None }
+    }
+}
+
 impl Sapi {
+    /// That of GPRS mobility management.
+    pub const GMM: Self = Self(1);
+
     /// Whether this SAPI carries SNDCP.
     #[inline]
     pub const fn is_user(self) -> bool {

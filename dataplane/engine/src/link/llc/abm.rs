@@ -80,6 +80,11 @@ impl Abm {
         self.arq.v_s == self.llc.state().down && !self.llc.is_restarting()
     }
 
+    /// Whether any frame awaits its acknowledgement.
+    pub(crate) fn has_frames(&self) -> bool {
+        !self.frames.is_empty()
+    }
+
     /// The count of the oldest frame not acknowledged.
     pub(crate) fn acknowledged(&self) -> Number {
         self.arq.v_a

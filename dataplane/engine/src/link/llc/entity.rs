@@ -3,7 +3,8 @@
 use std::ops::RangeInclusive;
 
 use baton_cipher::{Algorithm, Key};
-use baton_wire::{Bvci, Nsapi, Sapi, Tlli, llc};
+use baton_wire::bssgp::ImsiValue;
+use baton_wire::{Bvci, Imsi, Nsapi, Sapi, Tlli, llc};
 
 use super::reassembly::Reassembly;
 use crate::buffer::Packet;
@@ -34,6 +35,9 @@ pub struct LlcAddress {
 pub struct Llc {
     pub(crate) address: LlcAddress,
     pub(super) nsapi: Nsapi,
+    pub(crate) imsi: ImsiValue,
+    /// The mobile keeps a READY timer.
+    pub(crate) goes_to_standby: bool,
     pub(super) algorithm: Algorithm,
     key: Key,
     pub(super) protected: bool,
@@ -80,6 +84,8 @@ impl Llc {
         let mut link = Self {
             address,
             nsapi,
+            imsi: ImsiValue::NONE,
+            goes_to_standby: false,
             algorithm,
             key,
             protected,
@@ -93,6 +99,14 @@ impl Llc {
         };
         link.adopt(state);
         link
+    }
+
+    /// Names the subscriber in each DL-UNITDATA. One that `goes_to_standby` is sent nothing once it has
+    /// been silent for as long as the READY timer, until it has been paged.
+    #[doc(hidden)]
+    pub fn for_subscriber(mut self, imsi: Imsi, goes_to_standby: bool) -> Self {
+        (self.imsi, self.goes_to_standby) = (imsi.into(), goes_to_standby);
+        self
     }
 
     #[inline]
@@ -127,7 +141,7 @@ impl Llc {
     }
 
     pub(crate) fn envelope(&self, hop: Hop) -> Envelope {
-        Envelope { hop, wrap: Wrap::Gb { bvci: self.address.bvci, tlli: self.address.tlli } }
+        Envelope { hop, wrap: Wrap::Gb { bvci: self.address.bvci, tlli: self.address.tlli, imsi: self.imsi } }
     }
 
     #[inline]

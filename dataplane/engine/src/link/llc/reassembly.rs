@@ -49,7 +49,7 @@ impl Reassembly {
 
     pub(super) fn expire(&mut self, cx: &mut Context) {
         if let Some(first) = cx.store().front(&self.segments)
-            && cx.is_due(first.at + cx.shared.timers.reordering)
+            && cx.is_due(first.at + cx.shared.reassembly)
         {
             self.abandon(cx);
         }
