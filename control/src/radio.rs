@@ -148,7 +148,7 @@ pub enum Deleted {
 }
 
 impl Signal {
-    fn private(&self) -> Option<Vec<u8>> {
+    pub(crate) fn private(&self) -> Option<Vec<u8>> {
         postcard::to_extend(self, vec![VERSION]).ok()
     }
 
@@ -158,10 +158,14 @@ impl Signal {
 
     /// The UDP payload for Gb. `flows` is how many the mobile has.
     pub fn to_gb(&self, flows: usize) -> Option<Vec<u8>> {
-        let private = &self.private()?[..];
+        let private = self.private()?;
+        self.carry(&self.to_pdu((DEFAULT_PFI..).take(flows).collect(), &private), private.len())
+    }
+
+    /// With each cell's default identity, and no container.
+    pub(crate) fn to_pdu<'a>(&self, flows: Flows, private: &'a [u8]) -> Pdu<'a> {
         let (tlli, here, container) = (self.tlli, self.cell.identifier(), &[][..]);
-        let flows: Flows = (DEFAULT_PFI..).take(flows).collect();
-        let pdu = match &self.message {
+        match &self.message {
             Message::Required { target } => {
                 let (cause, target) = (Cause::BETTER_CELL, target.identifier());
                 Pdu::HandoverRequired { tlli, cause, source: here, target, container, flows, private }
@@ -195,9 +199,13 @@ impl Signal {
             &Message::Complete { imsi, .. } => Pdu::HandoverComplete { tlli, imsi, target: None, private },
             Message::Release => Pdu::FlushLl { tlli, old: self.cell.bvci(), new: None, private },
             Message::Released => Pdu::FlushLlAck { tlli, transferred_to: None, octets: 0, private },
-        };
+        }
+    }
+
+    /// Puts its PDU in a datagram. `long` is the length of the container and the private element.
+    pub(crate) fn carry(&self, pdu: &Pdu, long: usize) -> Option<Vec<u8>> {
         let is_flush = matches!(self.message, Message::Release | Message::Released);
-        let mut datagram = vec![0; private.len() + 256];
+        let mut datagram = vec![0; long + 512];
         let len =
             pdu.emit_on(&mut datagram, if is_flush { Bvci::SIGNALLING } else { self.cell.bvci() }).ok()?;
         datagram.truncate(len);

@@ -2,11 +2,12 @@
 
 use baton_engine::{
     Abm, Attempt, BearerId, BearerSpec, Inlet, Kind, Link, Llc, LlcAddress, LlcState, Method, Number, Owner,
-    PathId, Pdcp, Retention, Tunnel,
+    PathId, Pdcp, Retention, Time, Tunnel,
 };
 use baton_wire::gtpc::Version;
 use baton_wire::{GtpSn, Imsi, Nsapi, Teid, Tlli};
 
+use crate::format::peer::{GmmCount, Transfer};
 use crate::model::config::{CellNumber, kind_of};
 use crate::model::mobile::{Profile, Subscribed, source_port};
 use crate::model::secret::Secret;
@@ -80,6 +81,28 @@ pub(crate) struct Ue {
     pub attempt: Attempt,
     pub bearers: Box<[Bearer]>,
     pub subscription: Subscribed,
+    /// Made when it is first needed, which is only on Gb.
+    pub ms: Option<Box<Ms>>,
+}
+
+/// What a node keeps of an MS beyond its links.
+#[derive(Default)]
+pub(crate) struct Ms {
+    /// What its BSS last said for another.
+    pub transfer: Option<Transfer>,
+    pub gmm: Option<GmmCount>,
+    pub unread: Option<Unread>,
+    /// When it is next looked at, and how often it has been paged.
+    pub paging: Option<(Time, u8)>,
+    /// Its Suspend Reference Number.
+    pub suspension: Option<u8>,
+}
+
+/// An LLC frame on SAPI 1, and where it came from.
+pub(crate) struct Unread {
+    pub cell: CellNumber,
+    pub tlli: Tlli,
+    pub frame: Vec<u8>,
 }
 
 /// A PDP context or an EPS bearer.
@@ -129,6 +152,14 @@ impl Ue {
         kind_of(self.access.technology())
     }
 
+    pub(crate) fn ms(&mut self) -> &mut Ms {
+        self.ms.get_or_insert_default()
+    }
+
+    pub(crate) fn transfer(&self) -> Option<&Transfer> {
+        self.ms.as_ref()?.transfer.as_ref()
+    }
+
     /// A PDP context that a node created stays in version 1 wherever the UE goes.
     pub(crate) fn gateway_version(&self) -> Version {
         if self.kind() == Kind::Lte && self.subscription.apn.is_none() { Version::V2 } else { Version::V1 }
@@ -152,8 +183,9 @@ impl Ue {
         Some(LlcAddress { bvci: self.cell.bvci(), tlli, sapi: bearer.profile.sapi })
     }
 
-    pub(crate) fn bearer_spec(&self, bearer: &Bearer, start: LinkStart) -> BearerSpec {
-        let (link, retention) = self.link(bearer, start.llc);
+    /// An MS at a BSS that is `standard` goes to STANDBY when it is silent.
+    pub(crate) fn bearer_spec(&self, bearer: &Bearer, start: LinkStart, standard: bool) -> BearerSpec {
+        let (link, retention) = self.link(bearer, start.llc, standard);
         BearerSpec {
             owner: self.owner,
             core: bearer.gateway_user,
@@ -169,14 +201,15 @@ impl Ue {
         }
     }
 
-    fn link(&self, bearer: &Bearer, state: LlcState) -> (Link, Retention) {
+    fn link(&self, bearer: &Bearer, state: LlcState, standard: bool) -> (Link, Retention) {
         let (profile, teid) = (bearer.profile, bearer.radio_teid);
         let numbered = profile.tracks_sequence(self.access.technology());
         let retention = if numbered { Retention::Budget(profile.delay_budget_ms) } else { Retention::None };
         match (self.llc_address(bearer), self.access) {
             (Some(address), _) => {
                 let (cipher, key) = (profile.gprs_cipher, self.key.for_cipher(profile.gprs_cipher));
-                let llc = Llc::new(address, profile.nsapi, cipher, key, profile.protected, state);
+                let llc = Llc::new(address, profile.nsapi, cipher, key, profile.protected, state)
+                    .for_subscriber(self.imsi, standard);
                 match profile.gprs_method {
                     Method::Acknowledged => (Link::Acknowledged(Abm::new(llc)), Retention::UntilAcknowledged),
                     _ => (Link::Llc(llc), retention),

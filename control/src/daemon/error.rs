@@ -16,6 +16,8 @@ pub(crate) enum Error {
     ForbiddenCore { core: usize, allowed: Vec<usize> },
     #[error("cannot pin a thread to cores {0:?}: {1}")]
     CannotPin(Vec<usize>, Errno),
+    #[error("{0}; start the node again")]
+    Interface(baton_io::Trouble),
     #[error("thread {0} panicked")]
     Panicked(String),
     #[error(transparent)]

@@ -9,6 +9,7 @@ mod error;
 mod gateway;
 mod journal;
 pub(crate) mod keeper;
+mod links;
 mod log;
 mod process;
 mod reload;

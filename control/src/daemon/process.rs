@@ -6,12 +6,13 @@ use std::sync::Arc;
 use std::thread;
 
 use baton_engine::Time;
-use baton_io::{Opened, Port, Settings};
+use baton_io::{Opened, Port, Settings, Watch};
 use rustix::fs::Mode;
 use tokio::runtime::Runtime;
 
 use super::cores::{self, Placement};
 use super::error::Error;
+use super::links;
 use super::log::{self, Logger};
 use super::signals::Signals;
 use super::threads::{self, Control};
@@ -35,6 +36,7 @@ pub(crate) struct Process<'a> {
     placement: Placement,
     /// Its ports, in words.
     io: String,
+    watch: Option<Watch>,
     signals: Signals,
     listeners: Listeners,
     runtime: Runtime,
@@ -52,7 +54,16 @@ impl<'a> Process<'a> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let signals = runtime.block_on(async { Signals::new() })?;
         let listeners = Listeners::bind(hosting.api)?;
-        Ok(Self { hosting, placement, io: String::new(), signals, listeners, runtime, _flushed_when_dropped })
+        Ok(Self {
+            hosting,
+            placement,
+            io: String::new(),
+            watch: None,
+            signals,
+            listeners,
+            runtime,
+            _flushed_when_dropped,
+        })
     }
 
     /// Opens a port for each worker, on its core.
@@ -67,7 +78,9 @@ impl<'a> Process<'a> {
         settings: Settings,
         open: impl FnOnce(&Settings) -> Result<(Opened, T), baton_io::Error>,
     ) -> Result<(Opened, T), Error> {
-        let (opened, more) = open(&Settings { cores: self.placement.workers.clone(), ..settings })?;
+        let settings = Settings { cores: self.placement.workers.clone(), ..settings };
+        let (opened, more) = open(&settings)?;
+        self.watch = Watch::start(&settings)?;
         self.io.clone_from(&opened.description);
         Ok((opened, more))
     }
@@ -103,6 +116,13 @@ impl<'a> Process<'a> {
                 Ok(())
             };
             threads.push(thread::Builder::new().name("control".into()).spawn_scoped(scope, work)?);
+            if let Some(watch) = self.watch.take() {
+                let work = move || {
+                    let _stops_the_others = vitals.stop_when_dropped();
+                    links::watch(watch, vitals)
+                };
+                threads.push(thread::Builder::new().name("links".into()).spawn_scoped(scope, work)?);
+            }
 
             http::serve(&self.listeners, api, &line, &shared)?;
             self.announce();

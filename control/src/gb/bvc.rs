@@ -5,21 +5,31 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use baton_engine::{Bucket, Bvc, Kind};
-use baton_wire::bssgp::{self, Cause};
+use baton_wire::bssgp::{self, Cause, Identity, Mobility, UlUnitdata};
 use baton_wire::{Bvci, Error, Tlli};
 
 use super::nsvc::Nsvc;
 use super::send::{bssgp_status, send, take_status};
+use crate::format::peer::Transfer;
 use crate::model::config::CellNumber;
 use crate::model::notice::Notice;
 use crate::procedure::{Effect, Env};
 use crate::radio::Signal;
+use crate::ue::Unread;
+
+/// The radio causes "radio contact lost with the MS" and "radio link quality insufficient" are the first two.
+const LAST_LOSS_OF_CONTACT: u8 = 1;
 
 /// What a BSS has said of one MS, for the node to bring to its context.
 pub(crate) enum Indication {
-    Handover(Signal),
+    Handover(Signal, Option<Transfer>),
     /// FLOW-CONTROL-MS.
     Bucket(CellNumber, Tlli, Bucket),
+    /// RADIO-STATUS.
+    ContactLost(CellNumber, Identity),
+    /// SUSPEND or RESUME.
+    Suspension(Mobility),
+    Gmm(Unread),
 }
 
 #[derive(Default)]
@@ -81,6 +91,21 @@ impl Bvcs {
         sdu: &[u8],
     ) -> Option<Indication> {
         use bssgp::Pdu::*;
+        match (Mobility::parse(sdu), UlUnitdata::parse(sdu)) {
+            (Ok(pdu @ (Mobility::Suspend { .. } | Mobility::Resume { .. })), _) => {
+                return Some(Indication::Suspension(pdu));
+            }
+            (Ok(Mobility::DeletePfcAck { .. }), _) => return None,
+            // A worker passes on only those of SAPI 1.
+            (_, Ok((UlUnitdata { tlli, .. }, frame))) => {
+                let Some(cell) = cells_of(env, bss).find(|cell| cell.bvci() == on) else {
+                    bssgp_status(env, bss, Cause::BVCI_UNKNOWN, Some(on), sdu);
+                    return None;
+                };
+                return Some(Indication::Gmm(Unread { cell, tlli, frame: sdu[frame].into() }));
+            }
+            _ => {}
+        }
         let pdu = parse(env, bss, sdu)?;
         let bvci = match pdu {
             BvcReset { bvci, .. }
@@ -120,6 +145,9 @@ impl Bvcs {
                     cell.announce(env, number);
                 }
                 indication = Some(Indication::Bucket(number, tlli, bucket(bucket_size, leak_rate)));
+            }
+            (&RadioStatus { mobile, radio_cause: ..=LAST_LOSS_OF_CONTACT }, Some(cell)) => {
+                indication = Some(Indication::ContactLost(cell, mobile))
             }
             // These would only make room in a bucket sooner, or tell of what the node does not act on.
             (FlushLlAck { .. } | LlcDiscarded { .. } | RadioStatus { .. }, _) => {}

@@ -9,10 +9,11 @@ use baton_wire::{Bvci, Error, bssgp, ns};
 use super::bvc::{Bvcs, Indication, cells_of};
 use super::nsvc::Nsvc;
 use super::send::{ns_status, send, take_status};
+use crate::format::peer::Transfer;
 use crate::model::notice::Plane;
 use crate::model::request::PathView;
 use crate::procedure::Env;
-use crate::radio::Signal;
+use crate::radio::{Message, Signal};
 
 #[derive(Default)]
 pub(crate) struct Endpoint {
@@ -22,6 +23,18 @@ pub(crate) struct Endpoint {
     due: Time,
 }
 
+/// A PDU about a handover, with its target cell as the config numbers it.
+fn handover(env: &Env, datagram: &[u8]) -> Option<Indication> {
+    let bvci = ns::parse_unitdata(datagram)?;
+    let pdu = bssgp::Pdu::parse(datagram.get(ns::UNITDATA_LEN..)?).ok()?;
+    let (mut signal, transfer) = (Signal::from_gb(bvci, &pdu)?, Transfer::of(&pdu));
+    if let Message::Required { target } = &mut signal.message {
+        *target =
+            transfer.as_ref().and_then(|transfer| env.cell_named(transfer.target()?)).unwrap_or(*target);
+    }
+    Some(Indication::Handover(signal, transfer))
+}
+
 impl Endpoint {
     pub(crate) fn views(&self) -> impl Iterator<Item = PathView> {
         self.links.iter().map(|(&host, link)| PathView { host, plane: Plane::Gb, up: Some(!link.dead) })
@@ -29,8 +42,8 @@ impl Endpoint {
 
     pub(crate) fn receive(&mut self, env: &mut Env, from: SocketAddr, datagram: &[u8]) -> Option<Indication> {
         let bss = from.ip();
-        if let Some(signal) = Signal::from_gb_datagram(datagram) {
-            return Some(Indication::Handover(signal));
+        if let Some(indication) = handover(env, datagram) {
+            return Some(indication);
         } else if from.port() != ns::PORT || cells_of(env, bss).next().is_none() {
             // Data goes to that port alone, so a link from another would come up and carry nothing.
             env.count("wrong_sender");

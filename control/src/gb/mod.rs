@@ -4,8 +4,11 @@
 
 mod bvc;
 mod endpoint;
+mod gmm;
 mod nsvc;
 mod send;
 
 pub(crate) use bvc::Indication;
 pub(crate) use endpoint::Endpoint;
+pub(crate) use gmm::{GmmFrame, Keying, send_gmm};
+pub(crate) use send::send;

@@ -10,7 +10,7 @@ use crate::procedure::{Effect, Env};
 /// How much of a wrong PDU goes back in a STATUS.
 const QUOTED: usize = 64;
 
-pub(super) fn send(env: &mut Env, bss: IpAddr, write: impl FnOnce(&mut [u8]) -> Result<usize, Error>) {
+pub(crate) fn send(env: &mut Env, bss: IpAddr, write: impl FnOnce(&mut [u8]) -> Result<usize, Error>) {
     let mut datagram = [0; 2 * QUOTED];
     if let Ok(len) = write(&mut datagram) {
         env.send(bss, ns::PORT, &datagram[..len]);

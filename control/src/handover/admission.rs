@@ -3,7 +3,7 @@
 use baton_engine::{Kind, LlcState, Method, Number, Owner, Start};
 use baton_wire::{GtpSn, Imsi, Teid, gtpc};
 
-use crate::format::peer::{BearerContext, Relocation, Tunnels};
+use crate::format::peer::{BearerContext, ForBss, GmmCount, Relocation, Tunnels, Version};
 use crate::model::config::CellNumber;
 use crate::model::mobile::{MAX_UE_BEARERS, Profile, check_gb};
 use crate::procedure::{Cause, Env};
@@ -68,7 +68,22 @@ pub(crate) fn admit(
         attempt,
         bearers: bearers.iter().zip(slots).zip(gateways).map(bearer).collect(),
         subscription: subscription.clone().into(),
+        ms: None,
     })
+}
+
+/// Takes over the count on SAPI 1. A peer of the first version drops it, so then no input is safe to use.
+pub(crate) fn inherit_gmm(ue: &mut Ue, relocation: &Relocation, version: Version) {
+    let Some(first) = relocation.bearers.first().filter(|_| !relocation.rekeyed) else { return };
+    let spent = |link: LlcState| GmmCount { iov_ui: link.iov_ui(first.profile.sapi), sent: u32::MAX };
+    let count = if version == Version::FIRST {
+        first.status.llc.map(spent)
+    } else {
+        ForBss::decode(&relocation.bss).gmm
+    };
+    if count.is_some() {
+        ue.ms().gmm = count;
+    }
 }
 
 /// Whether a cell of this kind can have these bearers. Only Gb limits them, by its SAPIs.

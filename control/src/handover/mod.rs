@@ -9,7 +9,7 @@ mod input;
 mod pacing;
 mod relay;
 
-pub(crate) use admission::admit;
+pub(crate) use admission::{admit, inherit_gmm};
 pub(crate) use as_source::{Source, decline};
 pub(crate) use as_target::Target;
 pub(crate) use clock::Clock;

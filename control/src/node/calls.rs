@@ -134,6 +134,11 @@ impl Calls {
         }
     }
 
+    /// The UE has chosen its cell by itself, which policy can only note.
+    pub(super) fn follow(&mut self, env: &Env, ue: &Ue) {
+        self.place(env, ue);
+    }
+
     /// The UE is new here, or its handover is over.
     pub(super) fn settle(&mut self, env: &Env, ue: &Ue) {
         if self.roster.knows(ue.imsi) {

@@ -60,6 +60,15 @@ impl Context {
         matches!(self.procedure, Procedure::None)
     }
 
+    pub(super) fn is_source(&self) -> bool {
+        matches!(self.procedure, Procedure::Source(_))
+    }
+
+    /// Whether the UE is at its target, and this context only forwards.
+    pub(super) fn has_left(&self) -> bool {
+        matches!(&self.procedure, Procedure::Source(source) if source.has_left())
+    }
+
     /// This node's part in the UE's handover, and the other node.
     pub(super) fn handover(&self) -> Option<(Role, PeerId)> {
         match &self.procedure {
@@ -235,6 +244,20 @@ impl Contexts {
     pub(super) fn arrive(&mut self, imsi: Imsi, owner: Owner) -> Option<&Context> {
         self.forget(imsi, owner);
         self.serving.insert(imsi, owner).and_then(|earlier| self.get(earlier))
+    }
+
+    /// Puts a UE in another cell, unless its name is in use there.
+    pub(super) fn reselect(&mut self, owner: Owner, cell: CellNumber) -> Option<&mut Ue> {
+        let ue = &self.get(owner)?.ue;
+        let (old, id) = (ue.cell, ue.access.id());
+        if self.by_radio.contains_key(&(cell, id)) {
+            return None;
+        }
+        self.by_radio.remove(&(old, id));
+        self.by_radio.insert((cell, id), owner);
+        let ue = &mut self.get_mut(owner)?.ue;
+        ue.cell = cell;
+        Some(ue)
     }
 
     /// The context no longer answers to its UE's IMSI.

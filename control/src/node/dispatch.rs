@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use baton_engine::{Event, News, Owner, Step};
+use baton_engine::{Bulletin, Event, News, Owner, Step};
 use baton_wire::datagram::Datagram;
 use baton_wire::gtpc::{self, Cause as GtpCause, Endpoint, Message};
 use baton_wire::gtpu::{self, ErrorIndication};
@@ -11,8 +11,8 @@ use baton_wire::{Teid, ns};
 use super::contexts::{Context, Procedure};
 use super::handovers::{Initiator, Order};
 use super::parts::Node;
-use super::{inquiries, losses, responses};
-use crate::format::peer::Body;
+use super::{inquiries, losses, mobility, responses};
+use crate::format::peer::{Body, Transfer};
 use crate::gb::Indication;
 use crate::gtpc::{Arrival, Asker, Caller, PeerId, Purpose, Response, Restart};
 use crate::handover::Input;
@@ -33,6 +33,19 @@ impl Node {
             owner,
             order,
         )
+    }
+
+    pub(super) fn on_bulletin(&mut self, bulletin: Bulletin) {
+        match bulletin {
+            Bulletin::Event(event) => self.on_event(event),
+            // A frame on SAPI 1 shows a target that the MS has come, as any other does.
+            Bulletin::Sighting(owner, _, sighting)
+                if self.mobiles.sighted(&mut self.env, &mut self.contexts, owner, sighting) =>
+            {
+                self.step(owner, Input::Worker(0, News::Heard))
+            }
+            _ => {}
+        }
     }
 
     pub(super) fn on_event(&mut self, event: Event) {
@@ -81,7 +94,14 @@ impl Node {
 
     fn on_gb(&mut self, from: SocketAddr, payload: &[u8]) {
         match self.gb.receive(&mut self.env, from, payload) {
-            Some(Indication::Handover(signal)) => self.on_signal(from.ip(), signal),
+            Some(Indication::Handover(signal, transfer)) => self.on_signal(from.ip(), signal, transfer),
+            Some(Indication::ContactLost(cell, mobile)) => {
+                mobility::lose_contact(&mut self.env, &self.contexts, cell, mobile)
+            }
+            Some(Indication::Suspension(pdu)) => {
+                self.mobiles.take(&mut self.env, &mut self.contexts, from.ip(), pdu)
+            }
+            Some(Indication::Gmm(unread)) => self.mobiles.hear(&mut self.env, &mut self.contexts, unread),
             Some(Indication::Bucket(cell, tlli, bucket)) => match self.contexts.by_radio(cell, tlli.into()) {
                 Some(context) => self.env.step(context.ue.bearers[0].id, Step::Limit(bucket)),
                 None => self.env.count("unknown_mobile"),
@@ -93,7 +113,7 @@ impl Node {
     /// GTP-U that is neither a bearer's nor for a worker to answer.
     fn on_gtp_u(&mut self, host: IpAddr, payload: &[u8]) {
         if let Some(signal) = Signal::from_tunnel_status(payload) {
-            return self.on_signal(host, signal);
+            return self.on_signal(host, signal, None);
         }
         let (env, paths) = (&mut self.env, &mut self.gtpc.paths);
         let Ok((header, elements)) = gtpu::Header::parse(payload) else {
@@ -131,33 +151,43 @@ impl Node {
         }
     }
 
-    fn on_signal(&mut self, sender: IpAddr, Signal { cell, tlli, attempt, message }: Signal) {
+    fn on_signal(&mut self, sender: IpAddr, signal: Signal, transfer: Option<Transfer>) {
+        let Signal { cell, tlli, attempt, message } = signal;
         if self.env.cells.get(&cell).is_none_or(|cell| cell.radio != Some(sender)) {
             return self.env.count("wrong_sender");
         }
-        let Some(Context { ue, procedure, .. }) = self.contexts.by_radio(cell, tlli.into()) else {
+        let owner = self.contexts.by_radio(cell, tlli.into()).map(|context| context.ue.owner);
+        let Some(Context { ue, procedure, .. }) = owner.and_then(|owner| self.contexts.get_mut(owner)) else {
             // A source is gone by the time that its radio confirms the release.
             return if message != radio::Message::Released {
                 self.env.count("unknown_mobile")
             };
         };
-        match (message, procedure) {
-            (message, Procedure::Source(_)) if attempt.is_none_or(|attempt| attempt == ue.attempt) => {
-                self.step(ue.owner, Input::Radio(message))
+        let is_expected = matches!(procedure, Procedure::Target(target) if !target.has_arrived());
+        if let Some(transfer) = transfer.filter(|transfer| transfer.wish.is_some() != is_expected) {
+            // A BSS hands over only an MS that it is in contact with.
+            if transfer.wish.is_some() && !matches!(procedure, Procedure::Source(_)) {
+                mobility::make_ready(&mut self.env, ue);
+            }
+            ue.ms().transfer = Some(transfer);
+        }
+        let ue = &*ue;
+        let (owner, latest) = (ue.owner, ue.attempt);
+        match (message, &*procedure) {
+            (message, Procedure::Source(_)) if attempt.is_none_or(|attempt| attempt == latest) => {
+                self.step(owner, Input::Radio(message))
             }
             (_, Procedure::Source(_)) => {}
-            (radio::Message::Required { target }, _)
-                if attempt.is_none_or(|attempt| attempt > ue.attempt) =>
-            {
+            (radio::Message::Required { target }, _) if attempt.is_none_or(|attempt| attempt > latest) => {
                 let _told_to_the_radio =
-                    self.start(ue.owner, Order { attempt, cell: target, initiator: Initiator::Radio });
+                    self.start(owner, Order { attempt, cell: target, initiator: Initiator::Radio });
             }
             // A radio that missed a refusal is behind, and catches up on this one.
             (radio::Message::Required { .. }, Procedure::None | Procedure::Activation(_)) => {
-                self.env.tell_radio(ue, ue.attempt, radio::Message::Refused);
+                self.env.tell_radio(ue, latest, radio::Message::Refused);
             }
-            (message, _) if attempt.is_none_or(|attempt| attempt == ue.attempt) => {
-                self.step(ue.owner, Input::Radio(message))
+            (message, _) if attempt.is_none_or(|attempt| attempt == latest) => {
+                self.step(owner, Input::Radio(message))
             }
             _ => {}
         }

@@ -34,6 +34,7 @@ impl Node {
                 self.capture.follow(env, workers, bearer, &step);
                 workers.step(bearer, step);
             }
+            Effect::Mobility(bearer, change) => workers.change(bearer, change),
             Effect::Alias(teid, bearer) => workers.command_all(|| Command::Alias { teid, bearer }),
             Effect::Cell(bvci, state) => workers.govern(bvci, state, env.slots.per_worker()),
             Effect::Send { worker, path, source_port, port, payload } => {
@@ -133,6 +134,10 @@ impl Node {
                     gtpc.paths.watch(env.hosts.address(bearer.gateway_user.path), Plane::User, None, version);
                 }
                 calls.settle(env, &context.ue);
+                saving.save(env, context);
+            }
+            UeEvent::Reselected => {
+                calls.follow(env, &context.ue);
                 saving.save(env, context);
             }
             UeEvent::Changed => saving.save(env, context),

@@ -1,14 +1,14 @@
 //! Begins this node's part in a handover, and brings its state machine the inputs.
 
 use baton_engine::{Attempt, Owner};
-use baton_wire::Teid;
 use baton_wire::gtpc::{Cause as GtpCause, Message};
+use baton_wire::{CellId, Teid};
 
 use super::contexts::{Context, Contexts, Procedure};
 use super::losses::entrust;
 use crate::format::peer::{Body, Relocation};
 use crate::gtpc::{Caller, Endpoint};
-use crate::handover::{Input, Next, Pacing, Relays, Source, Target, admit, decline};
+use crate::handover::{Input, Next, Pacing, Relays, Source, Target, admit, decline, inherit_gmm};
 use crate::model::config::CellNumber;
 use crate::model::notice::Outcome;
 use crate::policy::{Roster, TriggerKind};
@@ -123,6 +123,12 @@ impl Handovers {
             context.answer(env, Outcome::Cancelled, Some(Cause::Displaced.to_string()));
         }
         context.ue.attempt = attempt;
+        // What a BSS said of another handover is not for this one.
+        if let Some(ms) = &mut context.ue.ms {
+            let named = |target: CellId| env.cell_named(target).unwrap_or(CellNumber(target.ci));
+            ms.transfer
+                .take_if(|said| initiator != Initiator::Radio || said.target().map(named) != Some(cell));
+        }
         let ue = &context.ue;
         let source = hindrance
             .map_or_else(|| Source::new(ue, env, cell, initiator == Initiator::Driver), Err)
@@ -221,7 +227,8 @@ impl Handovers {
             contexts.next_radio_id(target, &mut env.random)
         };
         let owner = contexts.next_owner();
-        let ue = admit(env, (owner, imsi, id), target, bearers, &relocation)?;
+        let mut ue = admit(env, (owner, imsi, id), target, bearers, &relocation)?;
+        inherit_gmm(&mut ue, &relocation, env.agreed(caller.peer));
         let target = Target::new(env, caller, (source, control.teid), forwarder, relocation);
         contexts.insert(Context::new(ue, Procedure::Target(target)));
         self.step(env, contexts, owner, Input::Turn);

@@ -17,6 +17,7 @@ mod effects;
 mod handovers;
 mod inquiries;
 mod losses;
+mod mobility;
 mod outbox;
 mod parts;
 mod pdp;

@@ -10,6 +10,7 @@ use super::driven::Driven;
 use super::handovers::Handovers;
 use super::inquiries::Inquiries;
 use super::losses::Indications;
+use super::mobility::Mobiles;
 use super::outbox::Outbox;
 use super::pdp::Sessions;
 use super::saving::Saving;
@@ -37,6 +38,7 @@ pub struct Node {
     pub(super) saving: Saving,
 
     pub(super) handovers: Handovers,
+    pub(super) mobiles: Mobiles,
     pub(super) driven: Driven,
     pub(super) sessions: Sessions,
     pub(super) calls: Calls,

@@ -64,9 +64,11 @@ fn add(env: &mut Env, contexts: &mut Contexts, spec: &MobileSpec) -> Result<Owne
         attempt: Attempt::default(),
         bearers: bearers.collect(),
         subscription: Subscription::new(spec).into(),
+        ms: None,
     };
     for (bearer, given) in ue.bearers.iter().zip(&spec.bearers) {
-        env.step(bearer.id, Step::Install(ue.bearer_spec(bearer, link_start(given, spec.iov_ui)), None));
+        let spec = ue.bearer_spec(bearer, link_start(given, spec.iov_ui), env.is_standard_bss(ue.cell));
+        env.step(bearer.id, Step::Install(spec, None));
         env.effects.extend(bearer.alias.map(|alias| Effect::Alias(alias, Some(bearer.id))));
     }
     contexts.insert(Context::new(ue, Procedure::None));

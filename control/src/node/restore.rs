@@ -75,7 +75,10 @@ fn rebuild(env: &mut Env, saved: SavedMobile) -> Result<(Ue, Keying), Cause> {
     };
     let (owner, access) = (Owner(control_teid.0), Access::new(technology, tlli.into()));
     let (worker, subscription) = (env.slots.worker_of(access.id()), subscription.into());
-    Ok((Ue { owner, imsi, cell, access, radio, worker, key, attempt, bearers, subscription }, keying))
+    Ok((
+        Ue { owner, imsi, cell, access, radio, worker, key, attempt, bearers, subscription, ms: None },
+        keying,
+    ))
 }
 
 /// Makes the context of a UE that `reserve` returned, and installs its bearers.
@@ -100,7 +103,11 @@ pub(super) fn revive(
             up: Number(0),
             frame_size: bearer.profile.frame_size,
         };
-        let mut spec = ue.bearer_spec(bearer, LinkStart::zero(links.get(place).copied().unwrap_or(spent)));
+        let mut spec = ue.bearer_spec(
+            bearer,
+            LinkStart::zero(links.get(place).copied().unwrap_or(spent)),
+            env.is_standard_bss(ue.cell),
+        );
         match &mut spec.link {
             Link::Pdcp(_) => (spec.down_next, spec.up_next) = (Pdcp::SPENT, Pdcp::SPENT),
             link if !is_spent => link.announce(),
@@ -155,11 +162,12 @@ pub(super) fn rekey(
         .iter()
         .try_for_each(|bearer| bearer.profile.check_key(&key, ue.kind()))
         .map_err(|unfit| refuse(&unfit))?;
-    (ue.key, *spent_key) = (key, None);
+    (ue.key, *spent_key, ue.ms) = (key, None, None);
     for bearer in &ue.bearers {
         let llc =
             LlcState::first(iov_ui, bearer.profile.sapi, Number(0), Number(0), bearer.profile.frame_size);
-        env.step(bearer.id, Step::Install(ue.bearer_spec(bearer, LinkStart::zero(llc)), None));
+        let spec = ue.bearer_spec(bearer, LinkStart::zero(llc), env.is_standard_bss(ue.cell));
+        env.step(bearer.id, Step::Install(spec, None));
     }
     env.raise(owner, UeEvent::Changed);
     Ok(())

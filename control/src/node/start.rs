@@ -1,5 +1,7 @@
 //! Makes a node and its workers from a config.
 
+use std::time::Duration;
+
 use baton_cipher::Kernel;
 use baton_engine::{BearerId, Command, Engine, Leases, Settings};
 use baton_io::{Neighbours, Worker};
@@ -9,6 +11,7 @@ use ring::rand::SystemRandom;
 use super::calls::Calls;
 use super::contexts::Contexts;
 use super::handovers::Handovers;
+use super::mobility::{self, Mobiles};
 use super::parts::Node;
 use super::saving::Saving;
 use super::workers::Workers;
@@ -20,6 +23,10 @@ use crate::model::notice::Plane;
 use crate::model::secret::Secret;
 use crate::procedure::{Env, Slots};
 use crate::store::Restored;
+
+/// How long the segments of an N-PDU may take, unless `timers.reordering` is set. On one timeslot each
+/// takes about half a second.
+const REASSEMBLY: Duration = Duration::from_secs(10);
 
 /// What differs from one start of a node to the next.
 pub struct Boot {
@@ -73,6 +80,7 @@ impl Node {
         let share = limits.bearers.div_ceil(workers);
         let bearers =
             (if workers > 1 { share + share / 8 + 64 } else { share }).min(BearerId::LIMIT / workers);
+        let (given, areas) = (config.given_timers(), mobility::areas(&config));
         let engine = |worker| {
             Engine::new(Settings {
                 worker,
@@ -86,7 +94,12 @@ impl Node {
                 kernel,
                 timers: config.timers.for_engine(),
             })
-            .map(|engine| engine.with_reset_timer(config.given_timers().t200.map(|t200| t200.0)))
+            .map(|engine| {
+                engine
+                    .with_reset_timer(given.t200.map(|t200| t200.0))
+                    .with_reassembly_timer(given.reordering.map_or(REASSEMBLY, |span| span.0))
+                    .with_cells(areas.iter().copied())
+            })
         };
         let engines =
             (0..workers).map(engine).collect::<Result<_, _>>().map_err(|error| error.to_string())?;
@@ -111,6 +124,7 @@ impl Node {
             outbox: Default::default(),
             saving: Saving::new(saved.is_some()),
             handovers: Handovers::new(limits.moves),
+            mobiles: Mobiles::new(kernel)?,
             driven: Default::default(),
             sessions: Default::default(),
             calls: Calls::new(&config)?,

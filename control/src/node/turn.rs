@@ -68,7 +68,7 @@ impl Node {
 
     fn hear(&mut self, worker: usize) -> usize {
         let events = self.repeat(QUOTA, |node| {
-            node.workers.handles[worker].event().map(|event| node.on_event(event)).is_some()
+            node.workers.handles[worker].bulletin().map(|bulletin| node.on_bulletin(bulletin)).is_some()
         });
         let mut frame = std::mem::take(&mut self.frame);
         let frames = self.repeat(2 * QUOTA - events, |node| {
@@ -95,6 +95,7 @@ impl Node {
                 .map(|due| due.map(|owner| node.step(owner, Input::Timer)))
                 .is_some()
         });
+        work += self.repeat(QUOTA, |node| node.mobiles.poll(&mut node.env, &mut node.contexts));
         self.handovers.relays.expire(&mut self.env);
         self.workers.refresh(now, &self.env.hosts);
         self.probe_paths();

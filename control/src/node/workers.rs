@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use baton_engine::{BearerId, Bvc, Command, Instruction, MobileBuckets, PathId, Step, Time};
+use baton_engine::{BearerId, Bvc, Command, Instruction, MobileBuckets, Mobility, PathId, Step, Time};
 use baton_io::{Handle, Neighbours, Unreachable};
 use baton_wire::Bvci;
 
@@ -40,6 +40,10 @@ impl Workers {
 
     pub(super) fn step(&mut self, bearer: BearerId, step: Step) {
         self.of(bearer).command(Command::Bearer(bearer, step));
+    }
+
+    pub(super) fn change(&mut self, bearer: BearerId, change: Mobility) {
+        self.of(bearer).command(Instruction::Mobility(bearer, change));
     }
 
     pub(super) fn command_all(&mut self, command: impl Fn() -> Command) {

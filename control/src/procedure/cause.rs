@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use baton_engine::Method;
-use baton_wire::{Teid, Tlli, gtpc};
+use baton_wire::{CellId, Teid, Tlli, gtpc};
 use thiserror::Error;
 
 use crate::model::config::CellNumber;
@@ -87,6 +87,12 @@ pub(crate) enum Cause {
     NotActivated,
     #[error("the mobile needs a new key")]
     Unkeyed,
+    #[error("cell {0} has a standard BSS, which alone can start a handover")]
+    OnlyBssStarts(CellNumber),
+    #[error("cell {0} has a standard BSS, which hands over only to GSM cells")]
+    OnlyToGsm(CellNumber),
+    #[error("no cell in this node's config is {0}")]
+    UnknownIdentity(CellId),
     #[error("a bearer in acknowledged mode moves only between GSM cells")]
     AcknowledgedOutsideGsm,
 

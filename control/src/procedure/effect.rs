@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use baton_engine::{Attempt, BearerId, Bvc, Owner, PathId, Step, Time};
+use baton_engine::{Attempt, BearerId, Bvc, Mobility, Owner, PathId, Step, Time};
 use baton_wire::gtpc::Message;
 use baton_wire::{Bvci, Imsi, Nsapi, Teid};
 
@@ -19,6 +19,8 @@ use crate::model::request::{Refusal, Reply, Ticket};
 pub(crate) enum Effect {
     /// Commands a bearer's worker.
     Step(BearerId, Step),
+    /// Tells a bearer's worker where its MS is, or whether it listens.
+    Mobility(BearerId, Mobility),
     /// Gives a bearer a TEID of the operator's choice, or takes it away.
     Alias(Teid, Option<BearerId>),
     /// Blocks a GSM cell or limits its downlink, or lifts both.
@@ -80,6 +82,8 @@ pub(crate) enum UeEvent {
     Concluded(CellNumber, Outcome, Option<Cause>),
     /// It is served here with nothing under way: it is new, or a handover is over.
     Settled,
+    /// It has moved by itself to another of this node's GSM cells.
+    Reselected,
     /// What is saved of it is out of date.
     Changed,
     /// A handover that was asked for while another was ending may begin.

@@ -8,11 +8,12 @@ use baton_wire::gtpc::{self, Endpoint, Message, Rat, Version};
 use baton_wire::{CellId, Imsi, Teid, gtpu, ns};
 use foldhash::{HashMap, HashSet};
 
+use super::bss;
 use super::cause::Cause;
 use super::effect::{Effect, Letter, UeEvent};
 use super::hosts::Hosts;
 use super::slots::Slots;
-use crate::format::peer::{self, Body};
+use crate::format::peer::{self, Body, Transfer};
 use crate::gtpc::{Caller, Destination, Exchange, PeerId, Purpose, Schedule};
 use crate::model::config::{Cell, CellNumber, NodeConfig, Peer};
 use crate::model::notice::Notice;
@@ -94,6 +95,19 @@ impl Env {
         self.peers().find_map(|(id, peer)| (peer.name == *name).then_some(id))
     }
 
+    /// Whether a cell's radio is a BSS that speaks only the standard.
+    pub(crate) fn is_standard_bss(&self, cell: CellNumber) -> bool {
+        self.cells.get(&cell).is_some_and(|cell| cell.standard_only && cell.technology == Technology::Gsm)
+    }
+
+    /// The cell that a BSS means. One without an identity of its own is known by its CI alone.
+    pub(crate) fn cell_named(&self, name: CellId) -> Option<CellNumber> {
+        let identifier = |cell| self.config.cell_identity(cell).identifier();
+        let gsm = self.config.cells.iter().filter(|cell| cell.technology == Technology::Gsm);
+        let by_ci = Some(CellNumber(name.ci)).filter(|&cell| identifier(cell) == cell.identifier());
+        gsm.map(|cell| cell.id).find(|&cell| identifier(cell) == name).or(by_ci)
+    }
+
     /// One of this node's own cells, and the path to its radio.
     pub(crate) fn own_cell(&mut self, number: CellNumber) -> Result<(Cell, PathId), Cause> {
         let cell = self.cells.get(&number).filter(|cell| self.config.peer_of(cell).is_none());
@@ -166,17 +180,51 @@ impl Env {
 
     /// Sends through the UE's own worker, so that the message follows the packets before it.
     pub(crate) fn tell_radio(&mut self, ue: &Ue, attempt: Attempt, message: radio::Message) {
+        self.relay_to_radio(ue, attempt, message, None);
+    }
+
+    /// The same, with what the other BSS has said.
+    pub(crate) fn relay_to_radio(
+        &mut self,
+        ue: &Ue,
+        attempt: Attempt,
+        message: radio::Message,
+        transfer: Option<&Transfer>,
+    ) {
         // A release goes on the signalling BVC, which is never blocked.
         if self.blocked.contains(&ue.cell) && message != radio::Message::Release {
             return;
         }
         let signal = Signal { cell: ue.cell, tlli: ue.access.id().into(), attempt: Some(attempt), message };
         let (payload, port) = match ue.access {
-            Access::Gb(_) => (signal.to_gb(ue.bearers.len()), ns::PORT),
+            Access::Gb(_) => (
+                bss::dress(
+                    &self.config,
+                    &signal,
+                    (ue.bearers.len(), self.is_standard_bss(ue.cell)),
+                    transfer,
+                ),
+                ns::PORT,
+            ),
             _ => (signal.to_tunnel_status(), gtpu::PORT),
         };
+        self.send_to_radio(ue, port, payload);
+    }
+
+    /// Frees the room that a radio has made for a UE that is not coming.
+    pub(crate) fn free_room(&mut self, ue: &Ue, attempt: Attempt, transfer: Option<&Transfer>) {
+        if !self.is_standard_bss(ue.cell) {
+            self.tell_radio(ue, attempt, radio::Message::Release);
+        } else if !self.blocked.contains(&ue.cell) {
+            let name = (ue.cell, ue.access.id().into());
+            self.send_to_radio(ue, ns::PORT, bss::deletions(name, ue.bearers.len(), transfer));
+        }
+    }
+
+    fn send_to_radio(&mut self, ue: &Ue, port: u16, payloads: impl IntoIterator<Item = Vec<u8>>) {
         let (worker, path, source_port) = (ue.worker, ue.radio, ue.source_port());
-        self.effects.extend(payload.map(|payload| Effect::Send { worker, path, source_port, port, payload }));
+        let send = |payload| Effect::Send { worker, path, source_port, port, payload };
+        self.effects.extend(payloads.into_iter().map(send));
     }
 
     pub(crate) fn request(

@@ -1,6 +1,7 @@
 //! What every procedure is made of. It takes the time and an input, changes its own state, and appends
 //! [`Effect`]s to its [`Env`]. It does no I/O, and knows nothing of the node that carries them out.
 
+mod bss;
 mod cause;
 mod effect;
 mod env;

@@ -64,6 +64,27 @@ fn what_a_stalled_node_shed_is_in_its_status_and_metrics_on_every_back_end() {
     }
 }
 
+#[test]
+fn on_af_xdp_a_node_says_that_its_interface_is_down_and_stops_once_it_is_gone() {
+    let Some([inside, _outside]) = private_network() else { return };
+    let (site, config) = (Site::new(), config("af-xdp", "interface = [{ name = 'eth0' }]"));
+    let mut node = inside.run(|| site.launch(0, &config, baton())).unwrap();
+    let link = |words: &str| {
+        let status = inside.run(|| Command::new("ip").arg("link").args(words.split(' ')).status());
+        assert!(status.unwrap().unwrap().success());
+    };
+    link("set eth0 down");
+    let says_why = |(status, body): (u16, String)| status == 503 && body.contains("interface eth0 is down");
+    eventually("it is not ready", || says_why(node.http("GET /readyz", "")));
+    link("set eth0 up");
+    eventually("it is ready", || node.http("GET /readyz", "").0 == 200);
+
+    link("delete eth0");
+    link("add eth0 type veth peer name eth1");
+    assert!(!node.wait().success());
+    assert!(node.log().contains("interface eth0 was removed"), "{}", node.log());
+}
+
 fn forward_kill_and_restart(backend: &str, io: &str) {
     let Some([inside, outside]) = private_network() else { return };
     let (site, config) = (Site::new(), config(backend, io));

@@ -18,5 +18,6 @@ mod process;
 mod rig;
 mod sealing;
 mod slow;
+mod standard_bss;
 mod state;
 mod steps;

@@ -1,6 +1,7 @@
 /*
  * A BSS made of Osmocom's Gb stack, which a test compiles and runs. It brings up the link and cell
  * 10, gives flow control, and prints what happens. It turns each LLC frame round as the mobile's own.
+ * After the tenth it suspends the mobile, resumes it and loses contact, and then reads the paging.
  */
 #include <arpa/inet.h>
 #include <stdio.h>
@@ -9,6 +10,7 @@
 #include <osmocom/core/application.h>
 #include <osmocom/core/select.h>
 #include <osmocom/core/signal.h>
+#include <osmocom/core/talloc.h>
 #include <osmocom/gprs/gprs_bssgp.h>
 #include <osmocom/gprs/gprs_bssgp_bss.h>
 #include <osmocom/gprs/gprs_msgb.h>
@@ -17,6 +19,8 @@
 enum { NSEI = 8, NSVCI = 7, BVCI = 10, PORT = 23000 };
 
 static struct bssgp_bvc_ctx *cell;
+static uint32_t mobile;
+static int frames;
 
 int bssgp_prim_cb(struct osmo_prim_hdr *primitive, void *context)
 {
@@ -39,6 +43,19 @@ static void turn_round(uint32_t tlli, const uint8_t *llc, unsigned int len)
 	osmo_store16be(len, msgb_push(frame, 2)); /* The library leaves the element's header to its caller. */
 	*msgb_push(frame, 1) = BSSGP_IE_LLC_PDU;
 	bssgp_tx_ul_ud(cell, tlli, qos, frame);
+	mobile = tlli;
+	if (++frames == 10)
+		bssgp_tx_suspend(NSEI, mobile, &cell->ra_id);
+}
+
+static void read_paging(struct msgb *message)
+{
+	struct bssgp_paging_info *paging = talloc_zero(NULL, struct bssgp_paging_info);
+
+	if (bssgp_rx_paging(paging, message) == 0 && paging->scope == BSSGP_PAGING_ROUTEING_AREA)
+		printf("%s in %s\n", paging->imsi, osmo_rai_name(&paging->raid));
+	else
+		puts("unreadable");
 }
 
 static int on_unitdata(enum gprs_ns_evt event, struct gprs_nsvc *link, struct msgb *message, uint16_t bvci)
@@ -58,6 +75,14 @@ static int on_unitdata(enum gprs_ns_evt event, struct gprs_nsvc *link, struct ms
 		bssgp_tx_bvc_unblock(cell);
 	else if (header->pdu_type == BSSGP_PDUT_BVC_UNBLOCK_ACK)
 		bssgp_tx_fc_bvc(cell, 1, 1000, 10000, 1000, 10000, NULL, NULL); /* Octets, and octets a second. */
+	else if (header->pdu_type == BSSGP_PDUT_SUSPEND_ACK)
+		bssgp_tx_resume(NSEI, mobile, &cell->ra_id, *TLVP_VAL(&elements, BSSGP_IE_SUSPEND_REF_NR));
+	else if (header->pdu_type == BSSGP_PDUT_RESUME_ACK) {
+		bssgp_tx_radio_status_tlli(cell, 0, mobile);
+		bssgp_tx_fc_bvc(cell, 2, 1000, 10000, 1000, 10000, NULL, NULL); /* Its answer shows that both are read. */
+	}
+	else if (header->pdu_type == BSSGP_PDUT_PAGING_PS)
+		read_paging(message);
 	return 0;
 }
 

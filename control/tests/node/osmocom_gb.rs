@@ -12,14 +12,14 @@ use baton_wire::gtpu;
 
 use crate::loopback::{Live, NODE, in_private};
 use crate::process::Process;
-use crate::rig::{ms, spec};
+use crate::rig::{imsi, ms, spec};
 
 #[test]
-fn libosmogb_brings_the_link_up_and_exchanges_llc_frames_at_its_own_pace() {
+fn libosmogb_brings_the_link_up_exchanges_llc_frames_at_its_own_pace_suspends_and_reads_paging() {
     let folder = tempfile::tempdir().unwrap();
     let (program, source) =
         (folder.path().join("bss"), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/node/osmocom_bss.c"));
-    let libraries = ["-rdynamic", "-losmogb", "-losmogsm", "-losmocore"];
+    let libraries = ["-rdynamic", "-losmogb", "-losmogsm", "-losmocore", "-ltalloc"];
     let compiler = Command::new("cc").args([source, "-o"]).arg(&program).args(libraries).output().unwrap();
     assert!(
         compiler.status.success(),
@@ -71,6 +71,15 @@ fn libosmogb_brings_the_link_up_and_exchanges_llc_frames_at_its_own_pace() {
         // Of 5,000 octets the bucket takes 1,000 at once, and the rest at 10,000 a second.
         assert!(started.elapsed() >= ms(399), "{:?}", started.elapsed());
         (0..10).for_each(|_| assert_eq!(live.until(|_| lines.try_recv().ok()), "DL-UNITDATA"));
+        for expected in ["SUSPEND-ACK", "RESUME-ACK", "FLOW-CONTROL-BVC-ACK"] {
+            assert_eq!(live.until(|_| lines.try_recv().ok()), expected);
+        }
+        let mut datagram = [0; 8 + 20];
+        gtpu::Header::g_pdu(mobiles[0].bearers[0].teid).emit(&mut datagram, 20).unwrap();
+        gateway.send_to(&datagram, (NODE, gtpu::PORT)).unwrap();
+        for expected in ["PAGING-PS".into(), format!("{} in 001-01-1-1", imsi(1))] {
+            assert_eq!(live.until(|_| lines.try_recv().ok()), expected);
+        }
         let Ok(Reply::Status(status)) = live.ask(Request::Status) else { panic!() };
         assert_eq!(status.drops.iter().find(|(_, count)| **count > 0), None);
     });

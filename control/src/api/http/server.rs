@@ -243,9 +243,10 @@ impl<S: Service> Server<S> {
         match (operation, self.vitals.stalled()) {
             (Common::OpenApi, _) => Payload::json(&openapi::describe::<S>()),
             (_, Some(thread)) => Err(Rejection::new(503, format!("{thread} has stalled"))),
-            (Common::Ready, None) if self.vitals.is_draining() => {
-                Err(Rejection::new(503, "the node is draining"))
-            }
+            (Common::Ready, None) => match self.vitals.unready() {
+                Some(cause) => Err(Rejection::new(503, cause)),
+                None => Payload::json(&Done {}),
+            },
             (_, None) => Payload::json(&Done {}),
         }
     }

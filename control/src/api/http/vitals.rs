@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use baton_engine::Time;
@@ -20,12 +21,20 @@ pub(crate) struct Vitals {
     pulses: Box<[Pulse]>,
     stopping: AtomicBool,
     draining: AtomicBool,
+    /// Why an interface cannot carry traffic.
+    trouble: Mutex<Option<String>>,
 }
 
 impl Vitals {
     pub(crate) fn new(workers: usize) -> Self {
         let pulses = (0..=workers).map(|_| Pulse::default()).collect();
-        Self { origin: Instant::now(), pulses, stopping: false.into(), draining: false.into() }
+        Self {
+            origin: Instant::now(),
+            pulses,
+            stopping: false.into(),
+            draining: false.into(),
+            trouble: Mutex::default(),
+        }
     }
 
     fn now(&self) -> Time {
@@ -77,8 +86,14 @@ impl Vitals {
         self.draining.store(draining, Relaxed);
     }
 
-    pub(crate) fn is_draining(&self) -> bool {
-        self.draining.load(Relaxed)
+    pub(crate) fn set_trouble(&self, trouble: Option<String>) {
+        *self.trouble.lock().unwrap_or_else(PoisonError::into_inner) = trouble;
+    }
+
+    /// Why the node should be given no more to do.
+    pub(crate) fn unready(&self) -> Option<String> {
+        let trouble = self.trouble.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        trouble.or_else(|| self.draining.load(Relaxed).then(|| "the node is draining".into()))
     }
 }
 

@@ -77,7 +77,7 @@ pub(crate) struct Relocation {
     /// The last bearers' tunnels, if the message itself has no room for them.
     #[serde(skip)]
     pub further: Vec<Tunnels>,
-    /// What the source BSS has for the target BSS.
+    /// A `ForBss`, with what the source BSS has for the target BSS.
     #[serde(skip)]
     pub bss: Vec<u8>,
 }
@@ -108,7 +108,7 @@ pub(crate) struct Admission {
     /// The target cell's radio.
     pub radio: IpAddr,
     pub links: Vec<Option<FreshLink>>,
-    /// What the target BSS has for the source BSS.
+    /// A `ForBss`, with what the target BSS has for the source BSS.
     #[serde(skip)]
     pub bss: Vec<u8>,
 }

@@ -6,8 +6,10 @@
 
 mod additions;
 mod body;
+mod bss;
 mod envelope;
 mod parts;
 
 pub(crate) use body::{Admission, BearerContext, Body, Load, Relocation, SnStatus, Tunnels};
+pub(crate) use bss::{ForBss, GmmCount, Transfer};
 pub(crate) use envelope::{Carried, Envelope, Parcel, Version};

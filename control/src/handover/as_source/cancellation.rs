@@ -15,7 +15,9 @@ use crate::ue::Ue;
 
 /// Turns down a handover that has not begun.
 pub(crate) fn decline(ue: &Ue, env: &mut Env, target: CellNumber, cause: &Cause) {
-    env.tell_radio(ue, ue.attempt, radio::Message::Refused);
+    if ue.transfer().is_some() || !env.is_standard_bss(ue.cell) {
+        env.tell_radio(ue, ue.attempt, radio::Message::Refused);
+    }
     conclude(env, (ue, Role::Source), (ue.cell, target), Outcome::Cancelled, Some(cause));
 }
 
@@ -39,7 +41,10 @@ impl Source {
     }
 
     pub(super) fn recall(&mut self, ue: &Ue, env: &mut Env) {
-        env.tell_radio(ue, self.attempt, radio::Message::Refused);
+        // A standard BSS cannot be asked, but cancels by itself if it has the MS.
+        if !env.is_standard_bss(ue.cell) {
+            env.tell_radio(ue, self.attempt, radio::Message::Refused);
+        }
         self.clock.wake_to_repeat(ue, env, env.schedule.first);
     }
 

@@ -7,7 +7,7 @@ use baton_wire::GtpSn;
 use baton_wire::gtpc::{Cause as GtpCause, Message, Numbers};
 
 use super::state::{Source, Stage};
-use crate::format::peer::{Body, SnStatus};
+use crate::format::peer::{Body, ForBss, SnStatus};
 use crate::gtpc::{Caller, Destination, Exchange};
 use crate::handover::input::{Next, numbers_markers};
 use crate::model::notice::Outcome;
@@ -44,7 +44,8 @@ impl Source {
                 })
                 .collect(),
         };
-        env.tell_radio(ue, self.attempt, radio::Message::Command(command));
+        let transfer = ForBss::decode(&admission.bss).transfer;
+        env.relay_to_radio(ue, self.attempt, radio::Message::Command(command), transfer.as_ref());
     }
 
     /// Repeats the command, which a radio answers with whatever it has already reported.
@@ -53,7 +54,7 @@ impl Source {
         if self.clock.is_in_time(env) {
             // The first alarm is set before it is known whether the radio will answer.
             let is_first = self.clock.elapsed(env) < timers.poll();
-            if !self.commanded || !is_first {
+            if (!self.commanded || !is_first) && !env.is_standard_bss(ue.cell) {
                 self.command(ue, env);
             }
             self.clock.wake_to_repeat(

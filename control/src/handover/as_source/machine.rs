@@ -77,7 +77,8 @@ impl Source {
             (Commanded, Input::Radio(radio::Message::Required { .. })) => self.command(ue, env),
             (Commanded, Input::Timer) => self.remind(ue, env),
 
-            (Commanded, Input::Cancel) if !self.complete => {
+            // A standard BSS cannot call the MS back.
+            (Commanded, Input::Cancel) if !self.complete && !env.is_standard_bss(ue.cell) => {
                 self.ask_to_cancel(ue, env, Cause::CancelledByRequest)
             }
             (Commanded | Cancelling, Input::PeerRestarted) if !self.complete => {
@@ -93,6 +94,11 @@ impl Source {
             }
             (Cancelling, Input::Response(Exchange::Cancel, Some((_, Body::TooLate)))) => {
                 return self.left(ue, env, None);
+            }
+            // The MS is not at the target, and paging finds it if it is here.
+            (Cancelling, Input::Response(Exchange::Cancel, Some(_))) if env.is_standard_bss(ue.cell) => {
+                let cause = self.cancel.take().unwrap_or(Cause::NotArrived);
+                return self.resume(ue, env, cause);
             }
             (Cancelling, Input::Response(Exchange::Cancel, _)) => self.start_recalling(ue, env),
             (Recalling, Input::Radio(radio::Message::Gone)) => {

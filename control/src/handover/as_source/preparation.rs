@@ -4,9 +4,10 @@ use baton_engine::{Carries, Method, Snapshot, Step};
 use baton_wire::gtpc::{self, Message, Version};
 
 use super::state::{Progress, Source, Stage};
-use crate::format::peer::{BearerContext, Body, Relocation, Tunnels};
+use crate::format::peer::{BearerContext, Body, ForBss, Relocation, Tunnels};
 use crate::gtpc::{Exchange, Response, Suspended};
 use crate::handover::input::accepted;
+use crate::model::config::CellNumber;
 use crate::model::mobile::MAX_BEARERS;
 use crate::model::notice::Notice;
 use crate::procedure::{Cause, Env, Party};
@@ -83,17 +84,22 @@ impl Source {
         let (peer, rekeyed) = (env.peer(self.peer), self.rekeys(ue));
         let area = env.cells.get(&ue.cell).and_then(|cell| cell.routing_area);
         let (named, further) = gateway_tunnels(ue, env);
+        let shares_area =
+            area == self.target.routing_area && (area.is_some() || peer.name == env.config.name);
+        let pci = CellNumber(env.config.cell_identity(self.target.id).pci);
+        let gmm = ue.ms.as_ref().and_then(|ms| ms.gmm);
         let relocation = Relocation {
             attempt: self.attempt,
             tlli: ue.access.id().into(),
-            key: if rekeyed { ue.key.for_cell(self.target.id, self.target.earfcn) } else { ue.key.clone() },
+            key: if rekeyed { ue.key.for_cell(pci, self.target.earfcn) } else { ue.key.clone() },
             rekeyed,
-            keeps_tlli: area == self.target.routing_area && (area.is_some() || peer.name == env.config.name),
+            // A standard BSS has no way to give the MS another.
+            keeps_tlli: shares_area || env.is_standard_bss(ue.cell),
             forwarder: peer.forward_via.unwrap_or(env.config.address),
             bearers,
             subscription: ue.subscription.clone(),
             further,
-            bss: Vec::new(),
+            bss: ForBss { transfer: ue.transfer().cloned(), gmm }.encode(),
         };
         let message = Message::ForwardRelocationRequest {
             imsi: ue.imsi,
@@ -114,7 +120,11 @@ impl Source {
         else {
             return Err(Cause::TunnelsMissing(Party::Target));
         };
+        let (own, is_renamed) = (ue.access.id().into(), ue.access.id() != admission.tlli.into());
         (self.teid, self.admission) = (control.teid, Some(admission));
+        if is_renamed && env.is_standard_bss(ue.cell) {
+            return Err(Cause::TlliInUse(own, self.target.id));
+        }
         self.open_tunnels(ue, env, forwarding)
     }
 }

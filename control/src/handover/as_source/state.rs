@@ -84,10 +84,22 @@ pub(crate) struct Source {
     pub clock: Clock,
 }
 
+/// A standard BSS takes a command only for a handover that it has asked for, and can pass on no new key.
+fn check_bss(ue: &Ue, env: &Env, target: &Cell) -> Result<(), Cause> {
+    match ue.transfer().and_then(|said| said.target()) {
+        Some(name) if env.cell_named(name).is_none() => Err(Cause::UnknownIdentity(name)),
+        _ if !env.is_standard_bss(ue.cell) => Ok(()),
+        None => Err(Cause::OnlyBssStarts(ue.cell)),
+        Some(_) if target.kind() != Kind::Gprs => Err(Cause::OnlyToGsm(ue.cell)),
+        Some(_) => Ok(()),
+    }
+}
+
 impl Source {
     pub(crate) fn new(ue: &Ue, env: &Env, target: CellNumber, driven: bool) -> Result<Box<Self>, Cause> {
         let known = env.cells.get(&target).cloned().zip(env.server(target));
         let (target, peer) = known.ok_or(Cause::UnknownCell(target))?;
+        check_bss(ue, env, &target)?;
         if target.id == ue.cell {
             return Err(Cause::AlreadyInCell(target.id));
         }

@@ -10,7 +10,6 @@ use crate::gtpc::Caller;
 use crate::handover::input::Next;
 use crate::model::notice::Outcome;
 use crate::procedure::{Cause, Env};
-use crate::radio;
 use crate::ue::Ue;
 
 impl Target {
@@ -23,7 +22,7 @@ impl Target {
     }
 
     pub(super) fn release(&mut self, ue: &Ue, env: &mut Env) {
-        env.tell_radio(ue, self.attempt, radio::Message::Release);
+        env.free_room(ue, self.attempt, self.transfer.as_ref());
         self.clock.wake_to_repeat(ue, env, env.schedule.first);
     }
 
@@ -51,7 +50,7 @@ impl Target {
             _ => {}
         }
         if !matches!(self.stage, Stage::Releasing(_)) {
-            env.tell_radio(ue, self.attempt, radio::Message::Release);
+            env.free_room(ue, self.attempt, self.transfer.as_ref());
         }
         self.conclude(ue, env, Outcome::Cancelled, Some(&cause));
         Next::Remove

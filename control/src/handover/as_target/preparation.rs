@@ -7,7 +7,7 @@ use baton_wire::gtpc::{Cause as GtpCause, Message};
 use baton_wire::{GtpSn, Teid};
 
 use super::state::{Stage, Target, endpoints};
-use crate::format::peer::{Admission, Body};
+use crate::format::peer::{Admission, Body, ForBss};
 use crate::gtpc::Caller;
 use crate::handover::admission::link_start;
 use crate::procedure::Env;
@@ -34,7 +34,10 @@ impl Target {
             ciphering: link
                 .map(|(profile, link)| Ciphering { algorithm: profile.gprs_cipher, iov_ui: link.iov_ui }),
         };
-        env.tell_radio(ue, self.attempt, message);
+        // To a standard BSS a request that it has answered would be a new one.
+        if matches!(self.stage, Stage::Reserving(_)) || !env.is_standard_bss(ue.cell) {
+            env.relay_to_radio(ue, self.attempt, message, self.transfer.as_ref());
+        }
         self.clock.wake_to_repeat(ue, env, wait);
     }
 
@@ -46,7 +49,7 @@ impl Target {
         let mut links = Vec::new();
         for (bearer, context) in ue.bearers.iter().zip(&self.contexts) {
             let (start, link) = link_start(ue.kind(), context, self.rekeyed);
-            let spec = ue.bearer_spec(bearer, start);
+            let spec = ue.bearer_spec(bearer, start, env.is_standard_bss(ue.cell));
             let role = baton_engine::Target::new(
                 context.plan,
                 self.forwarder,
@@ -65,7 +68,7 @@ impl Target {
             tlli: ue.access.id().into(),
             radio: env.hosts.address(ue.radio),
             links,
-            bss: Vec::new(),
+            bss: ForBss { transfer: ue.transfer().cloned(), gmm: None }.encode(),
         };
         env.respond(caller, self.source.teid, message, Body::Admission(admission));
         // Later than the source's own timer, so that it is the source that cancels.

@@ -4,7 +4,7 @@ use baton_engine::{Attempt, Inlet, PathId};
 use baton_wire::Teid;
 use baton_wire::gtpc::{BearerEndpoint, Bearers};
 
-use crate::format::peer::{BearerContext, Relocation};
+use crate::format::peer::{BearerContext, ForBss, Relocation, Transfer};
 use crate::gtpc::{Caller, Destination, PeerId};
 use crate::handover::clock::Clock;
 use crate::handover::input::{Next, conclude};
@@ -37,6 +37,8 @@ pub(crate) struct Target {
     pub(super) forwarder: PathId,
     pub(super) contexts: Vec<BearerContext>,
     pub(super) rekeyed: bool,
+    /// What the source BSS has said.
+    pub(super) transfer: Option<Transfer>,
     pub(super) stage: Stage,
     pub(super) reported: bool,
     pub(super) unsettled: usize,
@@ -65,6 +67,7 @@ impl Target {
             unsettled: relocation.bearers.len(),
             contexts: relocation.bearers,
             rekeyed: relocation.rekeyed,
+            transfer: ForBss::decode(&relocation.bss).transfer,
             stage: Stage::Reserving(caller),
             reported: false,
             unswitched: 0,

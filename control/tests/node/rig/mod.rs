@@ -10,7 +10,7 @@ use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr};
 use std::time::Duration;
 
-use baton::config::{CellNumber, Config};
+use baton::config::{CellNumber, Config, NodeConfig};
 use baton::mobile::MobileSpec;
 use baton::request::{MobileView, Refusal, Reply, Request, Status, Ticket};
 use baton::state;
@@ -21,7 +21,7 @@ use baton_wire::Imsi;
 pub(crate) use gateway::Gateway;
 use host::Host;
 pub(crate) use host::SLOW;
-pub(crate) use radios::Radios;
+pub(crate) use radios::{Radios, cipher, fcs};
 pub(crate) use wire::Frame;
 
 pub(crate) const A: usize = 0;
@@ -148,16 +148,16 @@ impl Rig {
     }
 
     /// Starts a node afresh. Whatever ran there is gone at once, as after `kill -9`.
-    pub(crate) fn try_start(&mut self, node: usize, config: Config) -> Result<(), String> {
+    pub(crate) fn try_start(&mut self, node: usize, config: impl Into<NodeConfig>) -> Result<(), String> {
         (self.hosts[node], self.drawn) = (None, self.drawn + 1);
         let entropy = Secret::new(&self.drawn.to_be_bytes().repeat(4))?;
         let (started, workers, keeper) =
-            state::start(config, neighbours(node), Boot { entropy, recovery: self.drawn as u8 })?;
+            state::start_with(config.into(), neighbours(node), Boot { entropy, recovery: self.drawn as u8 })?;
         self.hosts[node] = Some(Host::new(started, workers, keeper));
         Ok(())
     }
 
-    pub(crate) fn start(&mut self, node: usize, config: Config) {
+    pub(crate) fn start(&mut self, node: usize, config: impl Into<NodeConfig>) {
         self.try_start(node, config).unwrap();
     }
 

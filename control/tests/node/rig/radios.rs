@@ -51,12 +51,12 @@ pub(crate) struct Radios {
     pub gap: Option<Duration>,
 }
 
-fn cipher(algorithm: Algorithm, key: &Secret, count: u32, direction: Direction, data: &mut [u8]) {
+pub(crate) fn cipher(algorithm: Algorithm, key: &Secret, count: u32, direction: Direction, data: &mut [u8]) {
     let job = Job { algorithm, key: &key.for_cipher(algorithm), count, bearer: 0, direction, data };
     Ciphers::new(Kernel::best()).unwrap().apply(std::iter::once(job));
 }
 
-fn fcs(covered: &[u8]) -> [u8; 3] {
+pub(crate) fn fcs(covered: &[u8]) -> [u8; 3] {
     Ciphers::new(Kernel::best()).unwrap().fcs(covered)
 }
 

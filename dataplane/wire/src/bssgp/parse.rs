@@ -80,7 +80,8 @@ impl<'a> Pdu<'a> {
                     (Err(_), _, Ok(_)) => Identity::Imsi(imsi()?),
                     _ => Identity::Tlli(tlli()?),
                 };
-                match (mobile, get(RADIO_CAUSE)?.u8()?) {
+                // libosmogb writes the radio cause under the tag of a Cause.
+                match (mobile, get(RADIO_CAUSE).or_else(|missing| get(CAUSE).or(Err(missing)))?.u8()?) {
                     (Identity::Tlli(tlli), RESELECTION_ORDERED) => Self::BssStatus { tlli, private },
                     (_, radio_cause) => Self::RadioStatus { mobile, radio_cause },
                 }

@@ -1,0 +1,5 @@
+//! BSSs and a mobile that know only the standards, played a message at a time.
+
+mod bss;
+mod handover;
+mod life;
