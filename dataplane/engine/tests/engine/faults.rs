@@ -32,7 +32,7 @@ fn in_flight(shift: Shift, method: Method) -> (Move, [Frame; 6]) {
 }
 
 #[test]
-fn marker_loss_costs_one_timer_and_no_packet() {
+fn marker_loss_costs_a_timer_and_a_question_but_no_packet() {
     for (shift, method) in
         Shift::all().flat_map(|shift| [(shift, Method::EndMarker), (shift, Method::UeReport)])
     {
@@ -42,6 +42,10 @@ fn marker_loss_costs_one_timer_and_no_packet() {
         it.target.wait(99);
         assert_eq!(it.heard(), "2b 3c 5e 6f 7g");
         it.target.wait(3);
+        assert_eq!((it.heard().as_str(), it.target.news.pop()), ("", Some(News::Ask)));
+        let answer = it.source.snapshot(it.id, Step::Query);
+        it.target.step(it.id, Step::Status(answer));
+        it.target.wait(22);
         assert_eq!(it.heard(), "8h 9i");
         it.settles(10, &[]);
     }
@@ -144,6 +148,8 @@ fn a_packet_that_comes_too_late_is_counted_and_gets_no_used_count() {
         it.target.feed(packets);
         it.send(Target, None, "h");
         it.target.wait(102);
+        assert_eq!(it.target.news.pop(), Some(News::Ask));
+        it.target.step(it.id, Step::GiveUp);
         it.target.feed([late.clone()]);
         assert_eq!(it.heard(), "2b 3c 5e 6f 7h");
         it.settles(8, &[(Reason::TooLate, 1)]);
