@@ -11,6 +11,7 @@ pub(super) mod tag {
     pub(crate) const BVC_BUCKET_SIZE: u8 = 0x05;
     pub(crate) const CAUSE: u8 = 0x07;
     pub(crate) const CELL: u8 = 0x08;
+    pub(crate) const DRX: u8 = 0x0A;
     pub(crate) const FLUSH_ACTION: u8 = 0x0C;
     pub(crate) const IMSI: u8 = 0x0D;
     pub(crate) const LLC_PDU: u8 = 0x0E;

@@ -1,7 +1,7 @@
 //! Paging, suspension and the deletion of a packet flow (TS 48.018 10.3.1, 10.3.6 to 10.3.11, 10.4.21).
 
 use super::element::Cause;
-use super::element::tag::{CAUSE, IMSI, PFI, QOS, ROUTING_AREA, SUSPEND_REFERENCE, TLLI, TMSI};
+use super::element::tag::{CAUSE, DRX, IMSI, PFI, QOS, ROUTING_AREA, SUSPEND_REFERENCE, TLLI, TMSI};
 use super::unitdata::Qos;
 use crate::cursor::{Reader, Writer};
 use crate::tlv::gb;
@@ -16,6 +16,9 @@ const RESUME_ACK: u8 = 0x0F;
 const RESUME_NACK: u8 = 0x10;
 const DELETE_PFC: u8 = 0x56;
 const DELETE_PFC_ACK: u8 = 0x57;
+
+/// The DRX Parameters are optional, but libosmogb reads no further without them (TS 24.008 10.5.5.6).
+const NO_DRX: [u8; 2] = [0; 2];
 
 /// A PDU about where a mobile is, or whether it listens. `DeletePfc` and its answer go on the cell's
 /// BVC, and the rest on the signalling BVC.
@@ -104,7 +107,7 @@ impl Mobility {
         let w = &mut Writer::new(&mut out[at..]);
         let written = match *self {
             Self::Paging { imsi, area, p_tmsi } => {
-                w.u8(PAGING_PS).imsi(imsi).gb(ROUTING_AREA, &area.0).gb(QOS, &Qos::DATA.0);
+                w.u8(PAGING_PS).imsi(imsi).gb(DRX, &NO_DRX).gb(ROUTING_AREA, &area.0).gb(QOS, &Qos::DATA.0);
                 w.each(p_tmsi, |w, p_tmsi| w.gb(TMSI, &p_tmsi.to_be_bytes()))
             }
             Self::Suspend { tlli, area } => w.about(SUSPEND, tlli, area),
