@@ -60,6 +60,8 @@ pub(crate) enum Down {
     Grant,
     /// The target cell does not expect the UE, or no longer does.
     Reject,
+    /// The network has packets for a UE that it has not heard from.
+    Page,
 }
 
 pub(crate) enum Up {

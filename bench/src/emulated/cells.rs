@@ -3,6 +3,7 @@
 use baton::config::{CellNumber, kind_of};
 use baton::policy::Technology;
 use baton_engine::Kind;
+use baton_wire::CellId;
 
 use crate::lab::Host;
 
@@ -34,6 +35,10 @@ pub(crate) struct Site {
     pub technology: Technology,
     pub node: usize,
     pub radio: Host,
+    /// Its name on Gb.
+    pub identifier: CellId,
+    /// The physical cell identity, an input of the key for this cell.
+    pub pci: u16,
     /// Its place among its node's cells of this technology.
     rank: u8,
 }
@@ -43,9 +48,10 @@ impl Site {
         kind_of(self.technology)
     }
 
-    /// The physical cell identity, an input of the key for this cell.
-    pub(crate) fn pci(&self) -> u16 {
-        self.number.0
+    /// The same cell in network 901-70 and in this one of its areas, with names that are not its number.
+    pub(super) fn with_identities(self, area: u8) -> Self {
+        let (lac, rac, ci) = (4000 + u16::from(area), 7 + area, 1000 + 10 * self.number.0);
+        Self { identifier: CellId { mcc: 901, mnc: 70, lac, rac, ci }, pci: 503 - self.number.0, ..self }
     }
 
     /// Whether a mobile here may move to `other`.
@@ -70,7 +76,8 @@ pub(super) fn lay_out(technologies: &[Technology], nodes: usize, shard: u8) -> V
         for (rank, node) in (0..CELLS).flat_map(|rank| (0..nodes).map(move |node| (rank, node))) {
             let number = CellNumber(2 + u16::from(shard) * SHARD_CELLS + sites.len() as u16);
             let radio = Host::Radio(((RADIOS * index + rank / 2) * nodes + node) as u8);
-            sites.push(Site { number, technology, node, radio, rank: rank as u8 });
+            let (identifier, pci) = (CellId { mcc: 1, mnc: 1, lac: 1, rac: 1, ci: number.0 }, number.0);
+            sites.push(Site { number, technology, node, radio, identifier, pci, rank: rank as u8 });
         }
     }
     sites

@@ -31,7 +31,7 @@ impl Env {
     pub(crate) fn new(setup: Setup, contents: Contents, net: Net) -> Self {
         Self {
             now: Time(0),
-            timers: setup.timers(),
+            timers: setup.waits(),
             sites: setup.sites(),
             random: fastrand::Rng::with_seed(setup.seed),
             air: Air::new(setup.radio.delay),

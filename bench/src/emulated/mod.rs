@@ -27,7 +27,7 @@ mod world;
 pub use cells::Scope;
 pub(crate) use cells::Site;
 pub(crate) use referee::{Keys, Tally};
-pub(crate) use setup::{Membership, RadioFaults, RadioModel, Setup};
+pub(crate) use setup::{Membership, RadioFaults, RadioModel, STANDARD_METHODS, Setup, Slowness};
 pub(crate) use subscription::{Attachment, Subscription};
 pub(crate) use tunnels::is_forwarded;
 pub(crate) use ue::is_intact;

@@ -7,10 +7,17 @@ use baton::config::Timers;
 use baton::mobile::Profile;
 use baton::policy::{Call, Technology};
 use baton::text::Span;
-use baton_engine::Kind;
+use baton_engine::{Kind, Method};
 
 use super::cells::{self, Scope, Site};
 use crate::lab::{Addresses, Host};
+
+/// The lossless methods that need nothing of a BSS or a mobile beyond the standards.
+pub(crate) const STANDARD_METHODS: [Method; 4] =
+    [Method::FrameForwarding, Method::FrameForwardingDirect, Method::StateTransfer, Method::XidReset];
+
+/// About the longest that a node with its default timers takes over one step of a handover.
+const DEFAULT_PATIENCE: Duration = Duration::from_secs(15);
 
 /// How the radios and mobiles behave.
 #[derive(Clone, Copy, Debug)]
@@ -74,6 +81,12 @@ pub(crate) struct Slowness {
     pub gateway: Duration,
 }
 
+impl Slowness {
+    /// Of equipment that is in good health.
+    pub(crate) const REAL: Self =
+        Self { radio: Duration::from_millis(80), gateway: Duration::from_millis(60) };
+}
+
 /// The UEs of one class of traffic, each with one bearer.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Membership {
@@ -113,6 +126,8 @@ pub(crate) struct Setup {
     pub slowness: Slowness,
     /// The BSSs and mobiles know only the standards.
     pub strict: bool,
+    /// A cell's network, areas, identity and PCI cannot be told from its number.
+    pub has_identities: bool,
     /// One way, between nodes and gateways.
     pub backhaul_delay: Duration,
     /// The grant timer that the nodes signal.
@@ -188,6 +203,7 @@ impl Setup {
             faults: RadioFaults::default(),
             slowness: Slowness::default(),
             strict: false,
+            has_identities: false,
             backhaul_delay: Duration::ZERO,
             signalled_grant: None,
             generator_delay: Duration::ZERO,
@@ -219,7 +235,9 @@ impl Setup {
 
     /// In the order of their numbers.
     pub(crate) fn sites(&self) -> Vec<Site> {
-        cells::lay_out(&self.technologies, self.nodes.len(), self.addresses.shard)
+        let sites = cells::lay_out(&self.technologies, self.nodes.len(), self.addresses.shard);
+        let named = |site: Site| site.with_identities(if self.keep_tlli { 0 } else { site.node as u8 });
+        if self.has_identities { sites.into_iter().map(named).collect() } else { sites }
     }
 
     /// The hosts that the emulator plays.
@@ -247,7 +265,7 @@ impl Setup {
     /// The network's timers: the defaults, lengthened by the modelled delays. Among standard or slow
     /// parties they stay as they are, since the defaults are meant for those.
     pub(crate) fn timers(&self) -> Timers {
-        if self.strict || self.slowness != Slowness::default() {
+        if self.has_default_timers() {
             return Timers { grant: self.signalled_grant.map(Span), ..Timers::default() };
         }
         let (default, extra) = (Timers::default(), self.round_trip());
@@ -261,6 +279,20 @@ impl Setup {
             t200: Span(default.t200.0 + extra),
             grant: self.signalled_grant.map(Span),
             ..default
+        }
+    }
+
+    fn has_default_timers(&self) -> bool {
+        self.strict || self.slowness != Slowness::default()
+    }
+
+    /// The timers as whoever waits for the nodes must reckon with them.
+    pub(crate) fn waits(&self) -> Timers {
+        let timers = self.timers();
+        if self.has_default_timers() {
+            Timers { completion: Span(DEFAULT_PATIENCE), ..timers }
+        } else {
+            timers
         }
     }
 

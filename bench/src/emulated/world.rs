@@ -45,15 +45,16 @@ impl World {
         ciphers: Ciphers,
         neighbours: Neighbours,
     ) -> Self {
+        let mut env = Env::new(setup, contents, Net::new(ciphers, neighbours));
         Self {
             ues: Ues::default(),
-            ran: Ran::default(),
-            core: Core::new(&setup),
-            itinerary: Itinerary::new(&setup),
+            ran: Ran::new(&mut env),
+            core: Core::new(&env.setup),
+            itinerary: Itinerary::new(&env.setup),
             load: load.peekable(),
             start: None,
             received: Vec::with_capacity(BURST),
-            env: Env::new(setup, contents, Net::new(ciphers, neighbours)),
+            env,
         }
     }
 

@@ -130,7 +130,7 @@ impl Conductor<'_> {
     }
 
     fn settle(&mut self, bar: &ProgressBar, bearers: u64) -> Result<Ending> {
-        let timers = self.setup.timers();
+        let timers = self.setup.waits();
         // Longer than any timer of an idle network, and than any at all.
         let (short, long) =
             (3 * (timers.marker.0 + timers.reordering.0), 3 * timers.completion.0 + 2 * timers.patience());

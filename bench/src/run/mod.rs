@@ -54,7 +54,7 @@ pub(crate) fn perform_in_slices(experiment: &Experiment) -> Result<(Trial, Vec<S
 
 fn play(experiment: &Experiment, is_sliced: bool) -> Result<(Trial, Vec<Slice>)> {
     experiment.fits()?;
-    let (mut experiment, classes) = experiment.in_classes();
+    let (mut experiment, classes) = experiment.with_real_delays().in_classes();
     if let Some(share) = experiment.duplicating {
         experiment.base = experiment.in_waves(share)?;
     }
@@ -66,7 +66,7 @@ fn play(experiment: &Experiment, is_sliced: bool) -> Result<(Trial, Vec<Slice>)>
     let amounts = scenario.amounts(&contents, network.io, cores.len());
     scenario.check_amounts(&amounts)?;
     let scenario = experiment.with(|it| it.base = scenario.pinned_to(&amounts, network.io));
-    let mut setup = Setup { nodes: network.nodes.into(), ..scenario.setup(&amounts, network.addresses) };
+    let mut setup = Setup { nodes: network.nodes.into(), ..scenario.network(&amounts, network.addresses) };
     setup.classes = scenario.memberships(&classes);
     let lossless =
         if classes.is_empty() { scenario.is_lossless() } else { classes.iter().any(Settled::is_lossless) };

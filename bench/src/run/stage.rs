@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
 use anyhow::Result;
-use baton::config::Config;
+use baton::config::{Config, NodeConfig};
 use baton::request::Status;
 use baton::timings::Timings;
 use baton_cipher::Ciphers;
@@ -28,7 +28,7 @@ use crate::load::traffic::{Arrivals, Class, Contents};
 use crate::load::{Histogram, Slices};
 use crate::scenario::roaming::Plan;
 use crate::scenario::{Amounts, Experiment, is_on};
-use crate::subject::access::{Local, Nodes, Party, Place};
+use crate::subject::access::{Local, Nodes, Party, Place, added_keys};
 use crate::tap::{Sighting, Wiring};
 
 /// Mobiles in one request to a node.
@@ -129,6 +129,8 @@ impl Stage<'_> {
         let (mut local, mut seeds) = (Local::default(), fastrand::Rng::with_seed(setup.seed));
         let mut by_core = BTreeMap::<usize, Vec<Party>>::new();
         for (node, (config, opened)) in configs.into_iter().zip(ports).enumerate() {
+            let mut config = NodeConfig::from(config);
+            config.added = added_keys(parts);
             let (workers, control) = local.add(config, opened, wiring, &mut seeds)?;
             let workers =
                 workers.into_iter().map(|(worker, tap)| probe::party(worker, tap, scenario.plant, slicer()));

@@ -43,7 +43,7 @@ define! {
         "Traffic" {
             /// [default: 10000, or fewer to suit the rate]
             bearers: usize [value_name = "N"],
-            /// 1 to 4, which move together [default: 1]
+            /// 1 to 11, or to 4 with GSM cells, which move together [default: 1]
             bearers_per_mobile: usize [value_name = "N"],
             /// User payload over all bearers: 2Gbps, 100kpps [default: 1Gbps, or less to suit the rest]
             rate: Rate [],

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use baton::mobile::MAX_BEARERS;
+use baton::mobile::most_bearers;
 use baton::text::{Rate, Span};
 use baton_engine::{FRAME_SIZES, Kind, Method};
 
@@ -73,7 +73,8 @@ impl Scenario {
     fn check_ranges(&self) -> Result<(), Misfit> {
         let (instant, long) = (Span(Duration::from_micros(1)), Span::from_secs(10));
         within("bearers", self.bearers, 1..=MOST_BEARERS)?;
-        within("bearers-per-mobile", self.bearers_per_mobile, 1..=MAX_BEARERS)?;
+        let tightest = if self.has(Kind::Gprs) { Kind::Gprs } else { Kind::Lte };
+        within("bearers-per-mobile", self.bearers_per_mobile, 1..=most_bearers(tightest))?;
         within("handovers", self.handovers, 0..=u32::MAX.into())?;
         within("storm", self.storm, 1..=MOST_BEARERS as u64)?;
         within("workers", self.workers, 1..=64)?;

@@ -20,6 +20,10 @@ const LONGEST_PLANT: Span = Span::from_millis(100);
 define! {
     /// `None` leaves a key at its default.
     pub(crate) struct Experiment around Scenario {
+        "Equipment" {
+            /// The BSSs, mobiles and gateway use only standard messages, with real delays and identities
+            strict: bool [num_args = 0..=1, require_equals = true, default_missing_value = "true"],
+        }
         "Machine" {
             /// Of the links, so that longer frames are fragmented [default: enough for every frame]
             mtu: u16 [value_name = "BYTES"],
@@ -97,6 +101,7 @@ impl Written for Experiment {
         self.check_classes(&self.class)?;
         let whole = self.in_classes().0;
         whole.check_mtu()?;
-        whole.check()
+        whole.check()?;
+        whole.check_strict()
     }
 }

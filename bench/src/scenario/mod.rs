@@ -10,6 +10,7 @@ pub(crate) mod keys;
 pub(crate) mod misfit;
 mod network;
 pub(crate) mod roaming;
+mod strict;
 mod thresholds;
 pub(crate) mod value;
 mod windows;

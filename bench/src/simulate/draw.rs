@@ -1,8 +1,6 @@
 //! Draws a small network, its traffic and its bad day from one seed.
 
-use std::time::Duration;
-
-use baton::mobile::Profile;
+use baton::mobile::{MAX_UE_BEARERS, Profile};
 use baton::policy::Technology;
 use baton::text::Rate;
 use baton_cipher::Algorithm;
@@ -10,50 +8,26 @@ use baton_engine::{DownlinkStatus, Kind, Method, Time, UplinkMethod, UplinkStatu
 use baton_wire::pdcp::SnBits;
 use fastrand::Rng;
 
+use super::case::{Case, START};
+use super::dice::Dice;
+use super::hardship::Hardship;
 use crate::emulated::{RadioFaults, RadioModel, Scope, Setup};
 use crate::lab::{Addresses, Host};
 use crate::load::traffic::{Directions, Sizes};
 use crate::tap::{Impairment, Impairments};
 
-/// The load begins once the nodes have met.
-pub(super) const START: Time = Time(50_000_000);
-
-#[derive(Clone, Debug)]
-pub(super) struct Case {
-    pub setup: Setup,
-    pub impairments: Impairments,
-    pub sizes: Sizes,
-    pub rate: Rate,
-    pub directions: Directions,
-    pub workers: usize,
-    /// The share of moves that an operator tries to cancel, often just as they complete.
-    pub cancels: f64,
-    /// How many moves an operator starts besides.
-    pub ordered_moves: u32,
-    /// One bearer is offered more than its window of numbers lets through.
-    pub is_flood: bool,
+/// What all the seeds of a simulation have in common.
+#[derive(Clone, Copy, Debug, Default, clap::Args)]
+pub(super) struct Focus {
+    /// Use only this method
+    #[arg(long)]
+    pub method: Option<Method>,
+    /// Give every seed this hardship, which otherwise only some have
+    #[arg(long, value_name = "HARDSHIP")]
+    pub with: Option<Hardship>,
 }
 
-struct Dice(Rng);
-
 impl Dice {
-    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.0.usize(..choices.len())]
-    }
-
-    fn one_in(&mut self, cases: u32) -> bool {
-        self.0.u32(..cases) == 0
-    }
-
-    /// Zero in most cases, so that each fault is also seen alone.
-    fn share(&mut self, most: f64) -> f64 {
-        if self.one_in(3) { self.0.f64() * most } else { 0.0 }
-    }
-
-    fn millis(&mut self, choices: &[u64]) -> Duration {
-        Duration::from_millis(self.pick(choices))
-    }
-
     fn impairment(&mut self, loss: f64) -> Impairment {
         Impairment { loss: self.share(loss), repeat: self.share(0.3), reorder: self.share(0.5) }
     }
@@ -88,39 +62,26 @@ impl Dice {
 }
 
 impl Case {
-    pub(super) fn draw(seed: u64, only: Option<Method>) -> Self {
+    pub(super) fn draw(seed: u64, Focus { method, with }: Focus) -> Self {
         let mut dice = Dice(Rng::with_seed(seed));
-        let mut case = Self::ordinary(&mut dice, seed, only);
-        if case.setup.technologies == [Technology::Lte] && dice.one_in(12) {
-            return case.flooded();
-        }
+        let mut case = Self::ordinary(&mut dice, seed, method);
+        let setup = &mut case.setup;
         // A shard has addresses for the radios of three nodes in two technologies.
-        if case.setup.technologies.len() <= 2 && dice.one_in(6) {
-            case.setup.nodes.push(case.setup.addresses.of(Host::Node(2)));
+        if setup.technologies.len() <= 2 && dice.one_in(6) {
+            setup.nodes.push(setup.addresses.of(Host::Node(2)));
+        }
+        if let Some(hardship) = with.or_else(|| Hardship::draw(&mut dice, &case, method)) {
+            hardship.inflict(&mut dice, &mut case);
+        }
+        if case.setup.technologies == [Technology::Lte] && !case.is_flood && dice.one_in(10) {
+            (case.setup.bearers, case.setup.bearers_per_mobile) = (MAX_UE_BEARERS, MAX_UE_BEARERS);
         }
         case
     }
 
-    pub(super) fn between_two_nodes(mut self) -> Self {
-        self.setup.nodes.truncate(2);
-        self
-    }
-
-    /// At this rate more than 2,048 packets are sent before the first is reported delivered.
-    fn flooded(self) -> Self {
-        let setup = Setup {
-            profiles: vec![Profile { sn_bits: SnBits::Twelve, ..self.setup.profiles[0] }],
-            technologies: self.setup.technologies,
-            handovers: self.setup.seed % 2,
-            duration: Duration::from_millis(120),
-            radio: RadioModel { delay: Duration::from_millis(60), grant: None, ..self.setup.radio },
-            seed: self.setup.seed,
-            near_wrap: self.setup.near_wrap,
-            ..Setup::new(self.setup.addresses)
-        };
-        let (sizes, rate, directions) = (Sizes::Fixed(40), Rate::Packets(40_000), Directions::Down);
-        let (impairments, cancels, ordered_moves) = Default::default();
-        Self { setup, impairments, sizes, rate, directions, cancels, ordered_moves, is_flood: true, ..self }
+    /// With two nodes that never stop, for a meddler that knows no other.
+    pub(super) fn plain(seed: u64) -> Self {
+        Self::ordinary(&mut Dice(Rng::with_seed(seed)), seed, None)
     }
 
     fn ordinary(dice: &mut Dice, seed: u64, only: Option<Method>) -> Self {
@@ -207,21 +168,9 @@ impl Case {
             cancels: dice.share(1.0),
             ordered_moves: dice.pick(&[0, 0, 0, 2]),
             is_flood: false,
+            outage: None,
             setup,
             impairments,
         }
-    }
-
-    /// Whether every method in use promises to lose nothing.
-    pub(super) fn is_lossless(&self) -> bool {
-        self.methods().all(Method::is_lossless)
-    }
-
-    pub(super) fn methods(&self) -> impl Iterator<Item = Method> {
-        let (profiles, technologies) =
-            (self.setup.profiles.iter().take(self.setup.bearers), &self.setup.technologies);
-        profiles.flat_map(move |profile| {
-            technologies.iter().map(|&technology| profile.plan(technology, technology).method)
-        })
     }
 }

@@ -7,7 +7,7 @@ use baton::request::Request;
 use baton_engine::{Kind, Time};
 use fastrand::Rng;
 
-use super::draw::{Case, START};
+use super::case::{Case, START};
 use crate::emulated::Subscription;
 
 pub(super) struct Operator {

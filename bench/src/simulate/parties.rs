@@ -2,34 +2,30 @@
 
 use std::sync::mpsc::{self, Receiver};
 
-use anyhow::{Context, Error, Result};
-use baton::config::{Config, Limits};
+use anyhow::{Context, Result};
+use baton::config::{Config, Limits, NodeConfig};
 use baton::text::Bytes;
-use baton::{Boot, Node, Secret};
 use baton_cipher::{Ciphers, Kernel};
 use baton_io::memory::Fabric;
-use baton_io::{Neighbours, Port, Worker};
+use baton_io::{Neighbours, Opened};
 use fastrand::Rng;
 
-use super::draw::Case;
+use super::case::{Case, Stopped};
+use super::host::{Host, Link};
 use super::keystreams;
 use super::meddler::Meddler;
 use crate::emulated::World;
 use crate::load::traffic::{Arrivals, Sizes};
 use crate::subject::access;
-use crate::tap::{Sighting, Tap, Wiring};
+use crate::tap::{Sighting, Wiring};
 
 const MTU: u16 = 1700;
 
 /// Of each port.
 pub(super) const BUFFERS: usize = 320;
 
-type Link = Tap<Box<dyn Port>>;
-
 pub(super) struct Parties {
-    pub nodes: Vec<Node>,
-    /// Each with its node's number.
-    pub workers: Vec<(usize, Worker, Link)>,
+    pub hosts: Vec<Host>,
     pub world: World,
     pub world_port: Link,
     pub sightings: Receiver<Sighting>,
@@ -52,18 +48,16 @@ impl Parties {
         };
         let mut emulator = hosts.pop().context("the fabric has no emulator")?;
         let world_port = wiring.tap(emulator.ports.remove(0), random.u64(..));
-        let (mut nodes, mut workers) = (Vec::new(), Vec::new());
-        for (index, host) in hosts.into_iter().enumerate() {
-            let mut config = config(case, index);
+        let host = |(node, opened): (usize, Opened)| {
+            let mut config = NodeConfig::from(config(case, node));
+            config.added = access::added_keys(std::slice::from_ref(setup));
             meddler.configure(&mut config);
-            let entropy = Secret::new(&random.u128(..).to_be_bytes()).map_err(Error::msg)?;
-            let boot = Boot { entropy, recovery: random.u8(..) };
-            let (node, own) = Node::new(config, host.neighbours, &boot).map_err(Error::msg)?;
-            let own = own.into_iter().zip(host.ports);
-            workers.extend(own.map(|(worker, port)| (index, worker, wiring.tap(port, random.u64(..)))));
-            nodes.push(node);
-        }
-        Ok(Self { nodes, workers, world: world(case, emulator.neighbours)?, world_port, sightings })
+            let ports = opened.ports.into_iter().map(|port| wiring.tap(port, random.u64(..))).collect();
+            let saves_state = case.outage.is_some_and(|outage| outage.what == Stopped::Killed(node));
+            Host::new(node, config, opened.neighbours, ports, random.fork(), saves_state)
+        };
+        let hosts = hosts.into_iter().enumerate().map(host).collect::<Result<_>>()?;
+        Ok(Self { hosts, world: world(case, emulator.neighbours)?, world_port, sightings })
     }
 }
 
@@ -76,10 +70,12 @@ fn config(case: &Case, node: usize) -> Config {
         Sizes::Fixed(_) => 1 << 19,
     };
     let limits = Limits {
-        bearers: 48,
+        bearers: 48.max(12 * case.setup.bearers),
         chosen_teids: 0,
         hosts: 32,
         held: Bytes((case.setup.bearers * case.workers + 1) as u64 * per_bearer),
+        // Only the window is to bound a flood.
+        held_per_bearer: if case.is_flood { 8192 } else { config.limits.held_per_bearer },
         fragments: 1,
         queue: 128,
         // In some cases the mobiles take turns.

@@ -3,16 +3,17 @@
 use std::hash::{BuildHasher, Hasher};
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
+use baton::Notice;
 use baton::request::{MobileView, Reply, Request, Status, Ticket};
-use baton::{Node, Notice};
 use baton_engine::Time;
 use baton_io::Port;
 use baton_wire::Imsi;
 
-use super::draw::{Case, START};
+use super::case::{Case, START, Stopped};
+use super::host::Host;
 use super::invariants::{Aftermath, Standing};
-use super::meddler::{Intercepted, Meddler};
+use super::meddler::Meddler;
 use super::operator::Operator;
 use super::parties::{BUFFERS, Parties};
 use super::timeline::{describe, is_keepalive};
@@ -26,7 +27,7 @@ const BUSY_STEP: Duration = Duration::from_micros(5);
 const IDLE_STEP: Duration = Duration::from_millis(2);
 
 /// Every wait in every state machine ends well within this.
-const LONGEST: Duration = Duration::from_secs(90);
+const LONGEST: Duration = Duration::from_secs(150);
 
 /// The ticket of the simulator's own questions, and that of all other requests.
 const QUESTION: Ticket = Ticket(1);
@@ -51,6 +52,8 @@ struct Play<'a> {
     /// When a tap was next to release a frame, as of the last round.
     released: Time,
     lost: Vec<Imsi>,
+    /// Whether each mobile had been in a handover by the end of an outage.
+    had_moved: Vec<bool>,
     answer: Option<Result<Reply>>,
 }
 
@@ -67,6 +70,7 @@ pub(super) fn play(case: &Case, meddler: &mut dyn Meddler, keeps_timeline: bool)
         timeline: keeps_timeline.then(Vec::new),
         released: Time::NEVER,
         lost: Vec::new(),
+        had_moved: Vec::new(),
         answer: None,
     };
     let subscriptions: Vec<_> = Subscription::all(&case.setup).collect();
@@ -76,26 +80,36 @@ pub(super) fn play(case: &Case, meddler: &mut dyn Meddler, keeps_timeline: bool)
         play.parties.world.attach(subscription, &access::attachment(&view));
     }
     play.parties.world.start(START);
-    play.run();
+    play.run()?;
     play.finish()
 }
 
 impl Play<'_> {
-    fn run(&mut self) {
-        let Case { setup, impairments, .. } = self.case;
+    fn run(&mut self) -> Result<()> {
+        let Case { setup, impairments, outage, .. } = self.case;
         // Retained packets expire, and a late message may still start something.
         let (quiet_for, mut quiet_since) = (setup.timers().discard.0 * 5 / 4, START);
-        let earliest = impairments.silence.map_or(START, |(_, until)| until).max(START + setup.duration);
-        while self.now < START + LONGEST && (self.now < earliest || self.now < quiet_since + quiet_for) {
+        let ends = [impairments.silence.map(|(_, until)| until), outage.map(|outage| outage.until())];
+        let earliest = ends.into_iter().flatten().fold(START + setup.duration, Time::max);
+        while self.now < START + LONGEST
+            && (self.now < earliest.max(quiet_since + quiet_for) || self.holds_packets())
+        {
             while let Some((node, request)) = self.meddler.request() {
                 self.order(node, request);
             }
-            let Parties { nodes, world, .. } = &mut self.parties;
-            let was_idle = nodes.iter().all(Node::is_idle) && world.next_due() == Time::NEVER;
-            if self.round(if was_idle { IDLE_STEP * 16 } else { IDLE_STEP }) || !was_idle {
+            let Parties { hosts, world, .. } = &mut self.parties;
+            let was_idle = hosts.iter_mut().filter_map(Host::node).all(|node| node.is_idle())
+                && world.next_due() == Time::NEVER;
+            if self.round(if was_idle { IDLE_STEP * 16 } else { IDLE_STEP })? || !was_idle {
                 quiet_since = self.now;
             }
         }
+        Ok(())
+    }
+
+    /// A segment waits longer for the rest of its N-PDU than anything else does.
+    fn holds_packets(&self) -> bool {
+        self.parties.hosts.iter().any(Host::holds_packets)
     }
 
     fn note(&mut self, line: impl FnOnce(&Setup) -> String) {
@@ -106,35 +120,44 @@ impl Play<'_> {
 
     fn order(&mut self, node: usize, request: Request) {
         self.note(|_| format!("node {node} is asked: {request:?}"));
-        self.parties.nodes[node].request(ORDER, request);
+        self.parties.hosts[node].node().into_iter().for_each(|node| node.request(ORDER, request.clone()));
     }
 
     /// Lets every party take a turn, and moves the clock. True if a frame was sent.
-    fn round(&mut self, longest_step: Duration) -> bool {
+    fn round(&mut self, longest_step: Duration) -> Result<bool> {
         let now = self.now;
         for request in self.operator.take_due(now) {
-            (0..self.parties.nodes.len()).for_each(|node| self.order(node, request.clone()));
+            (0..self.parties.hosts.len()).for_each(|node| self.order(node, request.clone()));
         }
-        let Parties { nodes, workers, world, world_port, .. } = &mut self.parties;
-        world_port.now = now;
-        let mut busy = world.turn(now, world_port);
-        for node in nodes {
-            busy |= node.turn(now);
+        let (Parties { hosts, world, world_port, .. }, stopped) =
+            (&mut self.parties, self.case.stopped_at(now));
+        let (mut busy, mut released, mut due) = (false, Time::NEVER, Time::NEVER);
+        if stopped != Some(Stopped::Emulator) {
+            world_port.now = now;
+            busy |= world.turn(now, world_port);
+            (released, due) = (world_port.next_due(), due.min(world.next_due()));
         }
-        let mut released = world_port.next_due();
-        for (node, worker, port) in workers {
-            port.now = now;
-            busy |= worker.turn(now, &mut Intercepted { node: *node, port, meddler: self.meddler });
-            released = released.min(port.next_due());
+        if stopped.is_some() {
+            self.had_moved =
+                (0..self.case.setup.mobiles()).map(|mobile| world.referee().has_moved(mobile)).collect();
+        }
+        for host in hosts.iter_mut() {
+            busy |= host.turn_control(now, stopped)?;
+        }
+        for host in hosts {
+            let (worked, next) = host.turn_workers(now, stopped, self.meddler);
+            (busy, released) = (busy | worked, released.min(next));
         }
         let sent = self.watch_links();
         self.hear_nodes();
         self.operator.watch(self.case, now, self.parties.world.tally().handovers.attempted);
-        let due = self.operator.next_due().min(released).min(self.parties.world.next_due());
+        let edges = self.case.outage.iter().flat_map(|outage| [outage.from, outage.until()]);
+        let due =
+            edges.filter(|&edge| edge > now).fold(due.min(self.operator.next_due()).min(released), Time::min);
         // A delayed frame that was just released has yet to be received.
         busy |= std::mem::replace(&mut self.released, released) <= now;
         self.now = if busy { now + BUSY_STEP } else { due.clamp(now + BUSY_STEP, now + longest_step) };
-        sent
+        Ok(sent)
     }
 
     fn watch_links(&mut self) -> bool {
@@ -160,14 +183,14 @@ impl Play<'_> {
     }
 
     fn hear_nodes(&mut self) {
-        for node in 0..self.parties.nodes.len() {
-            while let Some(notice) = self.parties.nodes[node].notice() {
+        for node in 0..self.parties.hosts.len() {
+            while let Some(notice) = self.parties.hosts[node].node().and_then(|node| node.notice()) {
                 self.note(|_| format!("node {node}: {notice:?}"));
                 if let Notice::Lost { imsi, .. } = notice {
                     self.lost.push(imsi);
                 }
             }
-            while let Some((ticket, reply)) = self.parties.nodes[node].reply() {
+            while let Some((ticket, reply)) = self.parties.hosts[node].node().and_then(|node| node.reply()) {
                 match reply {
                     _ if ticket == QUESTION => self.answer = Some(reply.map_err(Into::into)),
                     Ok(reply) => self.meddler.hear(node, reply),
@@ -178,9 +201,9 @@ impl Play<'_> {
     }
 
     fn ask(&mut self, node: usize, request: Request) -> Result<Reply> {
-        self.parties.nodes[node].request(QUESTION, request);
+        self.parties.hosts[node].node().context("a node is down")?.request(QUESTION, request);
         for _ in 0..1000 {
-            self.round(BUSY_STEP);
+            self.round(BUSY_STEP)?;
             if let Some(answer) = self.answer.take() {
                 return answer;
             }
@@ -204,22 +227,25 @@ impl Play<'_> {
 
     fn finish(mut self) -> Result<Played> {
         let mut nodes = Vec::new();
-        for node in 0..self.parties.nodes.len() {
+        for node in 0..self.parties.hosts.len() {
             let mobiles = self.mobiles(node, Request::List { from: 0, limit: usize::MAX })?;
             nodes.push((mobiles, self.status(node)?));
         }
-        let Parties { mut workers, mut world, .. } = self.parties;
+        let Parties { mut hosts, mut world, .. } = self.parties;
         let standing = |mobile| {
             let (times, unexcused) = world.referee().unexcused(mobile);
-            let first_due = times.into_iter().min();
+            let had_moved = self.had_moved.get(mobile) == Some(&true);
             let is_lost = self.lost.contains(&Subscription::imsi(mobile));
-            Standing { cell: world.site_of(mobile).number, is_lost, unexcused, first_due }
+            Standing { cell: world.site_of(mobile).number, is_lost, had_moved, unexcused, times }
         };
         let aftermath = Aftermath {
             nodes,
             mobiles: (0..self.case.setup.mobiles()).map(standing).collect(),
-            leaks_buffers: workers.iter_mut().any(|(.., port)| port.pool().available() != BUFFERS),
-            ledgers: workers.iter().map(|(node, worker, _)| (*node, worker.engine().ledger())).collect(),
+            leaks_buffers: hosts
+                .iter_mut()
+                .flat_map(|host| &mut host.ports)
+                .any(|port| port.pool().available() != BUFFERS),
+            ledgers: hosts.iter().map(Host::ledgers).collect(),
             tally: world.finish(),
             watch: self.watch,
         };

@@ -1,13 +1,14 @@
 use baton::text::Span;
-use baton_engine::Cargo;
+use baton_engine::{Cargo, Method};
 use baton_wire::datagram::Datagram;
 use baton_wire::gtpc::{self, Message};
 use baton_wire::gtpu;
 
+use super::hardship::Hardship;
 use super::*;
 
 fn finds(invariant: u8, method: Method, plant: Plant) -> bool {
-    let failures = simulate(0..12, Some(method), plant).unwrap().failures;
+    let failures = simulate(0..12, Focus { method: Some(method), with: None }, plant).unwrap().failures;
     failures
         .iter()
         .flat_map(|failure| &failure.violations)
@@ -16,7 +17,7 @@ fn finds(invariant: u8, method: Method, plant: Plant) -> bool {
 
 #[test]
 fn no_invariant_breaks_under_faults() {
-    let summary = simulate(0..600, None, Plant::NONE).unwrap();
+    let summary = simulate(0..600, Focus::default(), Plant::NONE).unwrap();
     assert_eq!(summary.failures, []);
     assert!(summary.handovers > 600);
 }
@@ -24,15 +25,17 @@ fn no_invariant_breaks_under_faults() {
 #[test]
 fn seeds_that_have_found_a_fault_find_none() {
     for seed in [767, 2138, 4235, 13945, 25475, 29268, 36946, 38848, 42617, 57099, 58600] {
-        assert_eq!(simulate(seed..seed + 1, None, Plant::NONE).unwrap().failures, []);
+        let case = Case::plain(seed);
+        assert_eq!(play(&case, &mut { Plant::NONE }, false).unwrap().aftermath.violations(&case), [""; 0]);
     }
 }
 
 /// A change that means to send something else, or at another time, writes the new digest in that file.
 #[test]
 fn the_digest_of_every_frame_is_the_pinned_one() {
-    let digest = |seeds| simulate(seeds, None, Plant::NONE).unwrap().digest;
-    assert_eq!(digest(0..48), include_str!("digest.txt").trim(), "see bench/src/simulate/digest.txt");
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/src/simulate/digest.txt");
+    let digest = |seeds| simulate(seeds, Focus::default(), Plant::NONE).unwrap().digest;
+    assert_eq!(digest(0..48), std::fs::read_to_string(path).unwrap().trim(), "see {path}");
     assert_ne!(digest(0..2), digest(1..3));
 }
 
@@ -93,12 +96,24 @@ fn too_many_numbers_in_flight_are_caught() {
             header.emit(&mut frame[range], 0).unwrap();
         }
     };
-    let method = Some(Method::EndMarker);
-    let is_steady_flood = |case: Case| case.is_flood && case.setup.handovers == 0;
-    let seed = (0..).find(|&seed| is_steady_flood(Case::draw(seed, method))).unwrap();
-    let failures = |plant| simulate(seed..seed + 1, method, plant).unwrap().failures;
+    let focus = Focus { method: Some(Method::EndMarker), with: Some(Hardship::Flood) };
+    let failures = |plant| simulate(0..1, focus, plant).unwrap().failures;
     assert_eq!(failures(Plant::NONE), []);
     assert!(
         failures(Plant { frame, ..Plant::NONE })[0].violations.iter().any(|it| it.starts_with("invariant 4"))
     );
+}
+
+/// A restarted node that never hears the answer to its XID Reset.
+#[test]
+fn a_mobile_that_a_restart_loses_is_caught() {
+    let frame: fn(&mut [u8]) = |frame| {
+        let llc = Datagram::parse(frame).ok().and_then(|(_, range)| watch::llc_frame(&frame[range]));
+        if llc.is_some_and(|(_, llc)| !baton_wire::llc::is_ui(llc)) {
+            frame[frame.len() - 1] ^= 1;
+        }
+    };
+    let focus = Focus { method: Some(Method::FrameForwarding), with: Some(Hardship::Restart) };
+    let found = simulate(0..8, focus, Plant { frame, ..Plant::NONE }).unwrap().failures;
+    assert!(found.iter().flat_map(|it| &it.violations).any(|it| it.ends_with("no handover of it was cut")));
 }

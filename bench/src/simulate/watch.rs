@@ -8,7 +8,7 @@ use baton_wire::bssgp::{DL_UNITDATA, DlUnitdata, UL_UNITDATA, UlUnitdata};
 use baton_wire::datagram::Datagram;
 use baton_wire::{Tlli, gtpu, ns};
 
-use super::draw::Case;
+use super::case::Case;
 use super::in_flight::InFlight;
 use super::keystreams::Keystreams;
 

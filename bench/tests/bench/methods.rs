@@ -94,3 +94,17 @@ fn uplink_that_a_mobile_discards_during_a_move_is_counted() {
     assert!(report.lost > 0 && !report.promise.lossless);
     assert_eq!(report.drops["mobile_uplink_paused"], report.lost);
 }
+
+#[test]
+fn standard_equipment_loses_nothing_by_any_method_that_needs_no_more() {
+    let mix = "frame-forwarding,frame-forwarding-direct,state-transfer,xid-reset";
+    let report = lossless(&format!("--strict --method {mix} --direction both --size imix --frame-size 500"));
+    assert!(report.handovers.completed > 0 && report.handovers.cancelled == 0, "{:?}", report.notes);
+    assert_eq!(report.radio, "single");
+}
+
+#[test]
+fn an_lte_ue_moves_all_its_eleven_bearers() {
+    let flags = "--method end-marker --direction both --bearers 22 --bearers-per-mobile 11 --handovers 4";
+    assert!(lossless(&format!("{flags} --indirect")).handovers.completed > 0);
+}

@@ -11,6 +11,7 @@ use baton_wire::bssgp::UlUnitdata;
 use baton_wire::gtpu::{self, Extensions, Header, PdcpNumber};
 use baton_wire::{Teid, Tlli, ns};
 
+use super::bssgp::Speaker;
 use super::delivery::{self, Delivery, Due};
 use crate::emulated::air::{Carries, Channel, Down, Frame, Message, Uplink};
 use crate::emulated::alarms::{Alarm, RadioTimer};
@@ -106,6 +107,10 @@ impl Context {
         context
     }
 
+    pub(super) fn has_had_ue(&self) -> bool {
+        matches!(self.presence, Presence::Arrived(_) | Presence::Attached)
+    }
+
     /// Where the radio takes each flow's downlink.
     pub(super) fn teids(&self) -> Vec<Teid> {
         (0..self.flows.len()).map(|flow| radio_teid(self.channel.ue, self.slot, flow)).collect()
@@ -116,6 +121,12 @@ impl Context {
     }
 
     pub(super) fn signal(&self, env: &mut Env, attempt: Attempt, message: Signalling) {
+        if env.setup.strict {
+            let speaker =
+                Speaker { site: self.site, ue: self.channel.ue, tlli: self.tlli, flows: self.flows.len() };
+            let datagram = speaker.say(attempt, &message, |cell| env.site(cell));
+            return datagram.into_iter().for_each(|datagram| send_gb(env, self.site, datagram, None));
+        }
         let signal = Signal { cell: self.site.number, tlli: self.tlli, attempt: Some(attempt), message };
         send_signal(env, self.site, &signal, self.flows.len());
     }
@@ -231,10 +242,10 @@ impl Context {
         if self.site.kind() == Kind::Gprs {
             let mut payload = env.net.buffer();
             put(&mut payload, ns::UNITDATA_LEN, |room| ns::emit_unitdata(room, self.site.number.bvci()));
-            let header = UlUnitdata::new(self.tlli, self.site.number.identifier());
+            let header = UlUnitdata::new(self.tlli, self.site.identifier);
             put(&mut payload, UlUnitdata::HEADER_LEN, |room| header.emit(room, bytes.len()));
             payload.extend_from_slice(&bytes);
-            send(env, self.site, self.tlli, payload, ciphering);
+            send_gb(env, self.site, payload, ciphering);
         } else {
             let pdcp_number = match carries {
                 Carries::Packet { number, .. } if self.flows[flow].is_numbered => {
@@ -259,7 +270,7 @@ impl Context {
             (Header { extensions, ..Header::g_pdu(self.flows[flow].node_teid) }, env.net.buffer());
         put(&mut payload, header.header_len(), |room| header.emit(room, pdu.len()));
         payload.extend_from_slice(pdu);
-        send(env, self.site, self.tlli, payload, ciphering);
+        send_gtp_u(env, self.site, self.tlli, payload, ciphering);
     }
 }
 
@@ -267,15 +278,24 @@ fn transmit(env: &mut Env, channel: Channel, frame: Frame) {
     env.transmit(channel, Message::Down(Down::Pdu(frame)));
 }
 
-/// Sends from a cell's radio to its node. All GTP-U for one UE has one source port, so it stays in order.
-pub(super) fn send(env: &mut Env, site: Site, tlli: Tlli, payload: Vec<u8>, ciphering: Option<Ciphering>) {
-    let (from, to) =
-        if site.kind() == Kind::Gprs { (ns::PORT, ns::PORT) } else { (source_port(tlli), gtpu::PORT) };
-    let from = SocketAddr::new(env.setup.addresses.of(site.radio), from);
-    env.net.send(from, SocketAddr::new(env.setup.nodes[site.node], to), payload, ciphering);
+fn send(env: &mut Env, site: Site, ports: (u16, u16), payload: Vec<u8>, ciphering: Option<Ciphering>) {
+    let from = SocketAddr::new(env.setup.addresses.of(site.radio), ports.0);
+    env.net.send(from, SocketAddr::new(env.setup.nodes[site.node], ports.1), payload, ciphering);
+}
+
+pub(super) fn send_gb(env: &mut Env, site: Site, payload: Vec<u8>, ciphering: Option<Ciphering>) {
+    send(env, site, (ns::PORT, ns::PORT), payload, ciphering);
+}
+
+/// All GTP-U for one UE has one source port, so that it stays in order.
+fn send_gtp_u(env: &mut Env, site: Site, tlli: Tlli, payload: Vec<u8>, ciphering: Option<Ciphering>) {
+    send(env, site, (source_port(tlli), gtpu::PORT), payload, ciphering);
 }
 
 pub(super) fn send_signal(env: &mut Env, site: Site, signal: &Signal, flows: usize) {
-    let payload = if site.kind() == Kind::Gprs { signal.to_gb(flows) } else { signal.to_tunnel_status() };
-    send(env, site, signal.tlli, payload.expect("a radio's messages are short"), None);
+    let is_short = "a radio's messages are short";
+    match site.kind() {
+        Kind::Gprs => send_gb(env, site, signal.to_gb(flows).expect(is_short), None),
+        _ => send_gtp_u(env, site, signal.tlli, signal.to_tunnel_status().expect(is_short), None),
+    }
 }

@@ -27,16 +27,16 @@ pub(super) struct Connection {
     /// The first is the serving one.
     pub contexts: Vec<Context>,
     /// The latest handover, and the latest that a target radio has turned away or released.
-    attempt: Attempt,
+    pub attempt: Attempt,
     refused: Attempt,
-    stage: Stage,
-    target: CellNumber,
+    pub stage: Stage,
+    pub target: CellNumber,
     /// The slot that was last given out.
     slot: u8,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Stage {
+pub(super) enum Stage {
     Idle,
     /// The source radio has wanted a handover since then, and may have asked for it.
     Required {
@@ -54,7 +54,7 @@ impl Connection {
         Self { imsi, contexts: vec![first], attempt, refused: attempt, stage: Stage::Idle, target, slot: 0 }
     }
 
-    fn ue(&self) -> usize {
+    pub(super) fn ue(&self) -> usize {
         self.contexts[0].channel.ue
     }
 
@@ -86,13 +86,16 @@ impl Connection {
         let (source, waited) = (&mut self.contexts[0], env.now.since(since));
         if waited > env.timers.completion.0 * 4 {
             (self.stage, source.fading) = (Stage::Idle, false);
+            report_departure(env, source, self.attempt, Signalling::Cancel { target: self.target });
             return env.referee.end(ue, Ending::Failed);
         } else if !has_asked {
             self.stage = Stage::Required { since, has_asked: true };
             env.referee.step(ue, Step::Required);
             source.report_every_delivery(env);
         }
-        source.signal(env, self.attempt, Signalling::Required { target: self.target });
+        if !(has_asked && env.setup.strict) {
+            source.signal(env, self.attempt, Signalling::Required { target: self.target });
+        }
         // Seldom, or the UEs that wait in a storm would make a flood.
         source.alarm(env, env.timers.patience() + waited / 4, RadioTimer::Require(self.attempt));
     }
@@ -111,6 +114,7 @@ impl Connection {
             }
             (RadioTimer::Grant(_), Some(target)) if target.presence == Presence::Accessing => {
                 env.air.signal(target.channel, Message::Down(Down::Grant));
+                target.set_audible(env, true);
             }
             (RadioTimer::Retransmit(_), Some(context)) => context.retransmit(env),
             (RadioTimer::DeliveryStatus(_, flow), Some(context)) => context.report_if_overdue(env, flow),
@@ -133,7 +137,8 @@ impl Connection {
             Up::Listen => context.set_audible(env, true),
             Up::Access(since) => {
                 context.presence = Presence::Accessing;
-                context.set_audible(env, true);
+                // A standard BSS sends nothing blindly, before it has heard the MS.
+                context.set_audible(env, !env.setup.strict);
                 if !env.draws(env.setup.faults.no_grant) {
                     let at = since + env.setup.radio.access(context.site.kind());
                     env.alarms.set(at, channel.ue, Alarm::Radio(RadioTimer::Grant(channel.attempt)));
@@ -176,7 +181,7 @@ impl Connection {
     }
 
     /// Returns a refusal, if there is no room.
-    fn reserve(
+    pub(super) fn reserve(
         &mut self,
         env: &mut Env,
         site: Site,
@@ -218,7 +223,7 @@ impl Connection {
         None
     }
 
-    fn remove(&mut self, env: &mut Env, place: usize) {
+    pub(super) fn remove(&mut self, env: &mut Env, place: usize) {
         let context = self.contexts.remove(place);
         if context.presence == Presence::Accessing {
             env.air.signal(context.channel, Message::Down(Down::Reject));
@@ -246,7 +251,7 @@ impl Connection {
         Some(Signalling::Released)
     }
 
-    fn command(&mut self, env: &mut Env, place: usize, attempt: Attempt, told: &Command) {
+    pub(super) fn command(&mut self, env: &mut Env, place: usize, attempt: Attempt, told: &Command) {
         let is_sound = place == 0 && told.flows.len() == self.contexts[0].flows.len();
         let is_wanted = match self.stage {
             Stage::Idle => attempt > self.attempt,
@@ -295,10 +300,14 @@ impl Connection {
         }
     }
 
-    /// The UE is in the source cell, and stays.
-    fn cancel(&mut self, env: &mut Env, attempt: Attempt) {
-        (self.attempt, self.stage, self.contexts[0].fading) = (attempt, Stage::Idle, false);
+    /// The UE is in the source cell, and the radio says that it stays.
+    pub(super) fn cancel(&mut self, env: &mut Env, attempt: Attempt) {
         report_departure(env, &mut self.contexts[0], attempt, Signalling::Cancel { target: self.target });
+        self.stay(env, attempt);
+    }
+
+    pub(super) fn stay(&mut self, env: &mut Env, attempt: Attempt) {
+        (self.attempt, self.stage, self.contexts[0].fading) = (attempt, Stage::Idle, false);
         env.referee.end(self.ue(), Ending::Cancelled);
     }
 }
@@ -315,6 +324,9 @@ fn confirm(env: &mut Env, target: &Context) {
 
 /// A source radio adds to what it says of this departure, and says it all.
 fn report_departure(env: &mut Env, source: &mut Context, attempt: Attempt, message: Signalling) {
+    if env.setup.strict {
+        return source.signal(env, attempt, message);
+    }
     source.departure.take_if(|(latest, _)| *latest != attempt);
     source.departure.get_or_insert((attempt, Vec::new())).1.push(message);
     repeat_departure(env, source, attempt);

@@ -3,13 +3,14 @@
 use baton::config::CellNumber;
 use baton::radio::{Message as Signalling, Signal};
 use baton_engine::{Attempt, Kind, TUNNEL_STATUS};
-use baton_wire::bssgp::{self, DL_UNITDATA, DlUnitdata};
+use baton_wire::bssgp::{self, DL_UNITDATA, DlUnitdata, Mobility};
 use baton_wire::datagram::Datagram;
-use baton_wire::{Tlli, gtpu, ns};
+use baton_wire::{Bvci, Tlli, gtpu, ns};
 use foldhash::HashMap;
 
 use super::context::{Context, send_signal};
 use super::handover::Connection;
+use super::standard;
 use crate::emulated::air::{Channel, Frame, Up};
 use crate::emulated::alarms::RadioTimer;
 use crate::emulated::cells::Site;
@@ -17,7 +18,6 @@ use crate::emulated::env::Env;
 use crate::emulated::subscription::{Attachment, Subscription, flow_at};
 use crate::emulated::tunnels::split_radio_teid;
 
-#[derive(Default)]
 pub(crate) struct Ran {
     /// By UE.
     connections: Vec<Connection>,
@@ -25,6 +25,14 @@ pub(crate) struct Ran {
 }
 
 impl Ran {
+    /// Standard BSSs begin by bringing their links up.
+    pub(crate) fn new(env: &mut Env) -> Self {
+        if env.setup.strict {
+            standard::bring_up(env);
+        }
+        Self { connections: Vec::with_capacity(env.setup.mobiles()), by_tlli: HashMap::default() }
+    }
+
     pub(crate) fn attach(&mut self, env: &mut Env, subscription: &Subscription, attachment: &Attachment) {
         let (ue, &Subscription { imsi, home, tlli, .. }) = (self.connections.len(), subscription);
         let first = Context::new(env, Channel { ue, attempt: Attempt(0) }, 0, home, tlli, &attachment.uplink);
@@ -61,7 +69,9 @@ impl Ran {
     /// `None` if it makes no sense, here and in `on_gtp_u`.
     pub(crate) fn on_gb(&mut self, env: &mut Env, datagram: &Datagram, payload: &[u8]) -> Option<()> {
         let Some(bvci) = ns::parse_unitdata(payload) else {
-            if let Some(answer) = ns::Pdu::parse(payload).ok()?.acknowledgement() {
+            let pdu = ns::Pdu::parse(payload).ok()?;
+            standard::on_ns(env, datagram, &pdu);
+            if let Some(answer) = pdu.acknowledgement() {
                 let mut room = [0; 64];
                 let len = answer.emit(&mut room).ok()?;
                 env.net.reply(datagram, &room[..len]);
@@ -70,7 +80,13 @@ impl Ran {
         };
         let pdu = &payload[ns::UNITDATA_LEN..];
         if pdu.first() != Some(&DL_UNITDATA) {
-            if let Some(signal) = Signal::from_gb(bvci, &bssgp::Pdu::parse(pdu).ok()?) {
+            if let Ok(pdu) = Mobility::parse(pdu) {
+                return self.on_mobility(env, datagram, CellNumber(bvci.0), pdu);
+            }
+            let pdu = bssgp::Pdu::parse(pdu).ok()?;
+            if env.setup.strict {
+                self.on_standard(env, datagram, bvci, &pdu);
+            } else if let Some(signal) = Signal::from_gb(bvci, &pdu) {
                 self.on_signal(env, signal);
             }
             return Some(());
@@ -104,6 +120,41 @@ impl Ran {
             );
         }
         Some(())
+    }
+
+    fn on_mobility(
+        &mut self,
+        env: &mut Env,
+        datagram: &Datagram,
+        cell: CellNumber,
+        pdu: Mobility,
+    ) -> Option<()> {
+        match pdu {
+            Mobility::Paging { imsi, .. } => {
+                self.connections.get(Subscription::ue_of(imsi)?)?.page(env, datagram)
+            }
+            Mobility::DeletePfc { tlli, pfi } => {
+                if let Some(&ue) = self.by_tlli.get(&(cell, tlli)) {
+                    self.change(ue, |connection| connection.delete_flows(env, cell, tlli));
+                }
+                standard::acknowledge_deletion(env, env.site(cell)?, tlli, pfi);
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn on_standard(&mut self, env: &mut Env, datagram: &Datagram, bvci: Bvci, pdu: &bssgp::Pdu) {
+        let (cell, Some(tlli)) = (standard::cell_of(bvci, pdu), pdu.tlli()) else {
+            return standard::manage(env, datagram, pdu);
+        };
+        let ue = match *pdu {
+            bssgp::Pdu::HandoverRequest { imsi, .. } => Subscription::ue_of(imsi),
+            _ => self.by_tlli.get(&(cell, tlli)).copied(),
+        };
+        if let Some((ue, site)) = ue.filter(|&ue| ue < self.connections.len()).zip(env.site(cell)) {
+            self.change(ue, |connection| connection.take_standard(env, site, pdu));
+        }
     }
 
     fn on_signal(&mut self, env: &mut Env, signal: Signal) {

@@ -52,6 +52,11 @@ impl Referee {
         self.ues[ue].handover.is_some()
     }
 
+    /// Whether any radio has yet heard of a handover of this UE.
+    pub(crate) fn has_moved(&self, ue: usize) -> bool {
+        self.ues[ue].phase != Phase::Steady
+    }
+
     /// A handover begins. One that the network has overtaken with it counts as cancelled.
     pub(crate) fn begin(&mut self, ue: usize) {
         if self.is_moving(ue) {

@@ -55,7 +55,7 @@ impl Ue {
     pub(super) fn obey(&mut self, env: &mut Env, source: Channel, command: HandoverCommand) {
         let HandoverCommand { attempt, target: site, told, acknowledged } = command;
         let (ue, is_rekeyed) = (source.ue, told.rekey);
-        let key = if is_rekeyed { self.key.for_target(site.pci(), 0) } else { self.key.clone() };
+        let key = if is_rekeyed { self.key.for_target(site.pci, 0) } else { self.key.clone() };
         let target = Target { channel: Channel { ue, attempt }, kind: site.kind(), key, is_rekeyed };
         let bearers = self.bearers.iter_mut().zip(&told.flows).zip(acknowledged);
         let resumptions =
@@ -107,7 +107,11 @@ impl Ue {
         self.key = target.key;
         self.bearers.iter_mut().zip(&resumptions).for_each(|(bearer, &how)| bearer.land(env, how));
         let reports = self.bearers.iter().map(|bearer| bearer.order.report(bearer.up_next)).collect();
-        env.air.signal(target.channel, Message::Up(Up::Complete(reports)));
+        // A standard BSS never says that the source has had the last uplink, so this must not overtake that.
+        match env.setup.strict {
+            true => env.transmit(target.channel, Message::Up(Up::Complete(reports))),
+            false => env.air.signal(target.channel, Message::Up(Up::Complete(reports))),
+        }
         for (bearer, how) in self.bearers.iter_mut().zip(resumptions) {
             bearer.resume(env, how, UeTimer::NoStatusReport(attempt, bearer.flow));
         }

@@ -3,10 +3,10 @@
 use std::sync::mpsc::{self, Receiver, Sender};
 
 use anyhow::{Context, Result};
-use baton::config::Config;
+use baton::config::NodeConfig;
 use baton::request::{Refusal, Reply, Request, Ticket};
 use baton::timings::Timings;
-use baton::{Boot, Node};
+use baton::{Boot, Node, state};
 use baton_engine::Time;
 use baton_io::{Opened, Port, Worker};
 
@@ -34,13 +34,14 @@ impl Local {
     /// Makes the next node, and returns its workers and its control plane.
     pub(crate) fn add(
         &mut self,
-        config: Config,
+        config: NodeConfig,
         opened: Opened,
         wiring: &Wiring,
         seeds: &mut fastrand::Rng,
     ) -> Result<(Vec<Wired>, Party)> {
         let boot = Boot::random().map_err(anyhow::Error::msg)?;
-        let (node, workers) = Node::new(config, opened.neighbours, &boot).map_err(anyhow::Error::msg)?;
+        let (node, workers, _saves_nothing) =
+            state::start_with(config, opened.neighbours, boot).map_err(anyhow::Error::msg)?;
         let taps = opened.ports.into_iter().map(|port| wiring.tap(port, seeds.u64(..)));
         let (line, control) = control(node);
         self.0.push(line);

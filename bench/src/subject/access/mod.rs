@@ -8,5 +8,5 @@ mod remote;
 
 pub(crate) use local::{Local, Party};
 pub(crate) use nodes::{Nodes, Place};
-pub(crate) use provision::{attachment, mobile_spec, node_config};
+pub(crate) use provision::{added_keys, attachment, mobile_spec, node_config};
 pub(crate) use remote::Remote;

@@ -1,7 +1,7 @@
 //! An emulated network in baton's terms: the nodes' configs, and the mobiles that they are given.
 
 use baton::Secret;
-use baton::config::{Cell, Config, Peer};
+use baton::config::{Added, Cell, CellKeys, Config, Peer};
 use baton::mobile::{BearerSpec, MobileSpec};
 use baton::request::MobileView;
 
@@ -43,6 +43,21 @@ pub(crate) fn node_config(setup: &Setup, node: usize) -> Config {
         bench: true,
         ..Config::new(&name(node), setup.nodes[node])
     }
+}
+
+/// The later keys for these shards' network: its cells' identities, if they have their own.
+pub(crate) fn added_keys(shards: &[Setup]) -> Added {
+    let mut added = Added::default();
+    for Site { number, identifier, pci, .. } in
+        shards.iter().filter(|it| it.has_identities).flat_map(Setup::sites)
+    {
+        let mut keys = CellKeys::default();
+        keys.plmn = format!("{:03}-{:02}", identifier.mcc, identifier.mnc).parse().ok();
+        (keys.lac, keys.rac, keys.ci) = (Some(identifier.lac), Some(identifier.rac), Some(identifier.ci));
+        keys.pci = Some(pci);
+        added.cells.insert(number, keys);
+    }
+    added
 }
 
 pub(crate) fn mobile_spec(subscription: &Subscription) -> MobileSpec {

@@ -14,6 +14,7 @@ use crate::emulated::net::Ciphering;
 use crate::emulated::referee::Received;
 use crate::emulated::ue::link::LinkId;
 use crate::emulated::ue::llc::{is_intact, segment_of};
+use crate::emulated::ue::order::Order;
 
 /// How long a hole is waited for, beyond the modelled delays.
 const HOLE: Duration = Duration::from_millis(100);
@@ -137,7 +138,7 @@ impl Bearer {
         }
         let number = Number(header.npdu.count_near(self.order.next.0));
         let is_late = link.received.end().since(heard.count) > REPEAT_WINDOW;
-        if link.received.insert(heard.count) == Novelty::Repeat {
+        if link.received.insert(heard.count) == Novelty::Repeat && !(is_late && env.setup.strict) {
             env.referee.tally.late_copies += u64::from(is_late);
             env.referee.second_copy(heard.channel, self.flow, (!header.more).then_some(number));
             return None;
@@ -151,6 +152,10 @@ impl Bearer {
     pub(super) fn take_packet(&mut self, env: &mut Env, packet: Received) {
         if !self.is_away && std::mem::take(&mut self.is_patient) {
             (self.order.deadline, self.timed_from) = (None, env.now);
+        }
+        // A standard MS delivers each N-PDU as it comes (TS 44.065 6.9.2).
+        if env.setup.strict {
+            self.order.next = packet.number;
         }
         if let Err(repeat) = self.order.accept(packet) {
             env.referee.second_copy(repeat.channel, self.flow, Some(repeat.number));
@@ -170,6 +175,13 @@ impl Bearer {
             self.order.deadline = Some(deadline);
             self.alarm(env, deadline.since(env.now), UeTimer::Reordering(self.flow));
         }
+    }
+
+    /// Delivers all that there is, and expects number 0 next.
+    pub(super) fn renumber_downlink(&mut self, env: &mut Env) {
+        self.deliver(env, true);
+        env.referee.renumbered(self.serving().ue, self.flow);
+        self.order = Order::default();
     }
 
     pub(in crate::emulated::ue) fn expire_hole(&mut self, env: &mut Env) {

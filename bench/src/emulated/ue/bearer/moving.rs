@@ -9,7 +9,6 @@ use crate::emulated::alarms::UeTimer;
 use crate::emulated::env::Env;
 use crate::emulated::ue::keys::RootKey;
 use crate::emulated::ue::link::Link;
-use crate::emulated::ue::order::Order;
 
 /// The cell that a UE is making for.
 pub(in crate::emulated::ue) struct Target {
@@ -72,9 +71,8 @@ impl Bearer {
     pub(in crate::emulated::ue) fn land(&mut self, env: &mut Env, resumption: Resumption) {
         self.bindings.swap(0, 1);
         if resumption.renumbers {
-            self.deliver(env, true);
-            env.referee.renumbered(self.serving().ue, self.flow);
-            (self.order, self.up_next) = (Order::default(), Number(0));
+            self.renumber_downlink(env);
+            self.up_next = Number(0);
             self.retained.clear();
         }
     }

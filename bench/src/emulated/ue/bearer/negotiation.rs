@@ -1,6 +1,6 @@
 //! The MS's side of XID (TS 44.064 8.5.3), and its other unnumbered frames.
 
-use baton_engine::Kind;
+use baton_engine::{Kind, Number};
 use baton_wire::llc::{self, Control, INITIAL_FRAME_SIZE, Unnumbered, Xid};
 use baton_wire::sndcp;
 
@@ -23,30 +23,47 @@ impl Bearer {
         // It cannot answer while it is between cells, and the node asks again.
         let (Ok(xid), true) = (Xid::parse(&frame[information]), self.is_on(channel)) else { return };
         match (header.cr, xid.iov_ui, xid.n201_u) {
-            (true, Some(iov_ui), _) => self.reset(env, iov_ui),
+            (true, Some(iov_ui), _) if env.setup.strict => self.reset(env, iov_ui),
+            (true, Some(iov_ui), _) => self.reset_in_place(env, iov_ui, xid.layer_3.is_some()),
             (true, None, _) => env.dropped("mobile_rejected", 1),
             (false, _, Some(size)) => self.serving_link().frame_size = size,
             (false, _, None) => {}
         }
     }
 
+    /// A standard MS starts all its counts again at every Reset, and says only that it has (8.5.3.1).
     fn reset(&mut self, env: &mut Env, iov_ui: u32) {
-        let (id, sapi) = (self.next_link(), self.profile.sapi);
-        let link = self.serving_link();
-        match ui_input(iov_ui, sapi, 0).wrapping_sub(ui_input(link.iov_ui, sapi, 0)) as i32 {
+        self.restart_link(env, iov_ui);
+        self.up_next = Number(0);
+        self.send_xid(env, Unnumbered::Xid, true, Xid::default());
+    }
+
+    /// An MS that delivers by N-PDU number keeps its numbers, unless the node `renumbers` its own. It says
+    /// which Reset it answers.
+    fn reset_in_place(&mut self, env: &mut Env, iov_ui: u32, renumbers: bool) {
+        let sapi = self.profile.sapi;
+        match ui_input(iov_ui, sapi, 0).wrapping_sub(ui_input(self.serving_link().iov_ui, sapi, 0)) as i32 {
             // A late copy of an earlier command: going back would use a keystream again.
             ..0 => return,
             0 => {}
             1.. => {
-                let fresh = link.restarted(id, iov_ui, INITIAL_FRAME_SIZE);
-                self.links.push(fresh);
-                self.bindings[0].link = id;
-                self.prune();
-                self.log_key(env, 0, false);
-                self.start_negotiating(env);
+                self.restart_link(env, iov_ui);
+                if renumbers {
+                    self.renumber_downlink(env);
+                }
             }
         }
         self.send_xid(env, Unnumbered::Xid, true, Xid { iov_ui: Some(iov_ui), ..Xid::default() });
+    }
+
+    fn restart_link(&mut self, env: &mut Env, iov_ui: u32) {
+        let id = self.next_link();
+        let fresh = self.serving_link().restarted(id, iov_ui, INITIAL_FRAME_SIZE);
+        self.links.push(fresh);
+        self.bindings[0].link = id;
+        self.prune();
+        self.log_key(env, 0, false);
+        self.start_negotiating(env);
     }
 
     /// Asks for the bearer's own frame size in a while, if its link has another.
@@ -85,6 +102,14 @@ impl Bearer {
             &room[..len],
             carries,
         );
+    }
+
+    /// Any frame answers a page, and NULL is the one for an MS with nothing to say (6.4.1.7).
+    pub(in crate::emulated::ue) fn answer_page(&self, env: &mut Env) {
+        if !self.is_away {
+            let control = Control::U { poll_final: false, function: Unnumbered::Null };
+            self.transmit_control(env, false, control, &[], Carries::Control);
+        }
     }
 
     /// Tells the node that a frame had the duplicate flag outside a handover.

@@ -1,0 +1,75 @@
+//! `--strict`: a run among equipment that knows only the standards.
+
+use baton::policy::Technology;
+use baton::text::Span;
+use baton_engine::Method;
+
+use super::amounts::Amounts;
+use super::experiment::Experiment;
+use super::misfit::{Misfit, require};
+use super::value::{FaultKind, List, Radio, Value};
+use crate::emulated::{STANDARD_METHODS, Setup, Slowness};
+use crate::lab::Addresses;
+
+/// Three radio blocks each way, and a gap of six.
+const RADIO_DELAY: Span = Span::from_millis(60);
+const GAP: Span = Span::from_millis(120);
+
+impl Experiment {
+    fn is_strict(&self) -> bool {
+        self.strict == Some(true)
+    }
+
+    pub(super) fn check_strict(&self) -> Result<(), Misfit> {
+        if !self.is_strict() {
+            return Ok(());
+        }
+        let methods = self.methods();
+        for method in &methods {
+            let standard = List(STANDARD_METHODS.to_vec()).show();
+            let cause =
+                format!("is {method}, which needs more than the standards have; --strict takes {standard}");
+            require(STANDARD_METHODS.contains(method), "method", cause)?;
+        }
+        let resets_all =
+            methods.contains(&Method::XidReset) && self.bearers_per_mobile.is_some_and(|it| it > 1);
+        for (is_unfit, key, cause) in [
+            (self.technologies() != [Technology::Gsm], "technologies", "must be gsm: only Gb is standard"),
+            (self.radio == Some(Radio::Dual), "radio", "must be single: a standard mobile hears one cell"),
+            (
+                resets_all,
+                "bearers-per-mobile",
+                "must be 1 for xid-reset: a standard mobile resets all its links",
+            ),
+            (self.signalled_grant.is_some(), "signalled-grant", "has no standard message"),
+            (self.duplicating.is_some(), "duplicating", "needs a mobile that hears two cells"),
+            (self.roaming.is_some(), "roaming", "cannot move a mobile: a standard BSS starts each handover"),
+            (self.nodes.is_some(), "nodes", "cannot be given the cells' identities"),
+            (
+                self.share_of(FaultKind::ForwardingReorder) > 0.0,
+                "fault",
+                "cannot reorder: a standard mobile puts nothing in order",
+            ),
+        ] {
+            require(!is_unfit, key, format!("{cause}, and --strict is on"))?;
+        }
+        Ok(())
+    }
+
+    /// Under `--strict`, with a real radio's figures for those that it leaves open.
+    pub(crate) fn with_real_delays(&self) -> Self {
+        self.with(|it| {
+            if it.is_strict() {
+                it.radio = Some(Radio::Single);
+                (it.radio_delay, it.gap) = (it.radio_delay.or(Some(RADIO_DELAY)), it.gap.or(Some(GAP)));
+            }
+        })
+    }
+
+    /// The network to emulate.
+    pub(crate) fn network(&self, amounts: &Amounts, addresses: Addresses) -> Setup {
+        let (setup, strict) = (self.setup(amounts, addresses), self.is_strict());
+        let slowness = if strict { Slowness::REAL } else { setup.slowness };
+        Setup { strict, has_identities: strict, slowness, ..setup }
+    }
+}
