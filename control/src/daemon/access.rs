@@ -29,9 +29,9 @@ const LINGER: Duration = Duration::from_millis(20);
 pub(super) fn run(path: &Path, mut whole: NodeConfig) -> Result<(), Box<dyn std::error::Error>> {
     whole.ensure_memory()?;
     let mobiles = std::mem::take(&mut whole.mobiles);
-    let config = &whole.base.clone();
+    let config = &whole.clone();
     whole.mobiles = mobiles;
-    let Config { name, address, workers, io, api, log, .. } = config;
+    let Config { name, address, workers, io, api, log, .. } = &config.base;
     let mut process =
         Process::start(Hosting { name, address: *address, workers: *workers, io, api, log: *log })?;
     let opened = process.open(config.ports())?;
@@ -57,7 +57,7 @@ enum Caller {
 struct Desk<'a> {
     node: Node,
     keeper: Keeper,
-    config: &'a Config,
+    config: &'a NodeConfig,
     journal: Journal,
     /// The last ticket given, to a caller or to a drain.
     ticket: u64,
@@ -120,7 +120,7 @@ impl Control for Desk<'_> {
                 self.draining = true;
                 self.node.wind_down();
                 self.drain.iter_mut().for_each(Drain::call_off);
-                return self.settling = Some((now + self.config.timers.completion.0 + SETTLING, answerer));
+                return self.settling = Some((now + self.config.completion().0 + SETTLING, answerer));
             }
         };
         answerer.answer(answer);
@@ -142,7 +142,7 @@ impl Drop for Desk<'_> {
 }
 
 impl<'a> Desk<'a> {
-    fn new(node: Node, keeper: Keeper, config: &'a Config) -> Self {
+    fn new(node: Node, keeper: Keeper, config: &'a NodeConfig) -> Self {
         Self {
             node,
             keeper,

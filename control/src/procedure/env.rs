@@ -20,11 +20,7 @@ use crate::model::notice::Notice;
 use crate::model::request::{Refusal, Reply, Ticket};
 use crate::policy::Technology;
 use crate::radio::{self, Signal};
-use crate::text::Span;
 use crate::ue::{Access, Bearer, Ue};
-
-/// The longest that TS 48.018 12 allows an SGSN to wait for PS-HANDOVER-COMPLETE (T14).
-const COMPLETION: Span = Span::from_secs(10);
 
 pub(crate) struct Env {
     pub now: Time,
@@ -46,9 +42,7 @@ pub(crate) struct Env {
 
 impl Env {
     pub(crate) fn new(mut config: NodeConfig, slots: Slots, random: fastrand::Rng) -> Self {
-        if config.given_timers().completion.is_none() {
-            config.timers.completion = COMPLETION;
-        }
+        config.timers.completion = config.completion();
         let itself = Peer {
             name: config.name.clone(),
             address: config.address,

@@ -6,7 +6,7 @@ use baton::Outcome;
 use baton::config::CellNumber;
 use baton::request::{Reply, Request};
 use baton::text::Span;
-use baton_engine::Method;
+use baton_engine::{Method, Time};
 use baton_wire::gtpc::{self, Message};
 
 use crate::gateways::{lost, with_apn};
@@ -14,7 +14,7 @@ use crate::rig::*;
 
 fn slow_gateway(rig: &mut Rig, by: Duration) {
     let is_request = |frame: &Frame| frame.to.ip() == GATEWAY && frame.to.port() == gtpc::PORT;
-    rig.delay = Box::new(move |frame| if is_request(frame) { by } else { Duration::ZERO });
+    rig.delay = Box::new(move |_, frame| if is_request(frame) { by } else { Duration::ZERO });
 }
 
 /// The milliseconds between the tries of a Create PDP Context that is never answered, and until it fails.
@@ -95,7 +95,7 @@ fn a_slow_radio_reserves_and_a_slow_mobile_arrives() {
     let mut rig = Rig::new();
     rig.add(spec(1, 10));
     rig.radios.gap = Some(ms(4000));
-    rig.delay = Box::new(|frame| ms(if frame.to.ip() == radio(B) { 2500 } else { 0 }));
+    rig.delay = Box::new(|_, frame| ms(if frame.to.ip() == radio(B) { 2500 } else { 0 }));
     assert_eq!(rig.hand_over(1, 20), (Outcome::Completed, None));
     rig.assert_clean([0, 1, 0]);
 }
@@ -137,4 +137,22 @@ fn a_nodes_own_stall_runs_no_timer_out() {
     rig.pause(B, ms(2000));
     let reply = rig.reply(ticket);
     assert!(matches!(reply, Ok(Reply::Handover { outcome: Outcome::Completed, .. })), "{reply:?}");
+}
+
+#[test]
+fn a_storm_that_a_gateway_takes_seconds_to_work_off_loses_no_mobile() {
+    const MOBILES: u32 = 1500;
+    let mut rig = Rig::with(|_, config| config.limits.bearers = 2048);
+    (1..=MOBILES).for_each(|number| drop(rig.add(spec(number, 12))));
+    // It reads one request a millisecond, repeats too, in the order in which they came.
+    let mut free_at = Time(0);
+    rig.delay = Box::new(move |now, frame| {
+        let is_request = frame.to == (GATEWAY, gtpc::PORT).into();
+        free_at = free_at.max(now) + ms(is_request.into());
+        if is_request { free_at.since(now) } else { Duration::ZERO }
+    });
+    (1..=MOBILES)
+        .for_each(|number| _ = rig.post(A, Request::Handover { imsi: imsi(number), cell: CellNumber(22) }));
+    rig.assert_clean([0, MOBILES.into(), 0]);
+    assert_eq!((lost(&rig, A), lost(&rig, B)), (vec![], vec![]));
 }

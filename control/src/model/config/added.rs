@@ -104,6 +104,11 @@ impl NodeConfig {
         })
     }
 
+    /// By default the longest that an SGSN may wait for PS-HANDOVER-COMPLETE (T14, TS 48.018 12).
+    pub(crate) fn completion(&self) -> Span {
+        self.given_timers().completion.unwrap_or(Span::from_secs(10))
+    }
+
     /// The timers that the file names, and those that a caller has changed from [`Timers::default`].
     pub fn given_timers(&self) -> GivenTimers {
         fn given<T: PartialEq>(named: Option<T>, value: T, default: T) -> Option<T> {

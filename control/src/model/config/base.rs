@@ -166,13 +166,13 @@ impl Default for Limits {
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default)]
 pub struct Timers {
-    /// Between tries of a signalling request.
+    /// Between tries of a signalling request. While this and `tries` have their defaults, tries back off.
     pub retransmit: Span,
     /// How often a signalling request is sent.
     pub tries: u32,
-    /// From the command until the source cancels a move that has not completed.
+    /// From the command until the source cancels a move that has not completed. The default stands for 10 s.
     pub completion: Span,
-    /// From the path switch until fresh packets stop waiting for an End Marker.
+    /// From the path switch until the target asks the source for an End Marker that has not come.
     pub marker: Span,
     /// How long uplink packets wait for an earlier one.
     pub reordering: Span,
@@ -207,7 +207,7 @@ impl Default for Timers {
 }
 
 impl Timers {
-    /// The longest that one request can take.
+    /// The longest that one request can take, unless its tries back off.
     pub fn patience(&self) -> Duration {
         self.retransmit.0 * self.tries
     }

@@ -104,7 +104,7 @@ pub(crate) struct Rig {
     /// Frames for which this is true are lost.
     pub cut: Box<dyn FnMut(&Frame) -> bool>,
     /// How much longer than a tick each frame takes.
-    pub delay: Box<dyn FnMut(&Frame) -> Duration>,
+    pub delay: Box<dyn FnMut(Time, &Frame) -> Duration>,
     delayed: Vec<(Time, Frame)>,
     paused: Option<usize>,
     /// Nothing reaches the state directories.
@@ -129,7 +129,7 @@ impl Rig {
             radios: Radios::default(),
             log: Vec::new(),
             cut: Box::new(|_| false),
-            delay: Box::new(|_| Duration::ZERO),
+            delay: Box::new(|_, _| Duration::ZERO),
             delayed: Vec::new(),
             paused: None,
             disks_stalled: false,
@@ -170,7 +170,7 @@ impl Rig {
         self.now = self.now + TICK;
         let mut sent = Vec::new();
         let now = self.now;
-        self.delayed.extend(self.in_flight.drain(..).map(|frame| (now + (self.delay)(&frame), frame)));
+        self.delayed.extend(self.in_flight.drain(..).map(|frame| (now + (self.delay)(now, &frame), frame)));
         for (_, frame) in self.delayed.extract_if(.., |(due, _)| *due <= now).collect::<Vec<_>>() {
             let node = (0..3).find(|&node| address(node) == frame.to.ip());
             match node.map(|node| &mut self.hosts[node]) {

@@ -144,7 +144,9 @@ impl Abm {
             if !self.established {
                 self.send_mode(cx, hop, Unnumbered::Sabm, Arq::offer());
             }
-            self.deadline = cx.now + cx.shared.timers.t200;
+            // Unless the config sets T200, the tries slow down, and last about as long as the standard's.
+            let (first, longest) = (cx.shared.timers.t200, cx.shared.resets.t200);
+            self.deadline = cx.now + (first * (1 << (self.tries.min(TRIES) / 6))).min(longest.max(first));
         }
         cx.wake_at(self.deadline);
     }
