@@ -270,9 +270,12 @@ impl Setup {
         }
         let (default, extra) = (Timers::default(), self.round_trip());
         let grant = self.signalled_grant.or(self.radio.grant).unwrap_or_default();
+        // In a storm that outnumbers a node's window, handovers wait for as long as a deployed node lets them.
+        let is_paced = self.storm > baton::config::Limits::default().moves as u64;
+        let completion = if is_paced { Duration::from_secs(10) } else { default.completion.0 };
         Timers {
             retransmit: Span(default.retransmit.0 + 2 * self.backhaul_delay),
-            completion: Span(default.completion.0 + self.radio.gap + grant + 10 * extra),
+            completion: Span(completion + self.radio.gap + grant + 10 * extra),
             marker: Span(default.marker.0 + 2 * self.backhaul_delay),
             reordering: Span(default.reordering.0 + extra),
             discard: Span(default.discard.0 + extra),

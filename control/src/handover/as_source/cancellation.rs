@@ -36,7 +36,8 @@ impl Source {
 
     /// Asks the radio where the UE is, until it says or the time is up.
     pub(super) fn start_recalling(&mut self, ue: &Ue, env: &mut Env) {
-        self.enter(ue, env, Stage::Recalling, env.config.timers.completion.0);
+        // Silence loses the UE, so a radio with a backlog gets as long as any other party.
+        self.enter(ue, env, Stage::Recalling, env.config.timers.completion.0.max(env.schedule.patience));
         self.recall(ue, env);
     }
 
