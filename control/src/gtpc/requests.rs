@@ -17,9 +17,6 @@ use super::sequence::Sequence;
 /// How long after its last try a gateway's acceptance is still recognised, so that it can be undone.
 const AFTERLIFE: Duration = Duration::from_secs(60);
 
-/// A slower answer says nothing more of how busy its host is.
-const SLOWEST_USUAL: Duration = Duration::from_millis(500);
-
 /// A host, a version and a sequence number.
 pub(super) type Key = (IpAddr, Version, u32);
 
@@ -150,7 +147,7 @@ impl Requests {
         };
         let Pending { request, sent, .. } = fits(&pending.request).then(|| self.remove(key))??;
         if let Some(path) = self.paths.get_mut(&(key.0, key.1)).filter(|_| request.weight() > 0) {
-            path.usual = (path.usual * 7 + now.since(sent).min(SLOWEST_USUAL)) / 8;
+            Schedule::smooth(&mut path.usual, now.since(sent));
         }
         Some((request, false))
     }

@@ -7,6 +7,9 @@ use crate::model::config::NodeConfig;
 /// A real gateway's T3-RESPONSE. Ten tries that double from 50 ms up to it last 15 s, as five at 3 s do.
 const LONGEST: Duration = Duration::from_secs(3);
 
+/// A slower answer says nothing more of how busy its host is.
+const SLOWEST_USUAL: Duration = Duration::from_millis(500);
+
 /// Doubles its intervals, unless the config sets `retransmit` or `tries`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Schedule {
@@ -37,7 +40,12 @@ impl Schedule {
         (self.first.max(2 * usual) * (1 << (sent - 1).min(8))).min(self.longest)
     }
 
-    /// The same for a message to a radio, which has waited so long already. It is at least `least`.
+    /// Takes one more answer's time into how long a host's answers usually take.
+    pub(crate) fn smooth(usual: &mut Duration, took: Duration) {
+        *usual = (*usual * 7 + took.min(SLOWEST_USUAL)) / 8;
+    }
+
+    /// The wait before a message to a radio is repeated, once it has waited so long already. It is at least `least`.
     pub(crate) fn after(&self, waited: Duration, least: Duration) -> Duration {
         waited.min(self.longest).max(least)
     }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use baton_engine::Time;
 
+use crate::gtpc::Schedule;
 use crate::procedure::Env;
 use crate::ue::Ue;
 
@@ -40,10 +41,18 @@ impl Clock {
         self.wake(ue, env, self.limit.since(env.now));
     }
 
-    /// Wakes to repeat a message: after `least`, or later once the stage has lasted a while.
+    /// Wakes to repeat a message: after `least`, or later once the stage has lasted a while or if the
+    /// radio has a backlog.
     pub(super) fn wake_to_repeat(&mut self, ue: &Ue, env: &mut Env, least: Duration) {
+        let least = least.max(env.schedule.interval(1, env.usual.get(&ue.cell).copied().unwrap_or_default()));
         let backed_off = env.schedule.after(self.elapsed(env), least);
         self.wake(ue, env, backed_off.min(self.limit.since(env.now).max(least)));
+    }
+
+    /// The radio has answered the message with which the stage began.
+    pub(super) fn answered(&self, ue: &Ue, env: &mut Env) {
+        let took = self.elapsed(env);
+        Schedule::smooth(env.usual.entry(ue.cell).or_default(), took);
     }
 
     /// Leaves out a time in which the node did not run.

@@ -29,6 +29,8 @@ pub(crate) struct Env {
     /// Cells that must be sent nothing.
     pub blocked: HashSet<CellNumber>,
     pub schedule: Schedule,
+    /// How long each cell's radio usually takes to answer.
+    pub usual: HashMap<CellNumber, Duration>,
     /// The version of the format that each peer has agreed to, by its place.
     pub versions: Vec<peer::Version>,
     pub hosts: Hosts,
@@ -54,6 +56,7 @@ impl Env {
         Self {
             now: Time(0),
             schedule: Schedule::of(&config),
+            usual: HashMap::default(),
             versions: vec![peer::Version::OWN; config.peers.len() + 1],
             cells: config.cells.iter().map(|cell| (cell.id, cell.clone())).collect(),
             blocked: HashSet::default(),

@@ -23,7 +23,7 @@ impl Source {
             self.clock.begin(env, env.config.timers.completion.0 + env.slack(self.peer) * 2);
             self.commanded = env.cells.get(&ue.cell).is_some_and(|cell| cell.standard_only);
             self.command(ue, env);
-            self.clock.wake(ue, env, env.schedule.first);
+            self.clock.wake_to_repeat(ue, env, env.schedule.first);
             self.stop_bearers(ue, env);
         }
     }

@@ -71,7 +71,9 @@ impl Source {
                 }
             }
             (Commanded, Input::Radio(radio::Message::Commanded)) => {
-                self.commanded = true;
+                if !std::mem::replace(&mut self.commanded, true) && !self.complete {
+                    self.clock.answered(ue, env);
+                }
                 self.stop_bearers(ue, env);
             }
             (Commanded, Input::Radio(radio::Message::Required { .. })) => self.command(ue, env),

@@ -74,8 +74,9 @@ impl Target {
         // Later than the source's own timer, so that it is the source that cancels.
         let timers = env.config.timers;
         let source_takes = timers.completion.0 + env.schedule.patience + env.schedule.brief * 2;
+        self.clock.answered(ue, env);
         self.stage = Stage::Awaiting;
         self.clock.begin(env, source_takes + env.slack(self.peer) * 4);
-        self.clock.wake(ue, env, timers.poll());
+        self.clock.wake_to_repeat(ue, env, timers.poll());
     }
 }
