@@ -109,7 +109,7 @@ pub(crate) enum Exchange {
     IndirectTunnel,
     SnStatus,
     Ask(u8),
-    /// Whether the target is still at work.
+    /// Whether the other node is still at work.
     Progress,
     Cancel,
     /// For the bearers in this range.

@@ -156,6 +156,7 @@ impl Node {
         if self.env.cells.get(&cell).is_none_or(|cell| cell.radio != Some(sender)) {
             return self.env.count("wrong_sender");
         }
+        self.env.heard.extend(attempt.map(|_| (cell, self.env.now)));
         let owner = self.contexts.by_radio(cell, tlli.into()).map(|context| context.ue.owner);
         let Some(Context { ue, procedure, .. }) = owner.and_then(|owner| self.contexts.get_mut(owner)) else {
             // A source is gone by the time that its radio confirms the release.

@@ -31,6 +31,8 @@ pub(crate) struct Env {
     pub schedule: Schedule,
     /// How long each cell's radio usually takes to answer.
     pub usual: HashMap<CellNumber, Duration>,
+    /// When each cell's radio was last heard, if it is one that reports a UE's departure.
+    pub heard: HashMap<CellNumber, Time>,
     /// The version of the format that each peer has agreed to, by its place.
     pub versions: Vec<peer::Version>,
     pub hosts: Hosts,
@@ -57,6 +59,7 @@ impl Env {
             now: Time(0),
             schedule: Schedule::of(&config),
             usual: HashMap::default(),
+            heard: HashMap::default(),
             versions: vec![peer::Version::OWN; config.peers.len() + 1],
             cells: config.cells.iter().map(|cell| (cell.id, cell.clone())).collect(),
             blocked: HashSet::default(),

@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
-use baton::Outcome;
 use baton::config::CellNumber;
+use baton::radio::{self, Signal};
 use baton::request::{Reply, Request};
 use baton::text::Span;
-use baton_engine::{Method, Time};
+use baton::{Notice, Outcome};
+use baton_engine::{Attempt, Method, Time};
 use baton_wire::gtpc::{self, Message};
+use baton_wire::{Tlli, ns};
 
 use crate::gateways::{lost, with_apn};
 use crate::rig::*;
@@ -155,4 +157,32 @@ fn a_storm_that_a_gateway_takes_seconds_to_work_off_loses_no_mobile() {
         .for_each(|number| _ = rig.post(A, Request::Handover { imsi: imsi(number), cell: CellNumber(22) }));
     rig.assert_clean([0, MOBILES.into(), 0]);
     assert_eq!((lost(&rig, A), lost(&rig, B)), (vec![], vec![]));
+}
+
+#[test]
+fn uplink_that_is_seconds_behind_in_the_source_radios_backlog_is_waited_for() {
+    let mut rig = Rig::new();
+    let view = rig.add(spec(1, 10));
+    let other = Signal {
+        cell: view.cell,
+        tlli: Tlli(1),
+        attempt: Some(Attempt(1)),
+        message: radio::Message::Released,
+    };
+    let chatter = Frame::new(radio(A), address(A), ns::PORT, &other.to_gb(1).unwrap());
+    let prompt = chatter.clone();
+    rig.delay =
+        Box::new(move |_, frame| ms(if frame.from.ip() == radio(A) && *frame != prompt { 7000 } else { 0 }));
+    let uplink = rig.radios.mobile(1).uplink(0, b"up");
+    rig.send(uplink);
+    assert_eq!(rig.hand_over(1, 20).0, Outcome::Completed);
+    for _ in 0..16 {
+        rig.send(chatter.clone());
+        rig.run(ms(500));
+    }
+    assert_eq!(rig.gateway.sessions[&1].uplink, [b"up"]);
+    assert!(matches!(
+        rig.notices[B][..],
+        [Notice::Handover { outcome: Outcome::Completed, cause: None, .. }]
+    ));
 }

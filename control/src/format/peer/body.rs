@@ -26,8 +26,8 @@ pub(crate) enum Body {
     Admission(Admission),
     /// In any refusal: why.
     Refusal(String),
-    /// In Forward Context from the source, or its acknowledgement of `Ask`. With no bearer, it asks whether
-    /// the target is still at work.
+    /// In Forward Context from the source, or its acknowledgement of `Ask`. With no bearer, from either node,
+    /// it asks whether the other is still at work.
     SnStatus(Attempt, Vec<SnStatus>),
     /// In Forward Context from the target: the number that a lost marker carried.
     Ask(Attempt, u8),

@@ -51,7 +51,10 @@ impl Source {
     /// Repeats the command, which a radio answers with whatever it has already reported.
     pub(super) fn remind(&mut self, ue: &Ue, env: &mut Env) {
         let timers = env.config.timers;
-        if self.clock.is_in_time(env) {
+        // A radio that is still heard is only behind, and the UE's last uplink is behind with it.
+        let is_heard = env.heard.get(&ue.cell).is_some_and(|&at| env.now < at + env.schedule.brief);
+        let is_behind = self.complete && is_heard && self.clock.elapsed(env) < env.schedule.patience;
+        if self.clock.is_in_time(env) || is_behind {
             // The first alarm is set before it is known whether the radio will answer.
             let is_first = self.clock.elapsed(env) < timers.poll();
             if (!self.commanded || !is_first) && !env.is_standard_bss(ue.cell) {
@@ -128,6 +131,16 @@ impl Source {
             {
                 self.bearers[usize::from(place)].asker = Some(caller);
                 env.step(ue.bearers[usize::from(place)].id, Step::Query);
+            }
+            (Message::ForwardContext { .. }, Body::SnStatus(..))
+                if !self.bearers.iter().all(|bearer| bearer.stopped) =>
+            {
+                env.respond(
+                    caller,
+                    self.teid,
+                    Message::ForwardContextAck { cause: GtpCause::Accepted },
+                    Body::None,
+                )
             }
             _ => env.reject(caller, message, GtpCause::ContextNotFound, Body::None),
         }

@@ -76,7 +76,9 @@ impl Source {
                 }
                 self.stop_bearers(ue, env);
             }
-            (Commanded, Input::Radio(radio::Message::Required { .. })) => self.command(ue, env),
+            (Commanded, Input::Radio(radio::Message::Required { .. })) if !self.complete => {
+                self.command(ue, env)
+            }
             (Commanded, Input::Timer) => self.remind(ue, env),
 
             // A standard BSS cannot call the MS back.

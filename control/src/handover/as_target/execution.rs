@@ -66,9 +66,20 @@ impl Target {
 
     /// The source needs Complete, its radio's report, and then to get its status and its last packets through.
     pub(super) fn expect_source(&mut self, ue: &Ue, env: &mut Env) {
-        let three_steps = (env.schedule.brief + env.slack(self.peer)) * 3;
-        self.clock.begin(env, three_steps + env.config.timers.marker.0);
+        // The last step is left for `doubt_source`, which no token could carry.
+        self.is_doubtful = self.peer.is_by_token();
+        let steps = (env.schedule.brief + env.slack(self.peer)) * if self.is_doubtful { 3 } else { 2 };
+        self.clock.begin(env, steps + env.config.timers.marker.0);
         self.clock.wake(ue, env, env.schedule.first);
+    }
+
+    /// Asks whether the source still waits for its radio, before doing without it.
+    pub(super) fn doubt_source(&mut self, ue: &Ue, env: &mut Env) {
+        let message = Message::ForwardContext { bearers: Default::default() };
+        env.ask(ue, self.source, Exchange::Progress, message, Body::SnStatus(self.attempt, Vec::new()));
+        self.is_doubtful = true;
+        self.clock.begin(env, env.schedule.brief);
+        self.clock.wake_at_limit(ue, env);
     }
 
     pub(super) fn switched(

@@ -71,6 +71,11 @@ impl Target {
             }
             (Arrived, Input::Timer) if in_time => self.clock.wake_at_limit(ue, env),
             (Arrived, Input::Timer) if self.unswitched > 0 => self.clock.wake(ue, env, timers.poll()),
+            (Arrived, Input::Timer) if !self.is_doubtful && !self.is_orphan => self.doubt_source(ue, env),
+            (
+                Arrived,
+                Input::Response(Exchange::Progress, Some((Message::ForwardContextAck { cause }, _))),
+            ) if cause.is_accepted() && !self.is_orphan => self.expect_source(ue, env),
             (Arrived, Input::Timer) => {
                 env.step_all(ue, || Step::GiveUp);
                 self.stage = GivenUp;

@@ -41,6 +41,8 @@ pub(crate) struct Target {
     pub(super) transfer: Option<Transfer>,
     pub(super) stage: Stage,
     pub(super) reported: bool,
+    /// The source has been asked whether it is still at work, and has not said so.
+    pub(super) is_doubtful: bool,
     pub(super) unsettled: usize,
     /// Requests to switch the path that await their responses.
     pub(super) unswitched: usize,
@@ -70,6 +72,7 @@ impl Target {
             transfer: ForBss::decode(&relocation.bss).transfer,
             stage: Stage::Reserving(caller),
             reported: false,
+            is_doubtful: false,
             unswitched: 0,
             clock: Clock::STOPPED,
         })

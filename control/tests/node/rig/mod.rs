@@ -94,6 +94,8 @@ pub(crate) fn neighbours(node: usize) -> Neighbours {
     Neighbours::direct(&[address(node)], 2000)
 }
 
+type Delay = Box<dyn FnMut(Time, &Frame) -> Duration>;
+
 pub(crate) struct Rig {
     pub now: Time,
     pub hosts: [Option<Host>; 3],
@@ -104,7 +106,7 @@ pub(crate) struct Rig {
     /// Frames for which this is true are lost.
     pub cut: Box<dyn FnMut(&Frame) -> bool>,
     /// How much longer than a tick each frame takes.
-    pub delay: Box<dyn FnMut(Time, &Frame) -> Duration>,
+    pub delay: Delay,
     delayed: Vec<(Time, Frame)>,
     paused: Option<usize>,
     /// Nothing reaches the state directories.
