@@ -1,12 +1,7 @@
 //! The figures of each class of traffic.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
-use super::figures::Table;
-use super::percentile::Percentile::{P50, P99};
-use super::words::{count, rate};
 use crate::load::{ClassScore, Histogram, Phases, Summary};
 
 /// The counts mean what the whole report's do.
@@ -61,18 +56,5 @@ impl Class {
             jitter_ns: jitter.summary(),
             ..self
         }
-    }
-}
-
-pub(super) fn table(classes: &BTreeMap<String, Class>) -> Table {
-    let row = |(name, class): (&String, &Class)| {
-        let counts =
-            [name.clone(), class.method.clone(), rate(class.gbps), count(class.offered), count(class.lost)];
-        let times = [class.latency_ns.all, class.jitter_ns].map(|times| [times.show(P50), times.show(P99)]);
-        counts.into_iter().chain(times.into_iter().flatten()).collect()
-    };
-    Table {
-        head: vec!["class", "method", "rate", "offered", "lost", "p50", "p99", "jitter p50", "jitter p99"],
-        rows: classes.iter().map(row).collect(),
     }
 }

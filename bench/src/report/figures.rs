@@ -1,8 +1,11 @@
 //! Tables and phrases, the same in the terminal and on the page.
 
+use std::collections::BTreeMap;
+
+use super::classes::Class;
 use super::fields::{Extent, Report, Search, Spread};
 use super::gateway::{Gateway, HandoverStep};
-use super::percentile::Percentile::{self, P50, P99_9};
+use super::percentile::Percentile::{self, P50, P99, P99_9};
 use super::record::Record;
 use super::words::{ABSENT, UNSURE, bytes, count, counted, rate, ratio, time};
 use crate::load::Summary;
@@ -171,5 +174,18 @@ impl Gateway {
         };
         let rows = self.handover_search.iter().flat_map(|search| &search.steps).map(row).collect();
         Table { head: vec!["handovers a second", "result"], rows }
+    }
+}
+
+pub(super) fn classes(classes: &BTreeMap<String, Class>) -> Table {
+    let row = |(name, class): (&String, &Class)| {
+        let counts =
+            [name.clone(), class.method.clone(), rate(class.gbps), count(class.offered), count(class.lost)];
+        let times = [class.latency_ns.all, class.jitter_ns].map(|times| [times.show(P50), times.show(P99)]);
+        counts.into_iter().chain(times.into_iter().flatten()).collect()
+    };
+    Table {
+        head: vec!["class", "method", "rate", "offered", "lost", "p50", "p99", "jitter p50", "jitter p99"],
+        rows: classes.iter().map(row).collect(),
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::fields::{Report, Spread};
-use super::figures::Table;
+use super::figures::{self, Table};
 use super::gateway::Gateway;
 use super::percentile::Percentile::P99_9;
 use super::record::Record;
@@ -41,7 +41,7 @@ impl fmt::Display for Record {
         );
         let mut blocks = vec![verdict];
         blocks.extend(self.spread.iter().map(|spread| aligned(&spread.table())));
-        blocks.push(aligned(&super::classes::table(&self.classes)));
+        blocks.push(aligned(&figures::classes(&self.classes)));
         blocks.push(aligned(&latency));
         blocks.push(aligned(&Table::of_summaries("latency, no stall", &self.quiet_latency_ns.named())));
         blocks.push(aligned(&Table::of_summaries("residence", &self.residence_ns.named())));

@@ -4,9 +4,8 @@ use super::markup::{Markup, aside, bars, definitions, each, html, section, table
 use super::plot::{Axis, Marker, Series, percentiles, plot};
 use super::{gateway, sequence};
 use crate::load::{Phases, Summary};
-use crate::report::classes;
 use crate::report::fields::{Report, Roaming, Search};
-use crate::report::figures::Table;
+use crate::report::figures::{self, Table};
 use crate::report::machine::Machine;
 use crate::report::record::Record;
 use crate::report::words::{bytes, count, most_first, packet_rate, rate, time};
@@ -26,7 +25,7 @@ pub(super) fn all(report: &Record) -> Markup {
         section(
             "Classes of traffic",
             "Jitter is the difference between the latencies of two packets in a row on one bearer.",
-            [table(&classes::table(&report.classes))],
+            [table(&figures::classes(&report.classes))],
         ),
         latency(report),
         residence(report),
