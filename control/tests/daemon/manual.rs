@@ -29,7 +29,9 @@ fn every_route_and_metric_is_listed() {
         .lines()
         .filter(|line| !line.starts_with('#'))
     {
-        assert!(API.contains(&format!("`{}`", sample.split(['{', ' ']).next().unwrap())), "{sample}");
+        let name = sample.split(['{', ' ']).next().unwrap();
+        let histogram = ["_sum", "_count", "_bucket"].iter().find_map(|part| name.strip_suffix(part));
+        assert!(API.contains(&format!("`{}`", histogram.unwrap_or(name))), "{sample}");
     }
 }
 
