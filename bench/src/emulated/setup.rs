@@ -242,7 +242,7 @@ impl Setup {
 
     /// The hosts that the emulator plays.
     pub(crate) fn hosts(&self) -> Vec<Host> {
-        let relays = (0..if self.status_relay { self.nodes.len() as u8 } else { 1 }).map(Host::Relay);
+        let relays = (0..self.relays()).map(Host::Relay);
         let radios = (0..(cells::RADIOS * self.nodes.len() * self.technologies.len()) as u8).map(Host::Radio);
         [Host::Gateway(0), Host::Gateway(1)].into_iter().chain(relays).chain(radios).collect()
     }
@@ -254,7 +254,12 @@ impl Setup {
 
     /// The relay's address for whatever is to reach this node.
     pub(crate) fn relay(&self, node: usize) -> IpAddr {
-        self.addresses.of(Host::Relay(node as u8))
+        self.addresses.of(Host::Relay(node as u8 % self.relays()))
+    }
+
+    /// Two nodes share one address, as their lab configs say: what one sends there is for the other.
+    fn relays(&self) -> u8 {
+        if self.status_relay && self.nodes.len() > 2 { self.nodes.len() as u8 } else { 1 }
     }
 
     /// The longest that a message and its answer take beyond processing.

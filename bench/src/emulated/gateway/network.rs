@@ -130,11 +130,12 @@ impl Core {
     }
 }
 
-/// The relay has an address for each node. What is sent to one goes on to that node, from the sender's.
+/// What is sent to the relay's address for a node goes on to that node, from its address for the sender.
 fn relay(env: &mut Env, datagram: &Datagram, payload: &[u8]) -> Option<()> {
     let (setup, port) = (&env.setup, datagram.destination_port);
     let from = setup.nodes.iter().position(|&node| node == datagram.source)?;
-    let to = (0..setup.nodes.len()).find(|&node| setup.relay(node) == datagram.destination)?;
+    let to =
+        (0..setup.nodes.len()).find(|&node| node != from && setup.relay(node) == datagram.destination)?;
     let (from, to) = (SocketAddr::new(setup.relay(from), port), SocketAddr::new(setup.nodes[to], port));
     env.net.send(from, to, payload.to_vec(), None);
     Some(())
