@@ -51,6 +51,7 @@ pub(super) fn most_handovers(keys: &GatewayKeys, runner: Runner) -> Result<Trial
     ensure!(!span.is_zero(), "--duration is too short beside --gap for a rate of handovers");
     let (mut bracket, mut search) = (Bracket::default(), HandoverSearch::default());
     let (mut first, mut factor, mut best, mut limit) = (None, 1.0, None, String::new());
+    let mut deadline = duration + keys.patience();
     let (mut best, is_judged) = loop {
         let trial = match (attempt(&load, runner), best.take_if(|_| bracket.passed.is_some())) {
             // What has passed stands, even if more was too much for the gateway.
@@ -66,9 +67,13 @@ pub(super) fn most_handovers(keys: &GatewayKeys, runner: Runner) -> Result<Trial
         let is_judged = !matches!(showing(&trial), Showing::Noisy(_) | Showing::Brief(_));
         let handovers = trial.experiment.handovers.unwrap_or(1);
         let rate = handovers as f64 / span.as_secs_f64();
-        let reason = shortfall(&trial, duration + keys.patience());
+        let reason = shortfall(&trial, deadline);
         eprintln!("{rate:>9.0} handovers a second  {}", reason.as_deref().unwrap_or("passed"));
         let passed = reason.is_none();
+        if passed && bracket.passed.is_none() {
+            // A higher rate that ends over 5% later than this one was offered, but not kept up with.
+            deadline = deadline.min(trial.moving + span.div_f64(handovers.max(1) as f64) + span / 20);
+        }
         (search.rate, limit) = (if passed { rate } else { search.rate }, reason.clone().unwrap_or(limit));
         search.steps.push(HandoverStep { rate, passed, reason });
         let (next, first) = (bracket.next(factor, passed), *first.get_or_insert(handovers) as f64);

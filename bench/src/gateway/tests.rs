@@ -310,6 +310,21 @@ fn a_gateway_that_advertises_nothing_is_given_its_tunnels_and_asked_for_no_marke
 }
 
 #[test]
+fn a_search_reports_no_rate_of_handovers_that_was_only_offered() {
+    // Four sessions with a gap of 20 ms make 200 handovers a second at most, whatever is asked of them.
+    let runner = |load: &Experiment| {
+        let mut setup = Setup { rate: Rate::Packets(200), ..Setup::new(Role::SgwU, PathSwitch) };
+        (setup.plan.sessions, setup.plan.handovers) = (4, load.handovers.unwrap());
+        Ok(Trial { experiment: load.clone(), ..trial(&setup, |_| {}, Box::new(passing))? })
+    };
+    let mut keys = GatewayKeys::default();
+    (keys.handovers, keys.duration, keys.gap) = (Some(80), Some(Span::from_secs(1)), Some(Span(20 * MS)));
+    let record = most_handovers(&keys, &runner).unwrap().record;
+    let search = of(&record).handover_search.as_ref().unwrap();
+    assert!((180.0..215.0).contains(&search.rate), "{search:?}");
+}
+
+#[test]
 fn a_search_finds_how_many_handovers_a_gateway_can_take() {
     let runner = |load: &Experiment| {
         let mut setup = Setup { rate: Rate::Packets(200), ..Setup::new(Role::SgwU, PathSwitch) };
