@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use baton_cipher::prefetch;
 use baton_engine::Time;
 
 use super::phase::Phase;
@@ -53,6 +54,11 @@ impl<N: Copy> Ledger<N> {
         self.owed.push_back(packet);
     }
 
+    /// Starts to fetch the place of the next offer, if nothing is owed.
+    pub(crate) fn prefetch(&self) {
+        self.owed.as_slices().0.first_chunk::<0>().into_iter().for_each(prefetch);
+    }
+
     pub(crate) fn find(&mut self, id: PacketId) -> Option<&mut Offered<N>> {
         let place = self.owed.binary_search_by_key(&id, |packet| packet.id).ok()?;
         self.owed.get_mut(place)
@@ -79,6 +85,10 @@ impl<N: Copy> Ledger<N> {
             let (awaited, packet) = (self.owed[0], self.owed[place]);
             self.missed.extend(self.owed.drain(..place));
             self.owed.pop_front();
+            if self.owed.is_empty() {
+                // Starts the ring again, so that a flow with one packet on its way keeps to one cache line.
+                self.owed.clear();
+            }
             for old in self.missed.drain(..self.missed.len().saturating_sub(MISSED)) {
                 self.forgotten = (self.forgotten.0 + 1, self.forgotten.1 + u64::from(old.struck));
             }

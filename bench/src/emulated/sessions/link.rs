@@ -63,8 +63,9 @@ impl Link {
         }
     }
 
-    pub(crate) fn has_room(&mut self) -> bool {
-        self.port.pool().available() > RESERVE
+    /// How many more packets may be offered.
+    pub(crate) fn room(&mut self) -> usize {
+        self.port.pool().available().saturating_sub(RESERVE)
     }
 
     /// Queues a UDP datagram whose `len` octets `write` fills, and returns its frame.

@@ -3,6 +3,7 @@
 use std::iter::Peekable;
 use std::time::Duration;
 
+use baton_cipher::prefetch;
 use baton_engine::{BURST, Time};
 
 use super::dispatch::{Received, dispatch};
@@ -27,6 +28,7 @@ pub(crate) struct Parties {
     env: Env,
     sessions: Vec<Session>,
     load: Peekable<Box<dyn Iterator<Item = Due> + Send>>,
+    burst: Vec<Due>,
     start: Time,
     /// The sessions in the order that they move.
     round: Vec<u32>,
@@ -64,6 +66,7 @@ impl Parties {
             },
             sessions: (0..plan.sessions).map(Session::new).collect(),
             load: load.peekable(),
+            burst: Vec::with_capacity(BURST),
             start: Time::NEVER,
             waiting: vec![0; round.len()],
             round,
@@ -137,7 +140,7 @@ impl Parties {
             self.move_if_free(index);
         }
         let moved = (0..BURST).map_while(|_| self.come_due()).count();
-        rung + moved + (0..BURST).map_while(|_| self.offer()).count() > 0
+        rung + moved + self.offer() > 0
     }
 
     fn ring(&mut self, backlogged: bool) -> Option<()> {
@@ -166,13 +169,19 @@ impl Parties {
         }
     }
 
-    fn offer(&mut self) -> Option<()> {
+    /// Offers up to a burst of packets, a stage at a time so that their sessions' cache misses overlap.
+    fn offer(&mut self) -> usize {
         let (start, env) = (self.start, &mut self.env);
-        let Due { at, id, bearer, direction } =
-            self.load.next_if(|due| start + due.at <= env.now && env.link.has_room())?;
-        env.tally.generator_lag.record(nanos(env.now.since(start + at)));
-        self.sessions[bearer].offer(env, id, start + at, direction);
-        Some(())
+        let due = std::iter::from_fn(|| self.load.next_if(|due| start + due.at <= env.now));
+        let room = env.link.room().min(BURST);
+        self.burst.extend(due.take(room).inspect(|due| prefetch(&self.sessions[due.bearer])));
+        self.burst.iter().for_each(|due| self.sessions[due.bearer].prefetch_ledger(due.direction));
+        let offered = self.burst.len();
+        for Due { at, id, bearer, direction } in self.burst.drain(..) {
+            env.tally.generator_lag.record(nanos(env.now.since(start + at)));
+            self.sessions[bearer].offer(env, id, start + at, direction);
+        }
+        offered
     }
 
     fn next_handover(&self) -> Time {

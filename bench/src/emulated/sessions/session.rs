@@ -133,6 +133,10 @@ impl Session {
         plan.endpoint(Tunnel { session: self.index, leg: (self.leg as u8).wrapping_sub(age), carries })
     }
 
+    pub(super) fn prefetch_ledger(&self, direction: Direction) {
+        self.streams[place(direction)].ledger.prefetch();
+    }
+
     pub(super) fn offer(&mut self, env: &mut Env, id: PacketId, due: Time, direction: Direction) {
         let packet = Offered { id, due, phase: self.phase, struck: false, note: () };
         env.tally.score.offer(&mut self.streams[place(direction)].ledger, packet);
