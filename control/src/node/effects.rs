@@ -18,8 +18,11 @@ impl Node {
     pub(super) fn drain(&mut self) {
         loop {
             self.workers.route_new(&self.env.hosts);
-            self.agenda.extend(self.env.effects.drain(..).rev());
-            let Some(effect) = self.agenda.pop() else { break };
+            // Effects are large, so the first goes straight to its turn.
+            if self.env.effects.len() > 1 {
+                self.agenda.extend(self.env.effects.drain(1..).rev());
+            }
+            let Some(effect) = self.env.effects.pop().or_else(|| self.agenda.pop()) else { break };
             self.carry_out(effect);
         }
         // A large request leaves these large.
