@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use baton_wire::gtpc::{self, Pdu};
-use zeroize::Zeroizing;
+use zeroize::{Zeroize, Zeroizing};
 
 use super::parties::PeerId;
 use super::seal::{OVERHEAD, Peers};
@@ -35,13 +35,20 @@ pub(super) fn write(pdu: &Pdu, body: &Body) -> Vec<u8> {
     datagram[..written.unwrap_or(0)].to_vec()
 }
 
+/// It may hold keys. Wiping is slow, so only as much of the stack is wiped as was written.
+fn write_body(envelope: &Envelope<&Body>) -> Option<Vec<u8>> {
+    let mut room = [0; MAX_LEN];
+    let body = envelope.write(&mut room[..]).map(|body| body.to_vec());
+    room[..body.as_ref().map_or(MAX_LEN, Vec::len)].zeroize();
+    body
+}
+
 impl Letter {
     pub(super) fn new(to: SocketAddr, peer: Option<PeerId>, pdu: Pdu, envelope: &Envelope<&Body>) -> Self {
-        let mut room = Zeroizing::new([0; MAX_LEN]);
-        let body = peer.and_then(|_| envelope.write(&mut room[..])).map(|body| body.to_vec());
-        let body = Zeroizing::new(body.unwrap_or_default());
-        let private = vec![0; if peer.is_some() { OVERHEAD + body.len() } else { 0 }];
-        Self { to, peer, datagram: write(&Pdu { private: &private, ..pdu }, envelope.body), body }
+        static ROOM_FOR_SEAL: [u8; OVERHEAD + MAX_LEN] = [0; _];
+        let body = Zeroizing::new(peer.and_then(|_| write_body(envelope)).unwrap_or_default());
+        let private = &ROOM_FOR_SEAL[..if peer.is_some() { OVERHEAD + body.len() } else { 0 }];
+        Self { to, peer, datagram: write(&Pdu { private, ..pdu }, envelope.body), body }
     }
 
     pub(super) fn number(&mut self, sequence: u32) {

@@ -18,7 +18,7 @@ impl Node {
     pub(super) fn drain(&mut self) {
         loop {
             self.workers.route_new(&self.env.hosts);
-            // Effects are large, so the first goes straight to its turn.
+            // The first goes straight to its turn.
             if self.env.effects.len() > 1 {
                 self.agenda.extend(self.env.effects.drain(1..).rev());
             }
@@ -35,7 +35,7 @@ impl Node {
         match effect {
             Effect::Step(bearer, step) => {
                 self.capture.follow(env, workers, bearer, &step);
-                workers.step(bearer, step);
+                workers.step(bearer, *step);
             }
             Effect::Mobility(bearer, change) => workers.change(bearer, change),
             Effect::Alias(teid, bearer) => workers.command_all(|| Command::Alias { teid, bearer }),

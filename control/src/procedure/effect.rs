@@ -17,8 +17,8 @@ use crate::model::request::{Refusal, Reply, Ticket};
 
 /// The node carries these out in order. What one of them causes comes before the next.
 pub(crate) enum Effect {
-    /// Commands a bearer's worker.
-    Step(BearerId, Step),
+    /// Commands a bearer's worker. Unboxed, a step would make every effect several times as large.
+    Step(BearerId, Box<Step>),
     /// Tells a bearer's worker where its MS is, or whether it listens.
     Mobility(BearerId, Mobility),
     /// Gives a bearer a TEID of the operator's choice, or takes it away.

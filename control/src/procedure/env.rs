@@ -151,7 +151,7 @@ impl Env {
     }
 
     pub(crate) fn step(&mut self, bearer: BearerId, step: Step) {
-        self.push(Effect::Step(bearer, step));
+        self.push(Effect::Step(bearer, Box::new(step)));
     }
 
     pub(crate) fn step_all(&mut self, ue: &Ue, step: impl Fn() -> Step) {

@@ -93,11 +93,16 @@ impl<M: Machine> Handle<M> {
         self.taps.pop().ok()
     }
 
+    /// Orders are large, so this and `offer` are inlined, and one is built where it will lie.
+    #[inline(always)]
     fn order(&mut self, order: Order<M::Command>, payload: &[u8]) {
         let refused = if self.waiting.is_empty() { self.offer(order, payload) } else { Some(order) };
-        self.waiting.extend(refused.map(|order| (order, payload.to_vec())));
+        if let Some(order) = refused {
+            self.waiting.push_back((order, payload.to_vec()));
+        }
     }
 
+    #[inline(always)]
     fn offer(&mut self, order: Order<M::Command>, payload: &[u8]) -> Option<Order<M::Command>> {
         if self.orders.is_full()
             || matches!(order, Order::Signal { .. }) && !self.outgoing.push(payload, Interface::default())
