@@ -241,10 +241,10 @@ impl Play<'_> {
         let aftermath = Aftermath {
             nodes,
             mobiles: (0..self.case.setup.mobiles()).map(standing).collect(),
-            leaks_buffers: hosts
-                .iter_mut()
-                .flat_map(|host| &mut host.ports)
-                .any(|port| port.pool().available() != BUFFERS),
+            leaks_buffers: hosts.iter_mut().any(|host| {
+                let free: usize = host.ports.iter_mut().map(|port| port.pool().available()).sum();
+                free != host.ports.len() * BUFFERS
+            }),
             ledgers: hosts.iter().map(Host::ledgers).collect(),
             tally: world.finish(),
             watch: self.watch,

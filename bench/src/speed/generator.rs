@@ -14,9 +14,9 @@ use fastrand::Rng;
 
 use super::node::{self, Neighbour};
 
-const FRAME_LEN: usize = 128;
+pub(super) const FRAME_LEN: usize = 128;
 /// Ethernet, IPv4 and UDP.
-const OUTER_LEN: usize = 42;
+pub(super) const OUTER_LEN: usize = 42;
 const DESTINATION: Range<usize> = 30..34;
 const TUNNEL: Range<usize> = FRAME_LEN - 4..FRAME_LEN;
 

@@ -47,11 +47,6 @@ impl Neighbour {
         PathId(self as u16)
     }
 
-    pub(super) fn route(self) -> Result<Route> {
-        let template = Template::new(NODE_MAC, NEIGHBOUR_MAC, None, address(), self.address())?;
-        Ok(Route { template, interface: Interface(0), mtu: MTU, local: false })
-    }
-
     /// Makes `frame` a GTP-U message from this neighbour to the node.
     pub(super) fn write(self, frame: &mut Vec<u8>, header: Header, payload: &[u8]) -> Result<()> {
         let outer = Template::new(NEIGHBOUR_MAC, NODE_MAC, None, self.address(), address())?;
@@ -60,6 +55,11 @@ impl Neighbour {
         frame.extend_from_slice(payload);
         Ok(outer.emit(frame, gtpu::PORT, gtpu::PORT, 0)?)
     }
+}
+
+pub(super) fn route_to(remote: IpAddr) -> Result<Route> {
+    let template = Template::new(NODE_MAC, NEIGHBOUR_MAC, None, address(), remote)?;
+    Ok(Route { template, interface: Interface(0), mtu: MTU, local: false })
 }
 
 pub(super) fn bearer(index: usize) -> BearerId {
@@ -96,27 +96,54 @@ impl Node {
         bearers: usize,
         store_bytes: usize,
     ) -> Result<Self> {
-        let engine = Engine::new(Settings {
-            worker: 0,
-            workers: 1,
-            bearers,
-            aliases: 0,
-            paths: Neighbour::ALL.len(),
-            store_bytes,
-            held_per_bearer: 1024,
-            fragments: 1,
-            kernel,
-            timers: Timers::default(),
-        })?;
-        let (mut workers, mut handles) = baton_io::workers(vec![engine], 1024);
-        let mut node =
-            Self { worker: workers.remove(0), handle: handles.remove(0), port, origin: Instant::now() };
-        for neighbour in Neighbour::ALL {
-            let (path, remote) = (neighbour.path(), neighbour.address());
-            node.handle.command(Command::Route { path, remote, route: Some(neighbour.route()?) });
-        }
-        node.settle();
-        Ok(node)
+        Ok(Self::workers(vec![port], kernel, bearers, store_bytes)?.remove(0))
+    }
+
+    /// One for each port, with room for `bearers` on each.
+    pub(super) fn workers(
+        ports: Vec<Box<dyn Port>>,
+        kernel: Kernel,
+        bearers: usize,
+        store_bytes: usize,
+    ) -> Result<Vec<Self>> {
+        let engine = |worker| {
+            Engine::new(Settings {
+                worker,
+                workers: ports.len(),
+                bearers,
+                aliases: 0,
+                paths: Neighbour::ALL.len(),
+                store_bytes,
+                held_per_bearer: 1024,
+                fragments: 1,
+                kernel,
+                timers: Timers::default(),
+            })
+        };
+        let (workers, handles) =
+            baton_io::workers((0..ports.len()).map(engine).collect::<Result<_, _>>()?, 1024);
+        let start = |((worker, handle), port)| {
+            let mut node = Self { worker, handle, port, origin: Instant::now() };
+            Neighbour::ALL.into_iter().try_for_each(|it| node.route(it, it.address())).map(|()| node)
+        };
+        workers.into_iter().zip(handles).zip(ports).map(start).collect()
+    }
+
+    /// Has it send to `remote` what is for `neighbour`.
+    pub(super) fn route(&mut self, neighbour: Neighbour, remote: IpAddr) -> Result<()> {
+        self.handle.command(Command::Route {
+            path: neighbour.path(),
+            remote,
+            route: Some(route_to(remote)?),
+        });
+        self.settle();
+        Ok(())
+    }
+
+    /// Installs a `tunnel` bearer towards the radio.
+    pub(super) fn relay(&mut self, index: usize) {
+        let link = Link::Tunnel { teid: Neighbour::Radio.tunnel(index).teid, numbered: false };
+        self.steps(index, [Step::Install(spec(index, link, Retention::None), None)]);
     }
 
     /// Takes a bearer through these steps.
@@ -140,11 +167,15 @@ impl Node {
 
     /// Fails if the engine has dropped anything, and returns the octets that it holds.
     pub(super) fn audit(&mut self) -> Result<u64> {
+        self.counters().map(|counters| counters.held_bytes)
+    }
+
+    /// Fails if the engine has dropped anything.
+    pub(super) fn counters(&mut self) -> Result<Counters> {
         self.handle.request_totals();
         self.settle();
         let counters = self.handle.totals().context("the worker gave no totals")?.engine;
-        ensure_no_drops(&counters)?;
-        Ok(counters.held_bytes)
+        ensure_no_drops(&counters).map(|()| counters)
     }
 }
 

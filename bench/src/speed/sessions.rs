@@ -66,7 +66,8 @@ impl Sessions {
         let (worker, handle) = (workers.remove(0), handles.remove(0));
         let mut sessions = Self { worker, handle, port, origin: Instant::now(), reported: Count::default() };
         for neighbour in Neighbour::ALL {
-            let (path, remote, route) = (neighbour.path(), neighbour.address(), Some(neighbour.route()?));
+            let (path, remote, route) =
+                (neighbour.path(), neighbour.address(), Some(node::route_to(neighbour.address())?));
             sessions.handle.command(Command::Route { path, remote, route });
         }
         sessions.set_all(|id| Some(Session::compile(&rules(id))));

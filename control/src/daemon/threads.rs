@@ -59,8 +59,8 @@ pub(super) fn worker(
     }
 }
 
-/// How long a thread may sleep after being idle for `idle`. Only its port or the API can wake it
-/// early, not the queues between threads, so it sleeps briefly while more work is likely.
+/// How long a thread may sleep after being idle for `idle`. A worker's event does not wake the
+/// control thread, nor does a timer wake either, so it sleeps briefly while more work is likely.
 fn nap(idle: Duration) -> Duration {
     (idle / 16).clamp(Duration::from_micros(20), Duration::from_millis(1))
 }

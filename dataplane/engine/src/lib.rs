@@ -27,7 +27,7 @@ mod transport;
 mod window;
 
 pub use access::{Bulletin, Command, Engine, Event, Instruction, Settings, Step, TUNNEL_STATUS};
-pub use buffer::{BURST, HEADROOM, Interface, Packet, Phase, Pool, Stamp};
+pub use buffer::{BURST, Family, HEADROOM, Interface, Packet, Phase, Pool, Stamp};
 pub use compat::Reason;
 pub use counters::{Counters, DropReason, Drops, Ledger};
 pub use handover::{Source, Target, Undelivered};

@@ -1,14 +1,16 @@
 //! One arena cut into packet buffers.
 
 use std::mem::ManuallyDrop;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 use std::slice;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use baton_engine::{HEADROOM, Pool};
+use baton_engine::{Family, HEADROOM, Pool};
 
 use crate::Error;
 use crate::frame::LINK_OVERHEAD;
-use crate::mapping::Mapping;
+use crate::mapping::{Mapping, numa_node};
 
 /// Free octets after every received packet.
 pub const TAILROOM: usize = 8;
@@ -16,26 +18,48 @@ pub const TAILROOM: usize = 8;
 /// The largest MTU of any back end.
 pub const MAX_MTU: u16 = 9216;
 
+/// Memory that is released if every buffer came home, and leaked otherwise, so a stray packet stays valid.
+#[derive(Debug)]
+struct Arena {
+    mapping: ManuallyDrop<Mapping>,
+    /// How many buffers no closed pool has accounted for.
+    away: AtomicUsize,
+}
+
+impl Drop for Arena {
+    fn drop(&mut self) {
+        if *self.away.get_mut() == 0 {
+            // SAFETY: every slice of the mapping has been consumed, and it is not used again.
+            unsafe { ManuallyDrop::drop(&mut self.mapping) };
+        }
+    }
+}
+
 /// A pool together with its memory. The memory is released on drop if every buffer is back in
 /// the pool, and leaked otherwise, so a stray packet stays valid.
 #[derive(Debug)]
 pub struct Buffers {
     pool: Pool,
-    arena: ManuallyDrop<Mapping>,
-    count: usize,
+    /// The pools of one node's workers may share it, and then each takes the others' buffers.
+    arena: Arc<Arena>,
+    /// The addresses of all the arena's buffers.
+    extent: Range<usize>,
     size: usize,
     /// How many the kernel has. It pins their pages itself, so they count as home.
     lent: usize,
 }
 
+/// A worker's core, and how many buffers it needs.
+pub(crate) type Need = (Option<usize>, usize);
+
 impl Buffers {
     /// `count` buffers, each with room for a frame of `mtu`.
     pub fn new(count: usize, mtu: u16) -> Result<Self, Error> {
-        Self::near(None, count, mtu)
+        Ok(Self::for_mtu(&[(None, count)], mtu)?.remove(0))
     }
 
-    /// As `new`, in memory that is local to `core`.
-    pub(crate) fn near(core: Option<usize>, count: usize, mtu: u16) -> Result<Self, Error> {
+    /// As `new`, for each worker of a node.
+    pub(crate) fn for_mtu(needs: &[Need], mtu: u16) -> Result<Vec<Self>, Error> {
         if mtu > MAX_MTU {
             let cause = format!("an MTU of {mtu} is more than a packet buffer holds");
             return Err(Error::new(cause).with_fix(format!("use {MAX_MTU} or less")));
@@ -43,32 +67,49 @@ impl Buffers {
         // However small the MTU, a reassembled packet needs room.
         let size = (HEADROOM + LINK_OVERHEAD + usize::from(mtu) + TAILROOM).max(2048);
         // With an odd number of cache lines each, the headers of a burst fall in different sets.
-        Self::of_size(core, count, (size.div_ceil(64) | 1) * 64)
+        Self::of_size(needs, (size.div_ceil(64) | 1) * 64)
     }
 
-    pub(crate) fn of_size(core: Option<usize>, count: usize, size: usize) -> Result<Self, Error> {
-        let len = count.checked_mul(size).filter(|&len| len < 1 << 40);
-        let len = len.ok_or_else(|| Error::new(format!("{count} packet buffers are too many")))?;
-        let mut arena = Mapping::anonymous(len, core).map_err(|error| {
+    /// Workers that follow each other on one NUMA node share an arena there.
+    pub(crate) fn of_size(needs: &[Need], size: usize) -> Result<Vec<Self>, Error> {
+        let mut pools = Vec::new();
+        for kin in needs.chunk_by(|one, other| one.0.and_then(numa_node) == other.0.and_then(numa_node)) {
+            pools.extend(Self::family(kin, size)?);
+        }
+        Ok(pools)
+    }
+
+    fn family(needs: &[Need], size: usize) -> Result<Vec<Self>, Error> {
+        let total = needs.iter().fold(0, |sum: usize, (_, count)| sum.saturating_add(*count));
+        let len = total.checked_mul(size).filter(|&len| len < 1 << 40);
+        let len = len.ok_or_else(|| Error::new(format!("{total} packet buffers are too many")))?;
+        let mut mapping = Mapping::anonymous(len, needs[0].0).map_err(|error| {
             Error::os(format_args!("map {} MiB of packet buffers", len >> 20), &error)
                 .with_fix("use smaller rings or fewer buffers")
         })?;
-        arena.prefault(len);
-        let mut pool = Pool::with_capacity(count);
-        for index in (0..count).rev() {
-            // SAFETY: the slices are disjoint and inside the arena, which `drop` releases only
-            // when it has every one of them back.
-            pool.give_room(unsafe { slice::from_raw_parts_mut(arena.base().add(index * size), size) });
-        }
-        Ok(Self { pool, arena: ManuallyDrop::new(arena), count, size, lent: 0 })
+        mapping.prefault(len);
+        let (base, mut first) = (mapping.base(), 0);
+        let arena = Arc::new(Arena { mapping: ManuallyDrop::new(mapping), away: total.into() });
+        let member = |&(_, count): &Need| {
+            let mut pool = Pool::with_capacity(total);
+            pool.family = Some(Family(base.addr()));
+            for index in (first..first + count).rev() {
+                // SAFETY: the slices are disjoint and inside the arena, which is released only
+                // when it has every one of them back.
+                pool.give_room(unsafe { slice::from_raw_parts_mut(base.add(index * size), size) });
+            }
+            first += count;
+            Self { pool, arena: arena.clone(), extent: base.addr()..base.addr() + len, size, lent: 0 }
+        };
+        Ok(needs.iter().map(member).collect())
     }
 
     /// Where `room` lies in the arena, if it is one of ours and whole. We hand out nothing longer
     /// than a buffer, so a slice of that length inside the arena is exactly one.
     #[inline]
     fn offset_of(&self, room: &[u8]) -> Option<usize> {
-        let offset = room.as_ptr().addr().wrapping_sub(self.arena.base().addr());
-        (offset < self.count * self.size && room.len() == self.size).then_some(offset)
+        let offset = room.as_ptr().addr().wrapping_sub(self.extent.start);
+        (offset < self.extent.len() && room.len() == self.size).then_some(offset)
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -76,8 +117,9 @@ impl Buffers {
     }
 
     /// Where the buffers start, and their length in all.
+    #[inline]
     pub(crate) fn extent(&self) -> (*mut u8, usize) {
-        (self.arena.base(), self.count * self.size)
+        (self.arena.mapping.base(), self.extent.len())
     }
 
     /// Gives a buffer up to the kernel, and returns its offset. A foreign one is let go.
@@ -95,16 +137,16 @@ impl Buffers {
         let start = offset & (self.size - 1);
         self.lent -= 1;
         // SAFETY: `lend` consumed the only slice of this buffer.
-        (unsafe { slice::from_raw_parts_mut(self.arena.base().add(offset - start), self.size) }, start)
+        (unsafe { slice::from_raw_parts_mut(self.extent().0.add(offset - start), self.size) }, start)
     }
 
-    /// Empties the pool, and says whether every buffer was in it.
-    fn all_home(&mut self) -> bool {
-        let mut home = self.lent;
+    /// Empties the pool, and returns how many of the arena's buffers are still unaccounted for.
+    fn close(&mut self) -> usize {
+        let mut home = std::mem::take(&mut self.lent);
         while let Some(room) = self.pool.take_room() {
             home += usize::from(self.offset_of(room).is_some());
         }
-        home == self.count
+        self.arena.away.fetch_sub(home, Ordering::Relaxed) - home
     }
 }
 
@@ -126,10 +168,7 @@ impl DerefMut for Buffers {
 
 impl Drop for Buffers {
     fn drop(&mut self) {
-        if self.all_home() {
-            // SAFETY: every slice of the arena has just been consumed, and it is not used again.
-            unsafe { ManuallyDrop::drop(&mut self.arena) };
-        }
+        self.close();
     }
 }
 
@@ -142,7 +181,15 @@ mod tests {
         let mut buffers = Buffers::new(4, 1500).unwrap();
         let packet = buffers.copy(b"out and back").unwrap();
         buffers.give(packet);
-        assert!(buffers.all_home());
+        assert_eq!(buffers.close(), 0);
+    }
+
+    #[test]
+    fn a_buffer_is_home_in_any_pool_of_its_family() {
+        let mut pools = Buffers::for_mtu(&[(None, 3), (None, 2)], 1500).unwrap();
+        let packet = pools[0].copy(b"handed off").unwrap();
+        pools[1].give(packet);
+        assert_eq!([pools[0].close(), pools[1].close()], [3, 0]);
     }
 
     #[test]
@@ -152,7 +199,7 @@ mod tests {
         let (front, back) = buffers.take_room().unwrap().split_at_mut(100);
         buffers.give_room(front);
         buffers.give_room(other.take_room().unwrap());
-        assert!(!buffers.all_home());
+        assert_eq!(buffers.close(), 1);
         drop(buffers);
         back.fill(1);
     }

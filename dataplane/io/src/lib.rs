@@ -5,9 +5,11 @@
 #![warn(missing_docs)]
 
 mod af_xdp;
+mod alarm;
 #[allow(unsafe_code)]
 mod buffers;
 pub mod doctor;
+mod doorbell;
 #[cfg(feature = "dpdk")]
 mod dpdk;
 mod error;

@@ -6,7 +6,7 @@
 
 #[path = "af_xdp/cursor.rs"]
 mod cursor;
-#[path = "memory/doorbell.rs"]
+#[path = "doorbell.rs"]
 mod doorbell;
 #[path = "memory/queue.rs"]
 mod queue;

@@ -1,6 +1,7 @@
 //! What every back end offers.
 
 use std::ops::Add;
+use std::task::Waker;
 use std::time::Duration;
 
 use baton_engine::{Packet, Pool};
@@ -21,6 +22,12 @@ pub trait Port: Send {
 
     /// Sleeps until a frame may have arrived, or for at most `timeout`.
     fn wait(&mut self, timeout: Duration);
+
+    /// With which another thread can end a `wait`, or make the next one return at once.
+    #[doc(hidden)]
+    fn waker(&self) -> Option<Waker> {
+        None
+    }
 
     /// Totals since the port opened. May make a system call, so not for every turn. What a whole
     /// device lost is in the first worker's port, and up to half a second late.

@@ -166,10 +166,6 @@ impl Epoll {
     pub(crate) fn forget(&self, fd: impl AsFd) {
         let _forgotten_already = epoll::delete(&self.0, fd);
     }
-
-    pub(crate) fn wait(&self, timeout: Duration) {
-        wait_for(&self.0, timeout);
-    }
 }
 
 impl AsFd for Epoll {

@@ -4,6 +4,7 @@ mod duplicate;
 mod eea;
 mod gateway_load;
 mod gea3;
+mod handoff;
 mod handovers;
 mod lte_handover;
 mod policy;
@@ -32,6 +33,7 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "af-xdp-relay", measure: relay::af_xdp },
     Row { name: "dpdk-relay", measure: relay::dpdk },
     Row { name: "gateway-relay", measure: relay::gateway },
+    Row { name: "handoff", measure: handoff::measure },
     Row { name: "tail", measure: tail::duplicating },
     Row { name: "tail-forwarded", measure: tail::forwarded },
     Row { name: "handovers", measure: handovers::measure },

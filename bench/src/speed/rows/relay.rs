@@ -9,7 +9,7 @@ use std::time::Duration;
 use std::{process, thread};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use baton_engine::{Inlet, Link, Retention, Step};
+use baton_engine::Inlet;
 use baton_io::{Backend, InterfaceSettings, Namespace, Port, Settings, VethEnd};
 use core_affinity::CoreId;
 
@@ -99,7 +99,7 @@ fn memif(setup: &Setup, row: &str) -> Result<Links> {
 }
 
 /// The generator's core and the forwarder's.
-fn cores(setup: &Setup) -> Result<[CoreId; 2], Unable> {
+pub(super) fn cores(setup: &Setup) -> Result<[CoreId; 2], Unable> {
     setup.cores.last_chunk().copied().ok_or(Unable("it needs two cores".into()))
 }
 
@@ -125,10 +125,7 @@ fn bearers(
     ([port, to_node], theirs): Links,
 ) -> Result<Vec<Reading>> {
     let mut node = Node::new(port, setup.kernel(), BEARERS, 0)?;
-    for index in 0..BEARERS {
-        let link = Link::Tunnel { teid: Neighbour::Radio.tunnel(index).teid, numbered: false };
-        node.steps(index, [Step::Install(node::spec(index, link, Retention::None), None)]);
-    }
+    (0..BEARERS).for_each(|index| node.relay(index));
     let load = Load {
         header: header(None),
         tunnels: BEARERS as u32,

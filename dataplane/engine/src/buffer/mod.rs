@@ -5,7 +5,7 @@ mod stamp;
 mod store;
 mod wheel;
 
-pub use packet::{BURST, HEADROOM, Interface, Packet, Pool};
+pub use packet::{BURST, Family, HEADROOM, Interface, Packet, Pool};
 pub use stamp::{Phase, Stamp};
 pub(crate) use store::{Entry, Label, Queue, Store, region};
 pub(crate) use wheel::Wheel;

@@ -43,6 +43,15 @@ impl Packet {
         (self.room, self.start.into(), (self.end - self.start).into())
     }
 
+    /// Starts to bring its first 64 octets into the cache.
+    #[doc(hidden)]
+    #[inline]
+    pub fn prefetch(&self) {
+        if let Some(headers) = self.room.get(self.start.into()..).and_then(<[u8]>::first_chunk::<64>) {
+            baton_cipher::prefetch(headers);
+        }
+    }
+
     /// Narrows the packet to `len` octets from `offset`, or to as many as there are.
     #[inline]
     pub fn narrow(&mut self, offset: usize, len: usize) {
@@ -85,16 +94,23 @@ impl DerefMut for Packet {
     }
 }
 
+/// Names the memory that a pool's buffers are cut from. A port takes any buffer of its pool's family.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Family(pub usize);
+
 /// A port's free buffers. Last in, first out, so the next buffer is still in the cache.
 #[derive(Debug)]
 pub struct Pool {
     free: Vec<&'static mut [u8]>,
+    #[doc(hidden)]
+    pub family: Option<Family>,
 }
 
 impl Pool {
     /// An empty pool that can take `buffers` without allocating.
     pub fn with_capacity(buffers: usize) -> Self {
-        Self { free: Vec::with_capacity(buffers) }
+        Self { free: Vec::with_capacity(buffers), family: None }
     }
 
     /// An empty packet with `HEADROOM` before it.

@@ -24,7 +24,7 @@ use crate::gauge::Gauge;
 use crate::kernel::{Link, Netlink};
 use crate::neighbours::{KernelTables, Resolver};
 use crate::trunk::Served;
-use crate::{Error, Neighbours, Opened, Port, PortCounters, Settings, sync};
+use crate::{Buffers, Error, Neighbours, Opened, Port, PortCounters, Settings, sync};
 
 pub(crate) fn open(settings: &Settings, served: &[Served], in_order: bool) -> Result<Opened, Error> {
     let Survey { devices, interfaces, indexes } = Survey::of(settings)?;
@@ -49,9 +49,12 @@ pub(crate) fn open(settings: &Settings, served: &[Served], in_order: bool) -> Re
     };
     let mut devices = devices.into_iter().map(attach).collect::<Result<Vec<_>, _>>()?;
     let programs = Arc::new(OnceLock::new());
-    let mut ports = (0..settings.cores.len())
-        .map(|worker| XdpPort::open(worker, &mut devices, buffer_size, programs.clone(), settings))
-        .collect::<Result<Vec<_>, _>>()?;
+    let needs: Vec<_> =
+        (0..settings.cores.len()).map(|worker| XdpPort::need(worker, &devices, settings)).collect();
+    let mut ports = Vec::new();
+    for buffers in Buffers::of_size(&needs, buffer_size)? {
+        ports.push(XdpPort::open(&ports, &mut devices, buffers, programs.clone(), settings)?);
+    }
     for port in ports.iter_mut().filter(|_| in_order) {
         port.stamped = Some(interfaces.iter().map(|interface| interface.mac).collect());
     }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::sync::{Arc, OnceLock};
+use std::task::Waker;
 use std::time::Duration;
 use std::{io, thread};
 
@@ -16,6 +17,8 @@ use rustix::time::{ClockId, clock_gettime};
 
 use super::device::{Device, patiently};
 use super::socket::Socket;
+use crate::alarm::Alarm;
+use crate::buffers::Need;
 use crate::frame::{self, Flow};
 use crate::gauge::Gauge;
 use crate::sys;
@@ -39,8 +42,9 @@ pub(super) struct XdpPort {
     output_of: Vec<usize>,
     /// Where the next burst starts, so that a busy queue cannot starve the others.
     next_socket: usize,
-    /// One for each of `sockets`, which it borrows.
+    /// One for each of `sockets` and one for `alarm`, which it borrows.
     poll: Vec<PollFd<'static>>,
+    alarm: Arc<Alarm>,
     buffers: Buffers,
     /// What no socket counts.
     counters: PortCounters,
@@ -52,32 +56,39 @@ pub(super) struct XdpPort {
 }
 
 impl XdpPort {
-    /// Opens the queues that belong to `worker`, and has each device's program steer to them.
+    /// How many buffers the port of `worker` needs.
+    pub(super) fn need(worker: usize, devices: &[(Device, Steering)], settings: &Settings) -> Need {
+        let in_rings = devices.iter().map(|(device, _)| {
+            device.queues_of(worker).count() * settings.receive_ring as usize
+                + senders(device, worker, settings) * settings.transmit_ring as usize
+        });
+        (settings.cores[worker], in_rings.sum::<usize>().saturating_add(settings.spare_buffers))
+    }
+
+    /// Opens the queues of the worker after the `earlier` ones, and has each device's program steer to them.
     pub(super) fn open(
-        worker: usize,
+        earlier: &[Self],
         devices: &mut [(Device, Steering)],
-        buffer_size: usize,
+        mut buffers: Buffers,
         programs: Arc<OnceLock<Vec<Steering>>>,
         settings: &Settings,
     ) -> Result<Self, Error> {
-        let senders = |device: &Device| {
-            let able = device.queues_of(worker).filter(|&queue| queue < device.transmit_queues).count();
-            if settings.spread_transmit { able } else { able.min(1) }
+        let (worker, buffer_size, family) = (earlier.len(), buffers.size(), buffers.family);
+        let kin = || {
+            earlier
+                .iter()
+                .filter(|port| port.buffers.family == family)
+                .flat_map(|port| &port.sockets)
+                .map(|(socket, _)| socket)
         };
-        let in_rings = devices.iter().map(|(device, _)| {
-            device.queues_of(worker).count() * settings.receive_ring as usize
-                + senders(device) * settings.transmit_ring as usize
-        });
-        let count = in_rings.sum::<usize>().saturating_add(settings.spare_buffers);
-        let mut buffers = Buffers::of_size(settings.cores[worker], count, buffer_size)?;
-
         let mut sockets: Vec<(Socket, Trunk)> = Vec::new();
         let mut outputs = Vec::new();
         let mut output_of = vec![0; settings.interfaces.len()];
         for (device, steering) in devices {
             let first = sockets.len();
             for queue in device.queues_of(worker) {
-                let sibling = sockets.get(first).map(|(socket, _)| socket);
+                let is_on_device = |socket: &&Socket| socket.device == device.link.index;
+                let sibling = kin().find(is_on_device).or(sockets.get(first).map(|(socket, _)| socket));
                 // SAFETY: the port keeps the socket and the buffers together.
                 let open =
                     || unsafe { Socket::open((device.link.index, queue), &buffers, sibling, settings) };
@@ -88,17 +99,17 @@ impl XdpPort {
                 sockets.push((socket, device.trunk.clone()));
             }
             device.trunk.interfaces().for_each(|interface| output_of[interface] = outputs.len());
-            let output = match senders(device) {
+            let output = match senders(device, worker, settings) {
                 0 => Output::Kernel(packet_socket(device, settings.transmit_ring as usize * buffer_size)?),
                 count => Output::Sockets(first..first + count),
             };
             outputs.push((output, device.mtu));
         }
-        // SAFETY: the port keeps the sockets open for as long as it has these.
-        let borrow = |socket: &Socket| unsafe { BorrowedFd::borrow_raw(socket.as_fd().as_raw_fd()) };
-        let poll = sockets
-            .iter()
-            .map(|(socket, _)| PollFd::from_borrowed_fd(borrow(socket), PollFlags::IN))
+        let alarm = Alarm::new()?;
+        // SAFETY: the port keeps the sockets and the alarm open for as long as it has these.
+        let borrow = |fd: BorrowedFd| unsafe { BorrowedFd::borrow_raw(fd.as_raw_fd()) };
+        let poll = (sockets.iter().map(|(socket, _)| socket.as_fd()).chain([alarm.as_fd()]))
+            .map(|fd| PollFd::from_borrowed_fd(borrow(fd), PollFlags::IN))
             .collect();
         let counters = PortCounters::default();
         Ok(Self {
@@ -107,6 +118,7 @@ impl XdpPort {
             output_of,
             next_socket: 0,
             poll,
+            alarm,
             buffers,
             counters,
             gauge: None,
@@ -147,6 +159,12 @@ impl XdpPort {
     pub(super) fn sends_through_kernel(&self) -> bool {
         self.outputs.iter().any(|(output, _)| matches!(output, Output::Kernel(_)))
     }
+}
+
+/// On how many of its queues `worker` sends.
+fn senders(device: &Device, worker: usize, settings: &Settings) -> usize {
+    let able = device.queues_of(worker).filter(|&queue| queue < device.transmit_queues).count();
+    if settings.spread_transmit { able } else { able.min(1) }
 }
 
 fn packet_socket(device: &Device, buffer: usize) -> Result<OwnedFd, Error> {
@@ -207,11 +225,15 @@ impl Port for XdpPort {
     fn wait(&mut self, timeout: Duration) {
         let sending = self.sockets.iter().any(|(socket, _)| socket.is_sending());
         let timeout = if sending { timeout.min(Duration::from_micros(50)) } else { timeout };
-        sys::poll(&mut self.poll, timeout);
+        self.alarm.poll(&mut self.poll, timeout);
         // A socket whose device has gone is ready for ever, and must not turn sleep into spinning.
         if self.poll.iter().any(|fd| !PollFlags::IN.contains(fd.revents())) {
             thread::sleep(timeout.min(Duration::from_micros(100)));
         }
+    }
+
+    fn waker(&self) -> Option<Waker> {
+        Some(self.alarm.clone().into())
     }
 
     fn counters(&mut self) -> PortCounters {

@@ -23,6 +23,8 @@ const XDP_MAX_TX_SKB_BUDGET: i32 = 9;
 const DEFAULT_BUDGET: u32 = 32;
 
 pub(super) struct Socket {
+    /// Its interface index.
+    pub(super) device: u32,
     fill: Producer<u64>,
     received: Consumer<xdp_desc>,
     transmit: Producer<xdp_desc>,
@@ -43,7 +45,7 @@ pub(super) struct Socket {
 
 impl Socket {
     /// Binds to a queue, in zero-copy mode if the driver has it. `sibling` is a socket on the same
-    /// device and buffers, whose registration this one shares. Devices do not share one, since
+    /// device and arena, whose registration this one shares. Devices do not share one, since
     /// sharers all get one mode.
     ///
     /// # Safety
@@ -92,6 +94,7 @@ impl Socket {
         }
         let zero_copy = sockopt::xdp_options(&fd)?.contains(XdpOptionsFlags::XDP_OPTIONS_ZEROCOPY);
         Ok(Self {
+            device: interface_index,
             fill,
             received,
             transmit,
@@ -301,7 +304,7 @@ mod tests {
         };
         let ends = ["near", "far"].map(|name| VethEnd { namespace: &namespace, name, mac: Mac([2; 6]) });
         Namespace::connect(ends, 1, 1500).unwrap();
-        let mut buffers = Buffers::of_size(None, 1000, 2048).unwrap();
+        let mut buffers = Buffers::of_size(&[(None, 1000)], 2048).unwrap().remove(0);
         let open = || {
             let index = Link::named(&mut Netlink::open().unwrap(), "near").unwrap().index;
             // SAFETY: there are no other buffers.

@@ -4,11 +4,11 @@ use std::ffi::{CString, c_void};
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicIsize, AtomicU32, Ordering};
 use std::{io, slice};
 
 use baton_dpdk_sys::{self as rte, rte_mbuf, rte_mempool};
-use baton_engine::{BURST, HEADROOM, Interface, Packet, Pool};
+use baton_engine::{BURST, Family, HEADROOM, Interface, Packet, Pool};
 
 use super::eal;
 use crate::frame::LINK_OVERHEAD;
@@ -25,8 +25,8 @@ const SLACK: usize = 2 * BURST;
 /// A mempool. Devices that use it hold it too, so it outlives them.
 pub(super) struct Mempool {
     raw: NonNull<rte_mempool>,
-    /// Set if a buffer never came home.
-    leak: AtomicBool,
+    /// How many buffers never came home, as far as the workers that have closed can tell.
+    away: AtomicIsize,
 }
 
 // SAFETY: a mempool with the default handler may be used from any thread.
@@ -44,7 +44,7 @@ impl Mempool {
         unsafe {
             let raw =
                 rte::rte_mempool_create_empty(name.as_ptr(), count, size, CACHE as _, private, socket, flags);
-            let pool = Self { raw: NonNull::new(raw).ok_or_else(eal::last_error)?, leak: false.into() };
+            let pool = Self { raw: NonNull::new(raw).ok_or_else(eal::last_error)?, away: 0.into() };
             eal::check(rte::rte_mempool_set_ops_byname(
                 raw,
                 rte::rte_mbuf_best_mempool_ops(),
@@ -84,14 +84,14 @@ impl Mempool {
 
 impl Drop for Mempool {
     fn drop(&mut self) {
-        if !*self.leak.get_mut() {
+        if *self.away.get_mut() == 0 {
             // SAFETY: no device and no buffer refers to it any more.
             unsafe { rte::rte_mempool_free(self.raw()) };
         }
     }
 }
 
-/// One worker's mbufs: those in its pool, and the mempool behind that.
+/// One worker's mbufs: those in its pool, and the mempool behind that, which it shares with its NUMA node.
 pub(super) struct Mbufs {
     pub(super) pool: Pool,
     pub(super) mempool: Arc<Mempool>,
@@ -100,19 +100,27 @@ pub(super) struct Mbufs {
     room: usize,
     /// How many the pool should have.
     level: usize,
-    /// How many are buffers now, in the pool or not.
-    out: usize,
+    /// How many it has made buffers, less how many it has made mbufs again. Another worker may do either.
+    out: isize,
 }
 
 impl Mbufs {
-    /// `spare` for the engine and `queued` for the devices. Without `dma`, and without hugepages,
-    /// mbufs may straddle pages, in place of each starting one and all sharing a few cache sets.
-    pub(super) fn new(spare: usize, queued: usize, mtu: u16, socket: i32, dma: bool) -> Result<Self, Error> {
+    /// One for each of `queued`, which is what a worker's devices hold. Each has `spare` for its engine.
+    /// Without `dma`, and without hugepages, mbufs may straddle pages, in place of each starting one and
+    /// all sharing a few cache sets.
+    pub(super) fn family(
+        spare: usize,
+        queued: &[usize],
+        mtu: u16,
+        socket: i32,
+        dma: bool,
+    ) -> Result<Vec<Self>, Error> {
         // NICs take buffer sizes in whole KiB.
         let data = (usize::from(mtu) + LINK_OVERHEAD + TAILROOM).next_multiple_of(1024).max(2048);
         let room = rte::RTE_PKTMBUF_HEADROOM as usize + data;
         // Several threads may each strand a cache: the one that opens, and those that poll.
-        let count = spare.saturating_add(queued + SLACK + 4 * MOST_CACHED);
+        let each = queued.iter().map(|queued| spare.saturating_add(queued + SLACK + 4 * MOST_CACHED));
+        let count = each.fold(0, usize::saturating_add);
         // SAFETY: the EAL runs.
         let packed = !dma && unsafe { rte::rte_eal_has_hugepages() } == 0;
         let flags = if packed { rte::RTE_MEMPOOL_F_NO_IOVA_CONTIG } else { 0 };
@@ -124,11 +132,16 @@ impl Mbufs {
                 )
                 .with_fix("reserve more hugepages on the workers' NUMA node, or with --no-huge raise -m")
             })?;
-        let (extents, pool) = (mempool.extents(), Pool::with_capacity(count));
-        let mut mbufs =
-            Self { pool, mempool: Arc::new(mempool), extents, room, level: spare + SLACK, out: 0 };
-        mbufs.balance();
-        Ok(mbufs)
+        let (extents, mempool) = (mempool.extents(), Arc::new(mempool));
+        let member = |_| {
+            let (mut pool, mempool) = (Pool::with_capacity(count), mempool.clone());
+            pool.family = Some(Family(mempool.raw().addr()));
+            let mut mbufs =
+                Self { pool, mempool, extents: extents.clone(), room, level: spare + SLACK, out: 0 };
+            mbufs.balance();
+            mbufs
+        };
+        Ok(queued.iter().map(member).collect())
     }
 
     /// Received buffers that the engine frees collect in the pool, and those that it sends leave it.
@@ -169,7 +182,7 @@ impl Mbufs {
     #[inline]
     unsafe fn room_of(&mut self, mbuf: *mut rte_mbuf) -> &'static mut [u8] {
         self.out += 1;
-        // SAFETY: the data room follows the mbuf. The mempool is freed only if `out` is back to 0.
+        // SAFETY: the data room follows the mbuf. The mempool is freed only if all `out` add up to 0.
         unsafe { slice::from_raw_parts_mut(mbuf.add(1).cast(), self.room) }
     }
 
@@ -248,6 +261,6 @@ impl Drop for Mbufs {
         while self.pool.available() > 0 {
             self.put_back();
         }
-        self.mempool.leak.store(self.out > 0, Ordering::Relaxed);
+        self.mempool.away.fetch_add(self.out, Ordering::Relaxed);
     }
 }

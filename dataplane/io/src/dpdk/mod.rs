@@ -67,9 +67,7 @@ pub(crate) fn open(settings: &Settings, served: &[Served]) -> Result<Opened, Err
     eal::start(settings)?;
     let (mut devices, mut deals, interfaces) = configure(settings, mtu)?;
     deals.iter_mut().for_each(|deal| drop(deal.trunk.serve(served)));
-    let workers = 0..settings.cores.len();
-    let mbufs = workers.map(|worker| mbufs_for(worker, &devices, &deals, mtu, settings));
-    let mbufs = mbufs.collect::<Result<Vec<_>, _>>()?;
+    let mbufs = mbufs(&devices, &deals, mtu, settings)?;
     let mempools: Vec<_> = mbufs.iter().map(|mbufs| mbufs.mempool.clone()).collect();
     for (device, deal) in devices.iter_mut().zip(&deals) {
         device.start(deal.shape, &mempools, |queue| deal.owner(queue))?;
@@ -129,13 +127,21 @@ fn configure(settings: &Settings, mtu: u16) -> Result<Configured, Error> {
     Ok((devices, deals, interfaces))
 }
 
-fn mbufs_for(
-    worker: usize,
-    devices: &[Device],
-    deals: &[Deal],
-    mtu: u16,
-    settings: &Settings,
-) -> Result<Mbufs, Error> {
+/// For each worker. Those that follow each other on one NUMA node share a mempool there.
+fn mbufs(devices: &[Device], deals: &[Deal], mtu: u16, settings: &Settings) -> Result<Vec<Mbufs>, Error> {
+    let socket = |&core: &Option<usize>| core.and_then(numa_node).map_or(devices[0].socket(), |it| it as i32);
+    let dma = devices.iter().any(|device| !device.name.starts_with("net_"));
+    let mut all = Vec::new();
+    for kin in settings.cores.chunk_by(|one, other| socket(one) == socket(other)) {
+        let workers = all.len()..all.len() + kin.len();
+        let queued: Vec<_> = workers.map(|worker| queued(worker, devices, deals, settings)).collect();
+        all.extend(Mbufs::family(settings.spare_buffers, &queued, mtu, socket(&kin[0]), dma)?);
+    }
+    Ok(all)
+}
+
+/// The most mbufs that a worker's queues hold.
+fn queued(worker: usize, devices: &[Device], deals: &[Deal], settings: &Settings) -> usize {
     let queued = devices.iter().zip(deals).map(|(device, deal)| {
         let (inputs, outputs) = (deal.receive_queues(worker).count(), deal.transmit_queues(worker).count());
         let Shape { receive_ring, transmit_ring, .. } = deal.shape;
@@ -144,9 +150,7 @@ fn mbufs_for(
         let stranded = if deal.shared.is_empty() { 0 } else { deal.workers * MOST_CACHED };
         stranded + outputs * settings.transmit_ring as usize + if device.holds_mbufs() { in_rings } else { 0 }
     });
-    let socket = settings.cores[worker].and_then(numa_node).map_or(devices[0].socket(), |node| node as i32);
-    let dma = devices.iter().any(|device| !device.name.starts_with("net_"));
-    Mbufs::new(settings.spare_buffers, queued.sum(), mtu, socket, dma)
+    queued.sum()
 }
 
 #[allow(unsafe_code)]

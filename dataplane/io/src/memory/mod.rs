@@ -1,6 +1,5 @@
 //! A network inside one process. Frames are copied in and out, as a NIC would copy them.
 
-mod doorbell;
 #[allow(unsafe_code)]
 mod queue;
 #[cfg(test)]
@@ -15,8 +14,8 @@ use std::time::Duration;
 use baton_engine::{BURST, Packet, Pool};
 use ipnet::IpNet;
 
-use self::doorbell::Doorbell;
 use self::queue::{Reader, Writer};
+use crate::doorbell::Doorbell;
 use crate::frame::{self, Flow, LINK_OVERHEAD};
 use crate::neighbours::Resolver;
 use crate::{
@@ -69,7 +68,11 @@ impl Fabric {
     pub fn build(self) -> Result<Vec<Vec<Box<dyn Port>>>, Error> {
         let routes = self.routes()?;
         let count = self.hosts.iter().map(|(_, queues)| queues).sum();
-        let mut ports = (0..count).map(|_| self.port(&routes)).collect::<Result<Vec<_>, _>>()?;
+        let mut ports = Vec::with_capacity(count);
+        for &(_, queues) in &self.hosts {
+            let pools = Buffers::for_mtu(&vec![(None, self.buffers); queues], self.mtu)?;
+            ports.extend(pools.into_iter().map(|buffers| self.port(&routes, buffers)));
+        }
         for from in 0..count {
             for to in 0..count {
                 let (writer, reader) = queue::queue(self.depth, usize::from(self.mtu) + LINK_OVERHEAD)
@@ -115,9 +118,9 @@ impl Fabric {
         Ok(routes)
     }
 
-    fn port(&self, routes: &[Route]) -> Result<MemoryPort, Error> {
-        Ok(MemoryPort {
-            buffers: Buffers::new(self.buffers, self.mtu)?,
+    fn port(&self, routes: &[Route], buffers: Buffers) -> MemoryPort {
+        MemoryPort {
+            buffers,
             mtu: self.mtu,
             routes: routes.to_vec(),
             prefixes: self
@@ -129,7 +132,7 @@ impl Fabric {
             inputs: Vec::new(),
             inbox: Arc::default(),
             counters: PortCounters::default(),
-        })
+        }
     }
 }
 

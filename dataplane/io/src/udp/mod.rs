@@ -9,6 +9,8 @@ mod tun;
 use std::io;
 use std::net::SocketAddr;
 use std::os::fd::AsFd;
+use std::sync::Arc;
+use std::task::Waker;
 use std::time::Duration;
 
 use baton_engine::{BURST, Interface, Packet, Pool};
@@ -17,6 +19,7 @@ use baton_wire::datagram::Datagram;
 use self::batch::Envelope;
 use self::socket::{DATAGRAM_COST, Socket};
 use self::tun::WithTuns;
+use crate::alarm::Alarm;
 use crate::gauge::Gauge;
 use crate::kernel::{Netlink, TunDevice};
 use crate::neighbours::Resolver;
@@ -32,8 +35,10 @@ pub(crate) fn open(settings: &Settings, tuns: Vec<TunDevice>) -> Result<Opened, 
     let mtu = settings.mtu.unwrap_or(0).max(SMALLEST_MTU);
     let interfaces: Vec<_> =
         settings.interfaces.iter().map(|each| InterfaceFacts::made_up(each, mtu)).collect();
-    let ports = (0..settings.cores.len())
-        .map(|worker| UdpPort::open(worker, &interfaces, mtu, settings))
+    let count = settings.spare_buffers.saturating_add(settings.transmit_ring as usize);
+    let needs: Vec<_> = settings.cores.iter().map(|&core| (core, count)).collect();
+    let ports = (Buffers::for_mtu(&needs, mtu)?.into_iter().enumerate())
+        .map(|(worker, buffers)| UdpPort::open(worker, buffers, &interfaces, mtu, settings))
         .collect::<Result<Vec<_>, _>>()?;
     let description = match ports[0].sockets[0].depth() {
         depth if depth < settings.receive_ring as usize => {
@@ -68,8 +73,8 @@ fn with_tuns(
         let queues: Vec<_> = tuns.iter_mut().filter_map(|tun| tun.queues.pop()).collect();
         let watched: Vec<_> = queues.iter().map(AsFd::as_fd).chain([port.epoll.as_fd()]).collect();
         let epoll = Epoll::over(&watched).map_err(|error| Error::os("watch the TUN devices", &error))?;
-        let next = gauge.share();
-        Ok(Box::new(WithTuns::new(port, queues, first, epoll, std::mem::replace(&mut gauge, next))) as _)
+        let (next, watch) = (gauge.share(), (epoll, port.alarm.clone()));
+        Ok(Box::new(WithTuns::new(port, queues, first, watch, std::mem::replace(&mut gauge, next))) as _)
     };
     ports.into_iter().map(join).collect()
 }
@@ -89,6 +94,7 @@ struct UdpPort {
     sockets: Vec<Socket>,
     /// Finds the ready ones in one call, and takes them in turn.
     epoll: Epoll,
+    alarm: Arc<Alarm>,
     buffers: Buffers,
     refused: u64,
 }
@@ -96,6 +102,7 @@ struct UdpPort {
 impl UdpPort {
     fn open(
         worker: usize,
+        buffers: Buffers,
         interfaces: &[InterfaceFacts],
         mtu: u16,
         settings: &Settings,
@@ -115,8 +122,7 @@ impl UdpPort {
         }
         sockets.sort_by_key(|socket| socket.local);
         let epoll = Epoll::over(&sockets).map_err(|error| Error::os("watch the UDP sockets", &error))?;
-        let count = settings.spare_buffers.saturating_add(settings.transmit_ring as usize);
-        Ok(Self { sockets, epoll, buffers: Buffers::near(settings.cores[worker], count, mtu)?, refused: 0 })
+        Ok(Self { sockets, epoll, alarm: Alarm::new()?, buffers, refused: 0 })
     }
 
     /// GTP-U varies its source port by bearer, and those ports are not bound. Such a frame leaves
@@ -177,7 +183,12 @@ impl Port for UdpPort {
     }
 
     fn wait(&mut self, timeout: Duration) {
-        self.epoll.wait(if self.is_congested() { timeout.min(Duration::from_micros(50)) } else { timeout });
+        let timeout = if self.is_congested() { timeout.min(Duration::from_micros(50)) } else { timeout };
+        self.alarm.wait_for(&self.epoll, timeout);
+    }
+
+    fn waker(&self) -> Option<Waker> {
+        Some(self.alarm.clone().into())
     }
 
     fn counters(&mut self) -> PortCounters {

@@ -3,11 +3,14 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
+use std::sync::Arc;
+use std::task::Waker;
 use std::time::Duration;
 
 use baton_engine::{BURST, Interface, Packet, Pool};
 use baton_wire::{Mac, ethernet};
 
+use crate::alarm::Alarm;
 use crate::buffers::MAX_MTU;
 use crate::gauge::Gauge;
 use crate::port::{Explained, Port, PortCounters};
@@ -20,6 +23,8 @@ pub(super) struct WithTuns<P> {
     first: usize,
     /// Over the queues and the sockets.
     epoll: Epoll,
+    /// That of the sockets.
+    alarm: Arc<Alarm>,
     /// Whose turn it is to fill a burst, so that none can starve the others: a queue's, or else the sockets'.
     next: usize,
     counters: PortCounters,
@@ -27,8 +32,14 @@ pub(super) struct WithTuns<P> {
 }
 
 impl<P: Port> WithTuns<P> {
-    pub(super) fn new(sockets: P, queues: Vec<File>, first: usize, epoll: Epoll, gauge: Gauge) -> Self {
-        Self { sockets, queues, first, epoll, next: 0, counters: PortCounters::default(), gauge }
+    pub(super) fn new(
+        sockets: P,
+        queues: Vec<File>,
+        first: usize,
+        (epoll, alarm): (Epoll, Arc<Alarm>),
+        gauge: Gauge,
+    ) -> Self {
+        Self { sockets, queues, first, epoll, alarm, next: 0, counters: PortCounters::default(), gauge }
     }
 
     fn read(&mut self, queue: usize, into: &mut Vec<Packet>) {
@@ -97,7 +108,11 @@ impl<P: Port> Port for WithTuns<P> {
         if self.sockets.is_congested() {
             return self.sockets.wait(timeout);
         }
-        self.epoll.wait(timeout);
+        self.alarm.wait_for(&self.epoll, timeout);
+    }
+
+    fn waker(&self) -> Option<Waker> {
+        self.sockets.waker()
     }
 
     fn counters(&mut self) -> PortCounters {

@@ -6,6 +6,7 @@ use baton_engine::rules::{self, Gateway};
 use baton_engine::{Bulletin, Engine, Event, Interface, PathId};
 use rtrb::{Consumer, Producer};
 
+use super::hand_off::{Introduction, wake};
 use super::machine::Machine;
 use super::pipe::{Inlet, Outlet};
 use super::stopwatch::{Dial, Residence};
@@ -36,6 +37,9 @@ pub struct Handle<M: Machine = Engine> {
     pub(super) dial: Option<Dial>,
     pub(super) taps: Consumer<Box<Tap>>,
     pub(super) waiting: VecDeque<(Order<M::Command>, Vec<u8>)>,
+    pub(super) worker: Introduction,
+    /// The worker has been given an order since it was last woken.
+    pub(super) has_news: bool,
 }
 
 impl Handle<Engine> {
@@ -109,16 +113,20 @@ impl<M: Machine> Handle<M> {
         {
             return Some(order);
         }
+        self.has_news = true;
         self.orders.push(order).err().map(|rtrb::PushError::Full(order)| order)
     }
 
-    /// Passes on what has been waiting, and returns how many orders still are.
+    /// Passes on what has been waiting, wakes the worker if it has news, and returns how many orders still are.
     pub fn flush(&mut self) -> usize {
         while let Some((order, payload)) = self.waiting.pop_front() {
             if let Some(order) = self.offer(order, &payload) {
                 self.waiting.push_front((order, payload));
                 break;
             }
+        }
+        if std::mem::take(&mut self.has_news) {
+            wake(&self.worker);
         }
         if self.waiting.is_empty() {
             self.waiting.shrink_to(1024);

@@ -1,5 +1,6 @@
 //! The worker loop: one engine, fed from one port, steered through lock-free queues.
 
+mod hand_off;
 mod handle;
 mod machine;
 pub mod pipe;

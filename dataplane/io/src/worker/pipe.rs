@@ -54,10 +54,6 @@ impl Inlet {
 }
 
 impl Outlet {
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
     /// Gives the next datagram to `take`, in two parts.
     pub(super) fn pop<T>(&mut self, take: impl FnOnce(&[u8], &[u8], Interface) -> T) -> Option<T> {
         // A datagram is committed with its length, so it is whole once that shows.
@@ -112,7 +108,7 @@ mod tests {
                 }
             });
             for index in 0..3000 {
-                while outlet.is_empty() {
+                while outlet.0.is_empty() {
                     std::thread::yield_now();
                 }
                 let got = outlet.pop(|front, back, interface| ([front, back].concat(), interface));

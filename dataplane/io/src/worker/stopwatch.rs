@@ -4,6 +4,7 @@
 
 use std::ops::Index;
 use std::sync::LazyLock;
+use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use baton_engine::{BURST, MAX_TRANSMIT, Packet, Phase, Pool, Stamp};
@@ -150,6 +151,10 @@ impl<F: FnMut(Phase, u64, u64) + Send> Port for Timed<'_, F> {
 
     fn wait(&mut self, timeout: Duration) {
         self.port.wait(timeout);
+    }
+
+    fn waker(&self) -> Option<Waker> {
+        self.port.waker()
     }
 
     /// The histograms go to the control thread with the other totals.

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use baton_engine::{BURST, DropReason, Interface, MAX_TRANSMIT, Packet, Referral, Time};
 use rtrb::{Consumer, Producer, RingBuffer};
 
+use super::hand_off::{self, HandOff, Introduction, Profile};
 use super::handle::{Handle, Order};
 use super::machine::Machine;
 use super::pipe::{Inlet, Outlet, pipe};
@@ -28,9 +29,8 @@ pub(super) struct Loop<M: Machine> {
     totals: Producer<M::Totals>,
     tap: Option<Box<Tap>>,
     taps: Producer<Box<Tap>>,
-    /// To and from each worker, for frames that RSS gave to the wrong one.
-    to_workers: Vec<Option<Inlet>>,
-    from_workers: Vec<Outlet>,
+    hand_off: HandOff,
+    introduction: Introduction,
     received: Vec<Packet>,
     sending: Vec<Packet>,
     backlogged_turns: u32,
@@ -38,9 +38,9 @@ pub(super) struct Loop<M: Machine> {
 
 /// Joins a node's engines to each other and to its control thread. Each queue holds about `depth` items.
 pub(super) fn connect<M: Machine>(engines: Vec<M>, depth: usize) -> (Vec<Loop<M>>, Vec<Handle<M>>) {
-    let count = engines.len();
+    let introductions: Vec<_> = engines.iter().map(|_| Introduction::default()).collect();
     let signalling_bytes = (depth * 256).max(1 << 17);
-    let join = |engine: M| {
+    let join = |((engine, hand_off), introduction): ((M, _), &Introduction)| {
         engine.regions().for_each(mapping::prefer_huge_pages);
         let (order_in, orders) = RingBuffer::new(depth);
         let (events, event_out) = RingBuffer::new(depth);
@@ -59,8 +59,8 @@ pub(super) fn connect<M: Machine>(engines: Vec<M>, depth: usize) -> (Vec<Loop<M>
             totals,
             tap: None,
             taps,
-            to_workers: (0..count).map(|_| None).collect(),
-            from_workers: Vec::new(),
+            hand_off,
+            introduction: introduction.clone(),
             received: Vec::with_capacity(BURST),
             sending: Vec::with_capacity(MAX_TRANSMIT + BURST),
             backlogged_turns: 0,
@@ -74,30 +74,30 @@ pub(super) fn connect<M: Machine>(engines: Vec<M>, depth: usize) -> (Vec<Loop<M>
             dial: None,
             taps: taps_out,
             waiting: VecDeque::new(),
+            worker: introduction.clone(),
+            has_news: false,
         };
         (worker, handle)
     };
-    let (mut workers, handles): (Vec<_>, Vec<_>) = engines.into_iter().map(join).unzip();
-    for (from, to) in
-        (0..count).flat_map(|from| (0..count).map(move |to| (from, to))).filter(|(from, to)| from != to)
-    {
-        let (inlet, outlet) = pipe(depth * 2048 / (count - 1));
-        workers[from].to_workers[to] = Some(inlet);
-        workers[to].from_workers.push(outlet);
-    }
-    (workers, handles)
+    engines.into_iter().zip(hand_off::connect(&introductions, depth)).zip(&introductions).map(join).unzip()
 }
 
 impl<M: Machine> Loop<M> {
     /// One turn of the loop. False if there was nothing to do.
     pub(super) fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool {
+        self.introduction.get_or_init(|| {
+            self.hand_off.start(port.pool());
+            Profile { family: port.pool().family, waker: port.waker() }
+        });
         // Counted first, so that a command never overtakes a frame that was handed off before it.
         let orders = self.orders.slots();
         let (mut frames, mut backlogged) = (0, false);
         self.engine.take_looped(&mut self.received);
         frames += self.process(now, port, &mut backlogged);
-        for index in 0..self.from_workers.len() {
-            self.collect(index, port);
+        for peer in 0..self.hand_off.peers() {
+            let (lost, has_more) = self.hand_off.collect(peer, port.pool(), &mut self.received);
+            self.engine.count(DropReason::NoBuffer, lost);
+            (frames, backlogged) = (frames + usize::from(has_more), backlogged || has_more);
             frames += self.process(now, port, &mut backlogged);
         }
         let starved = self.backlogged_turns >= TIMER_STARVATION;
@@ -146,21 +146,23 @@ impl<M: Machine> Loop<M> {
         }
         self.engine.receive(now, &mut self.received, port.pool());
         let (mut signalling_full, mut handoff_full) = (0, 0);
+        let pool = port.pool();
         for referral in self.engine.referrals() {
-            let (is_passed, frame, full) = match referral {
+            match referral {
                 Referral::Signalling(frame) => {
+                    // A command that it sets off must not overtake the frames before it.
+                    self.hand_off.flush(pool);
                     let is_admitted = self.turnstile.admits(now, &frame, self.incoming.room());
-                    (is_admitted && self.incoming.push(&frame, frame.interface), frame, &mut signalling_full)
+                    signalling_full +=
+                        usize::from(!(is_admitted && self.incoming.push(&frame, frame.interface)));
+                    pool.give(frame);
                 }
-                Referral::Worker(worker, frame) => (
-                    self.to_workers[worker].as_mut().is_some_and(|pipe| pipe.push_stamped(&frame)),
-                    frame,
-                    &mut handoff_full,
-                ),
-            };
-            *full += usize::from(!is_passed);
-            port.pool().give(frame);
+                Referral::Worker(worker, frame) => {
+                    handoff_full += usize::from(!self.hand_off.pass(worker, frame, pool));
+                }
+            }
         }
+        self.hand_off.flush(pool);
         self.engine.long_signalling(|frame| {
             let is_admitted = self.turnstile.admits(now, frame, self.incoming.room());
             signalling_full += usize::from(!(is_admitted && self.incoming.push(frame, Interface::default())));
@@ -168,16 +170,6 @@ impl<M: Machine> Loop<M> {
         self.engine.count(DropReason::SignallingFull, signalling_full);
         self.engine.count(DropReason::HandoffFull, handoff_full);
         frames
-    }
-
-    fn collect(&mut self, worker: usize, port: &mut dyn Port) {
-        let outlet = &mut self.from_workers[worker];
-        while self.received.len() < BURST && !outlet.is_empty() {
-            match outlet.pop_stamped(port.pool()).flatten() {
-                Some(frame) => self.received.push(frame),
-                None => self.engine.count(DropReason::NoBuffer, 1),
-            }
-        }
     }
 
     fn obey(&mut self, now: Time, orders: usize, port: &mut dyn Port) {

@@ -269,3 +269,11 @@ fn a_device_with_fewer_queues_than_were_asked_for_says_so() {
     let opened = open("net_ring1", NODE, |settings| settings.interfaces[0].queues = Some(17)).unwrap();
     assert_eq!(opened.description, "dpdk, net_ring (receive queues: only 16)");
 }
+
+#[test]
+fn a_port_sends_another_workers_mbuf() {
+    let two = |settings: &mut Settings| settings.cores = vec![None; 2];
+    let ((node, mut peer), frames) = (memif("across", two, two), frames(1));
+    crate::workers::send_across(&mut peer.ports, &frames[0]);
+    assert_eq!(exchange(node, peer, 1).0.concat(), frames);
+}

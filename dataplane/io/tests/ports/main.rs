@@ -13,3 +13,4 @@ mod relay;
 mod steering;
 mod traffic;
 mod udp;
+mod workers;

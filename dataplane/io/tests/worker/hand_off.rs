@@ -104,3 +104,40 @@ fn a_command_does_not_overtake_frames_that_were_handed_off_before_it() {
     assert_eq!(next[..2], [200, 200]);
     assert_eq!(node.counters()[other as usize].bearers, u64::from(BEARERS / 2 - 1));
 }
+
+/// Sends `count` frames of a bearer of each worker to one queue, and returns the worker that has that queue.
+fn one_sided(node: &mut Node, world: &mut World, count: u32) -> usize {
+    for (number, bearer) in (0..count).flat_map(|number| [(number, 0), (number, 1)]) {
+        send(world, 1000, bearer, number);
+    }
+    let (worker, port) = &mut node.workers[0];
+    usize::from(!worker.turn(Time(0), port.as_mut()))
+}
+
+fn free(node: &mut Node) -> [usize; 2] {
+    [0, 1].map(|worker| node.workers[worker].1.pool().available())
+}
+
+#[test]
+fn a_stalled_owner_holds_a_quarter_of_the_other_workers_buffers_and_loses_nothing() {
+    let ((mut node, mut world), mut next) = (relays(2), [0; BEARERS as usize]);
+    let busy = one_sided(&mut node, &mut world, 1500);
+    let (worker, port) = &mut node.workers[busy];
+    while worker.turn(Time(0), port.as_mut()) {}
+    assert_eq!(free(&mut node)[busy], 2048 - 512);
+    while node.turn(Time(0)) {}
+    while receive(&mut world, &mut next) > 0 {}
+    assert_eq!(next[..2], [1500, 1500]);
+    let free = free(&mut node);
+    assert!(free[0] + free[1] == 4096 && free[busy] >= 2048 - 256, "{free:?}");
+}
+
+#[test]
+fn ports_that_share_no_buffers_get_copies() {
+    let ((mut node, mut world), mut next) = (relays(2), [0; BEARERS as usize]);
+    node.workers.iter_mut().for_each(|(_, port)| port.pool().family = None);
+    one_sided(&mut node, &mut world, 100);
+    while node.turn(Time(0)) {}
+    while receive(&mut world, &mut next) > 0 {}
+    assert_eq!((&next[..2], free(&mut node)), (&[100, 100][..], [2048; 2]));
+}
