@@ -50,7 +50,7 @@ fn carry_out(command: Command) -> anyhow::Result<Status> {
         Command::Diff(args) => command::diff(args),
         Command::Simulate(args) => simulate::run(args).map(Status::from),
         Command::Lab(args) => command::lab(args).map(|()| Status::Passed),
-        Command::Speed(args) => speed::run(args).map(|()| Status::Passed),
+        Command::Speed(args) => speed::run(args),
         Command::Manual { share } => {
             Ok(baton::manual::write(Command::command(), &share).map(|()| Status::Passed)?)
         }

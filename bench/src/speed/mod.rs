@@ -22,8 +22,10 @@ use anyhow::{Context, Result, ensure};
 use baton_cipher::{Ciphers, Kernel};
 use clap::builder::PossibleValuesParser;
 
+use self::reading::Reading;
 use self::rows::ROWS;
 use self::setup::{Setup, Unable};
+use crate::command::Status;
 use crate::scenario::duplication::Plant;
 
 #[derive(Debug, clap::Args)]
@@ -31,6 +33,9 @@ pub(crate) struct Args {
     /// Print a JSON list instead of a table
     #[arg(long)]
     pub json: bool,
+    /// Exit with 1 if a row misses its target, or else with 3 if one could not be measured or judged
+    #[arg(long)]
+    pub check: bool,
     /// The cipher kernel: avx512, avx2 or scalar [default: the best that this CPU runs]
     #[arg(long, value_parser = <Kernel as crate::scenario::Value>::read)]
     pub kernel: Option<Kernel>,
@@ -43,7 +48,7 @@ pub(crate) struct Args {
 }
 
 /// Measures the rows that `args` names, and prints them. Leaves the calling thread pinned.
-pub(crate) fn run(args: Args) -> Result<()> {
+pub(crate) fn run(args: Args) -> Result<Status> {
     let setup = Setup {
         chosen: args.kernel,
         plant: args.plant,
@@ -62,11 +67,12 @@ pub(crate) fn run(args: Args) -> Result<()> {
         writeln!(out, "{}", reading::heading())?;
     }
     let wanted = |name| args.names.is_empty() || args.names.iter().any(|wanted| wanted == name);
-    let mut all = Vec::new();
+    let (mut all, mut is_whole) = (Vec::new(), true);
     for row in ROWS.iter().filter(|row| wanted(row.name)) {
         let readings = match (row.measure)(&setup) {
             Err(error) if args.names.is_empty() && error.is::<Unable>() => {
                 eprintln!("{} is not measured: {error}", row.name);
+                is_whole = false;
                 continue;
             }
             readings => readings.with_context(|| format!("cannot measure {}", row.name))?,
@@ -81,5 +87,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
     if args.json {
         writeln!(out, "{}", serde_json::to_string_pretty(&all)?)?;
     }
-    Ok(())
+    if !args.check {
+        return Ok(Status::Passed);
+    }
+    all.iter().filter_map(Reading::miss).for_each(|miss| eprintln!("{miss}"));
+    Ok(Reading::status(&all, is_whole))
 }

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::peers::Peer;
 use super::timing::{Schedule, Trial};
+use crate::command::Status;
 
 /// What a row's trials count, and how it is shown.
 #[derive(Clone, Copy)]
@@ -52,24 +53,35 @@ pub(super) struct Reading {
 }
 
 impl Reading {
-    /// Times `ours` in turn with each way of running `peer`, and compares it with the fastest.
-    pub(super) fn measure(subject: Subject, ours: Trial<'_>, peer: Option<Peer>) -> Result<Self> {
+    /// Times `ours` in turn with each way of running each peer, and compares it with the fastest. While a
+    /// peer is missing, it can miss its target but not meet it.
+    pub(super) fn measure(
+        subject: Subject,
+        ours: Trial<'_>,
+        peers: impl IntoIterator<Item = Peer>,
+    ) -> Result<Self> {
         let Subject { name, kernel, unit, schedule, target } = subject;
-        let (has_peer, mut peer_name, mut trials) = (peer.is_some(), None, vec![ours]);
-        match peer {
-            Some(Peer::Present { name, ways }) => {
-                peer_name = Some(name);
-                trials.extend(ways);
+        let (mut is_missing, mut names, mut trials) = (false, Vec::new(), vec![ours]);
+        for peer in peers {
+            match peer {
+                Peer::Present { name, ways } => {
+                    names.extend(ways.iter().map(|_| name));
+                    trials.extend(ways);
+                }
+                Peer::Missing(why) => {
+                    eprintln!("{name} lacks a peer: {why}");
+                    is_missing = true;
+                }
             }
-            Some(Peer::Missing(why)) => eprintln!("{name} has no peer: {why}"),
-            None => {}
         }
         let rates = schedule.medians(&mut trials)?;
         let value = rates[0] / unit.size;
-        let peer_value = rates[1..].iter().map(|rate| rate / unit.size).reduce(f64::max);
+        let theirs = rates[1..].iter().map(|rate| rate / unit.size).zip(names);
+        let (peer_value, peer_name) = theirs.max_by(|a, b| a.0.total_cmp(&b.0)).unzip();
         let ratio = peer_value.map(|peer_value| value / peer_value);
-        let judged = if has_peer { ratio } else { Some(value) };
-        let met = judged.zip(target).map(|(judged, target)| judged >= target);
+        let judged = ratio.or((!is_missing).then_some(value));
+        let met =
+            judged.zip(target).map(|(judged, target)| judged >= target).filter(|&met| !(met && is_missing));
         let kernel = kernel.map(|kernel| kernel.to_string());
         Ok(Self { name, kernel, value, unit: unit.name, peer: peer_name, peer_value, ratio, target, met })
     }
@@ -87,6 +99,28 @@ impl Reading {
             ratio: Some(value / steady),
             target: Some(target),
             met: Some(value / steady <= target),
+        }
+    }
+
+    /// A sentence, if it missed its target.
+    pub(super) fn miss(&self) -> Option<String> {
+        let target = self.target.filter(|_| self.met == Some(false))?;
+        let on = self.kernel.as_ref().map(|kernel| format!(" on {kernel}")).unwrap_or_default();
+        Some(format!(
+            "{}{on} missed its target of {target}: {:.3}",
+            self.name,
+            self.ratio.unwrap_or(self.value)
+        ))
+    }
+
+    /// The verdict of `--check`. `is_whole` says that every row that was wanted is among `all`.
+    pub(super) fn status(all: &[Self], is_whole: bool) -> Status {
+        if all.iter().any(|reading| reading.met == Some(false)) {
+            Status::Failed
+        } else if !is_whole || all.iter().any(|reading| reading.target.is_some() && reading.met.is_none()) {
+            Status::Inconclusive
+        } else {
+            Status::Passed
         }
     }
 }
@@ -131,7 +165,7 @@ mod tests {
         Box::new(move |_| Ok(gbps * 1e9))
     }
 
-    fn read(peer: Option<Peer>) -> Reading {
+    fn read(peer: impl IntoIterator<Item = Peer>) -> Reading {
         let (kernel, target) = (Some(Kernel::Avx2), Some(4.0));
         let subject = Subject { name: "row", kernel, unit: Unit::GBPS, schedule: Schedule::SHORT, target };
         Reading::measure(subject, steady(6.0), peer).unwrap()
@@ -149,12 +183,32 @@ mod tests {
     }
 
     #[test]
+    fn of_two_peers_the_faster_counts_and_both_are_needed_to_meet_the_target() {
+        let peer = |name, gbps| Peer::Present { name, ways: vec![steady(gbps)] };
+        let reading = read([peer("slow", 1.0), peer("fast", 1.5)]);
+        assert_eq!((reading.peer, reading.ratio, reading.met), (Some("fast"), Some(4.0), Some(true)));
+        assert_eq!(read([peer("slow", 1.0), Peer::Missing("not installed".into())]).met, None);
+    }
+
+    #[test]
     fn a_missing_peer_gives_nulls_and_no_verdict() {
         let reading = read(Some(Peer::Missing("not installed".into())));
         for field in ["peer", "peer_value", "ratio"] {
             assert_eq!(json!(reading).get(field), Some(&json!(null)));
         }
         assert_eq!(reading.met, None);
+    }
+
+    #[test]
+    fn a_check_fails_on_a_miss_and_passes_only_if_every_row_was_judged() {
+        let missed = || read(Some(Peer::Present { name: "other", ways: vec![steady(2.0)] }));
+        let unjudged = || read(Some(Peer::Missing("not installed".into())));
+        assert_eq!(Reading::status(&[read(None)], true), Status::Passed);
+        assert_eq!(Reading::status(&[read(None)], false), Status::Inconclusive);
+        assert_eq!(Reading::status(&[read(None), unjudged()], true), Status::Inconclusive);
+        assert_eq!(Reading::status(&[read(None), unjudged(), missed()], false), Status::Failed);
+        assert_eq!(missed().miss().unwrap(), "row on avx2 missed its target of 4: 3.000");
+        assert_eq!(read(None).miss(), None);
     }
 
     #[test]

@@ -26,6 +26,12 @@ impl Setup {
     pub(super) fn kernel(&self) -> Kernel {
         self.chosen.unwrap_or_else(Kernel::best)
     }
+
+    /// The chosen kernel or, if none was chosen, each SIMD kernel that this CPU runs.
+    pub(super) fn kernels(&self) -> impl Iterator<Item = Kernel> {
+        let narrower = (self.chosen.is_none() && self.kernel() == Kernel::Avx512).then_some(Kernel::Avx2);
+        std::iter::once(self.kernel()).chain(narrower)
+    }
 }
 
 /// Why this machine or build cannot run a row. That is an error only if the row was asked for by name.

@@ -8,7 +8,7 @@ mod library;
 mod openssl;
 mod testpmd;
 
-pub(super) use self::ipsec_mb::{eea1, eea3};
+pub(super) use self::ipsec_mb::{eea1, eea2_by_jobs, eea3};
 pub(super) use self::libosmocore::{gea3, gea3_keystream};
 pub(super) use self::library::{Keystream, Numbering, Peer};
 pub(super) use self::openssl::{eea2, eea2_keystream};
@@ -18,13 +18,18 @@ pub(super) use self::testpmd::Testpmd;
 mod tests {
     use std::time::Duration;
 
+    use baton_cipher::{Ciphers, Kernel};
+
     use super::library::Library;
     use super::*;
 
     #[test]
     fn every_way_of_every_peer_agrees_with_baton_and_runs() {
-        for peer in [gea3, eea1, eea2, eea3] {
-            match peer(1400).unwrap() {
+        let kernels =
+            [Kernel::Avx512, Kernel::Avx2].into_iter().filter(|&kernel| Ciphers::new(kernel).is_ok());
+        let held = kernels.flat_map(|kernel| [eea1, eea2_by_jobs, eea3].map(|peer| peer(kernel, 1400)));
+        for peer in held.chain([gea3(1400), eea2(1400)]) {
+            match peer.unwrap() {
                 Peer::Present { ways, .. } => {
                     assert!(ways.into_iter().all(|mut way| way(Duration::ZERO).unwrap() > 0.0));
                 }

@@ -22,27 +22,30 @@ use crate::speed::setup::Setup;
 use crate::speed::timing::{Schedule, Trial};
 
 const SAPI: Sapi = Sapi(3);
+const TARGETS: [(Kernel, f64); 2] = [(Kernel::Avx512, 20.0), (Kernel::Avx2, 12.0)];
 
 pub(super) fn gprs_duplicate(setup: &Setup) -> Result<Vec<Reading>> {
-    let target = (setup.kernel() == Kernel::Avx512).then_some(12.0);
-    measure(setup, "gprs-duplicate", 10_000, peers::gea3(PACKET.len())?, target)
+    let on = |kernel| {
+        let target = TARGETS.into_iter().find_map(|(of, target)| (of == kernel).then_some(target));
+        measure(kernel, "gprs-duplicate", 10_000, peers::gea3(PACKET.len())?, target)
+    };
+    setup.kernels().map(on).collect()
 }
 
 pub(super) fn scale(setup: &Setup) -> Result<Vec<Reading>> {
     let few = Peer::Present { name: "1000 bearers", ways: vec![trial(setup.kernel(), 1000)?] };
-    measure(setup, "scale", 1_000_000, few, Some(0.7))
+    Ok(vec![measure(setup.kernel(), "scale", 1_000_000, few, Some(0.8))?])
 }
 
 fn measure(
-    setup: &Setup,
+    kernel: Kernel,
     name: &'static str,
     bearers: usize,
     peer: Peer,
     target: Option<f64>,
-) -> Result<Vec<Reading>> {
-    let kernel = setup.kernel();
+) -> Result<Reading> {
     let subject = Subject { name, kernel: Some(kernel), unit: Unit::GBPS, schedule: Schedule::PATH, target };
-    Ok(vec![Reading::measure(subject, trial(kernel, bearers)?, Some(peer))?])
+    Reading::measure(subject, trial(kernel, bearers)?, Some(peer))
 }
 
 fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {

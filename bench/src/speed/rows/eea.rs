@@ -1,7 +1,7 @@
 //! The LTE ciphers alone on 1400-octet packets, a key each.
 
 use anyhow::Result;
-use baton_cipher::Algorithm;
+use baton_cipher::{Algorithm, Kernel};
 
 use crate::speed::peers::{self, Peer};
 use crate::speed::reading::{Reading, Subject, Unit};
@@ -11,25 +11,27 @@ use crate::speed::{frames::Frames, timing::Schedule};
 const LEN: usize = 1400;
 
 pub(super) fn eea1(setup: &Setup) -> Result<Vec<Reading>> {
-    measure(setup, "eea1", Algorithm::Eea1, peers::eea1(LEN)?)
+    Ok(vec![measure(setup.kernel(), "eea1", Algorithm::Eea1, [peers::eea1(setup.kernel(), LEN)?])?])
 }
 
 pub(super) fn eea2(setup: &Setup) -> Result<Vec<Reading>> {
-    measure(setup, "eea2", Algorithm::Eea2, peers::eea2(LEN)?)
+    let on = |kernel| {
+        measure(kernel, "eea2", Algorithm::Eea2, [peers::eea2(LEN)?, peers::eea2_by_jobs(kernel, LEN)?])
+    };
+    setup.kernels().map(on).collect()
 }
 
 pub(super) fn eea3(setup: &Setup) -> Result<Vec<Reading>> {
-    measure(setup, "eea3", Algorithm::Eea3, peers::eea3(LEN)?)
+    Ok(vec![measure(setup.kernel(), "eea3", Algorithm::Eea3, [peers::eea3(setup.kernel(), LEN)?])?])
 }
 
-fn measure(setup: &Setup, name: &'static str, algorithm: Algorithm, peer: Peer) -> Result<Vec<Reading>> {
-    let kernel = setup.kernel();
-    let subject = Subject {
-        name,
-        kernel: Some(kernel),
-        unit: Unit::GBPS,
-        schedule: Schedule::SHORT,
-        target: Some(1.0),
-    };
-    Ok(vec![Reading::measure(subject, Frames::new(algorithm, LEN).ours(kernel)?, Some(peer))?])
+fn measure(
+    kernel: Kernel,
+    name: &'static str,
+    algorithm: Algorithm,
+    peers: impl IntoIterator<Item = Peer>,
+) -> Result<Reading> {
+    let (unit, schedule) = (Unit::GBPS, Schedule::SHORT);
+    let subject = Subject { name, kernel: Some(kernel), unit, schedule, target: Some(1.0) };
+    Reading::measure(subject, Frames::new(algorithm, LEN).ours(kernel)?, peers)
 }

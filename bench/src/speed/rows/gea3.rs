@@ -10,13 +10,8 @@ use crate::speed::{frames::Frames, peers, timing::Schedule};
 const LEN: usize = 500;
 const TARGETS: [(Kernel, f64); 2] = [(Kernel::Avx512, 20.0), (Kernel::Avx2, 4.0)];
 
-/// A reading for the chosen kernel or, if none was chosen, for each SIMD kernel that this CPU runs.
 pub(super) fn measure(setup: &Setup) -> Result<Vec<Reading>> {
-    let mut kernels = vec![setup.kernel()];
-    if setup.chosen.is_none() && kernels == [Kernel::Avx512] {
-        kernels.push(Kernel::Avx2);
-    }
-    kernels.into_iter().map(on).collect()
+    setup.kernels().map(on).collect()
 }
 
 fn on(kernel: Kernel) -> Result<Reading> {

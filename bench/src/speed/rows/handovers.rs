@@ -31,6 +31,6 @@ pub(super) fn measure(setup: &Setup) -> Result<Vec<Reading>> {
         Ok(report.handovers.completed as f64 / moving.as_secs_f64())
     });
     let (unit, schedule) = (Unit { name: "/s", size: 1.0 }, Schedule { runs: 3, ..Schedule::SHORT });
-    let subject = Subject { name: "handovers", kernel: None, unit, schedule, target: Some(20_000.0) };
+    let subject = Subject { name: "handovers", kernel: None, unit, schedule, target: Some(50_000.0) };
     Ok(vec![Reading::measure(subject, ours, None)?])
 }

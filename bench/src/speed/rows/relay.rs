@@ -41,11 +41,11 @@ pub(super) fn af_xdp(setup: &Setup) -> Result<Vec<Reading>> {
             (open("to-testpmd", &neighbours())?, Testpmd::spawn("net_af_xdp0,iface=testpmd", RING, cores));
         Ok((ours, theirs))
     })??;
-    bearers(setup, "af-xdp-relay", 1.0, (ours, theirs))
+    bearers(setup, "af-xdp-relay", 1.2, (ours, theirs))
 }
 
 pub(super) fn dpdk(setup: &Setup) -> Result<Vec<Reading>> {
-    bearers(setup, "dpdk-relay", 0.8, memif(setup, "access")?)
+    bearers(setup, "dpdk-relay", 0.85, memif(setup, "access")?)
 }
 
 pub(super) fn gateway(setup: &Setup) -> Result<Vec<Reading>> {
