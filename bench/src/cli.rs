@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use crate::command::{self, Status};
-use crate::{cost, gateway, run, simulate, speed};
+use crate::{cost, emulate, gateway, run, simulate, speed};
 
 /// Load tester and latency instrument for baton nodes
 #[derive(Parser)]
@@ -33,6 +33,10 @@ enum Command {
     Simulate(simulate::Args),
     /// Write the configs of two nodes for `run --nodes`, and print the addresses that their lab needs
     Lab(command::Args),
+    /// Play the radios, mobiles and gateway of two running nodes until stopped, and print what arrives
+    ///
+    /// Exits 0 when every packet came once, in order and intact, 1 when not, and 2 when it could not run.
+    Emulate(emulate::Args),
     /// Time one core beside its peer in the same run
     Speed(speed::Args),
     /// Write man pages and shell completions under a folder such as /usr/share
@@ -50,6 +54,7 @@ fn carry_out(command: Command) -> anyhow::Result<Status> {
         Command::Diff(args) => command::diff(args),
         Command::Simulate(args) => simulate::run(args).map(Status::from),
         Command::Lab(args) => command::lab(args).map(|()| Status::Passed),
+        Command::Emulate(args) => emulate::command(args),
         Command::Speed(args) => speed::run(args),
         Command::Manual { share } => {
             Ok(baton::manual::write(Command::command(), &share).map(|()| Status::Passed)?)

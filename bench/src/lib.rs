@@ -7,6 +7,7 @@
 mod cli;
 mod command;
 mod cost;
+mod emulate;
 mod emulated;
 mod gateway;
 mod lab;

@@ -1,6 +1,8 @@
 //! The cells of the emulated network, and which are neighbours.
 
-use baton::config::{CellNumber, kind_of};
+use std::net::IpAddr;
+
+use baton::config::{Cell, CellIdentity, CellNumber, kind_of};
 use baton::policy::Technology;
 use baton_engine::Kind;
 use baton_wire::CellId;
@@ -39,11 +41,39 @@ pub(crate) struct Site {
     pub identifier: CellId,
     /// The physical cell identity, an input of the key for this cell.
     pub pci: u16,
+    /// The downlink EARFCN, which is another.
+    pub earfcn: u32,
     /// Its place among its node's cells of this technology.
     rank: u8,
 }
 
+/// The cells and hosts that deployed nodes' configs name, in place of a lab's.
+#[derive(Clone, Debug)]
+pub(crate) struct Deployment {
+    /// In the order of their numbers.
+    pub sites: Vec<Site>,
+    /// By the number of their `Host`.
+    pub radios: Vec<IpAddr>,
+    /// One or two.
+    pub gateways: Vec<IpAddr>,
+}
+
+impl Deployment {
+    pub(super) fn address_of(&self, host: Host) -> Option<IpAddr> {
+        match host {
+            Host::Radio(number) => self.radios.get(usize::from(number)).copied(),
+            Host::Gateway(number) => self.gateways.iter().cycle().nth(number.into()).copied(),
+            Host::Node(_) | Host::Relay(_) => None,
+        }
+    }
+}
+
 impl Site {
+    pub(crate) fn deployed(cell: &Cell, identity: CellIdentity, node: usize, radio: Host) -> Self {
+        let (&Cell { id, technology, earfcn, .. }, identifier) = (cell, identity.identifier());
+        Self { number: id, technology, node, radio, identifier, pci: identity.pci, earfcn, rank: 0 }
+    }
+
     pub(crate) fn kind(&self) -> Kind {
         kind_of(self.technology)
     }
@@ -77,13 +107,22 @@ pub(super) fn lay_out(technologies: &[Technology], nodes: usize, shard: u8) -> V
             let number = CellNumber(2 + u16::from(shard) * SHARD_CELLS + sites.len() as u16);
             let radio = Host::Radio(((RADIOS * index + rank / 2) * nodes + node) as u8);
             let (identifier, pci) = (CellId { mcc: 1, mnc: 1, lac: 1, rac: 1, ci: number.0 }, number.0);
-            sites.push(Site { number, technology, node, radio, identifier, pci, rank: rank as u8 });
+            sites.push(Site {
+                number,
+                technology,
+                node,
+                radio,
+                identifier,
+                pci,
+                earfcn: 0,
+                rank: rank as u8,
+            });
         }
     }
     sites
 }
 
-/// The cell with this number, among those that `lay_out` gave.
+/// The cell with this number, among some that are in the order of their numbers.
 pub(super) fn find(sites: &[Site], number: CellNumber) -> Option<Site> {
-    sites.get(usize::from(number.0.checked_sub(sites.first()?.number.0)?)).copied()
+    sites.binary_search_by_key(&number, |site| site.number).ok().map(|place| sites[place])
 }

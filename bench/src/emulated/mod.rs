@@ -25,7 +25,7 @@ mod ue;
 mod world;
 
 pub use cells::Scope;
-pub(crate) use cells::Site;
+pub(crate) use cells::{Deployment, Site};
 pub(crate) use referee::{Keys, Tally};
 pub(crate) use setup::{Membership, RadioFaults, RadioModel, STANDARD_METHODS, Setup, Slowness};
 pub(crate) use subscription::{Attachment, Subscription};

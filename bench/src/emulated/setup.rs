@@ -9,7 +9,7 @@ use baton::policy::{Call, Technology};
 use baton::text::Span;
 use baton_engine::{Kind, Method};
 
-use super::cells::{self, Scope, Site};
+use super::cells::{self, Deployment, Scope, Site};
 use crate::lab::{Addresses, Host};
 
 /// The lossless methods that need nothing of a BSS or a mobile beyond the standards.
@@ -144,6 +144,8 @@ pub(crate) struct Setup {
     /// Remember every link's key, for a capture.
     pub log_keys: bool,
     pub addresses: Addresses,
+    /// If there is one, it has the cells, the radios and the gateways.
+    pub deployment: Option<Deployment>,
     /// Mobiles start on the first.
     pub nodes: Vec<IpAddr>,
 }
@@ -215,6 +217,7 @@ impl Setup {
             gateway_change: false,
             log_keys: false,
             addresses,
+            deployment: None,
             nodes: [0, 1].map(|node| addresses.of(Host::Node(node))).into(),
         }
     }
@@ -235,6 +238,9 @@ impl Setup {
 
     /// In the order of their numbers.
     pub(crate) fn sites(&self) -> Vec<Site> {
+        if let Some(deployment) = &self.deployment {
+            return deployment.sites.clone();
+        }
         let sites = cells::lay_out(&self.technologies, self.nodes.len(), self.addresses.shard);
         let named = |site: Site| site.with_identities(if self.keep_tlli { 0 } else { site.node as u8 });
         if self.has_identities { sites.into_iter().map(named).collect() } else { sites }
@@ -247,9 +253,13 @@ impl Setup {
         [Host::Gateway(0), Host::Gateway(1)].into_iter().chain(relays).chain(radios).collect()
     }
 
+    pub(crate) fn address_of(&self, host: Host) -> IpAddr {
+        self.deployment.as_ref().and_then(|it| it.address_of(host)).unwrap_or_else(|| self.addresses.of(host))
+    }
+
     /// Nodes take the two gateways in turn, where each has its own.
     pub(crate) fn gateway(&self, node: usize) -> IpAddr {
-        self.addresses.of(Host::Gateway(node as u8 % 2))
+        self.address_of(Host::Gateway(node as u8 % 2))
     }
 
     /// The relay's address for whatever is to reach this node.

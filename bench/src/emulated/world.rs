@@ -89,6 +89,13 @@ impl World {
         self.ran.site_of(ue)
     }
 
+    /// Has a UE's radio ask for a handover, unless one is under way.
+    pub(crate) fn hand_over(&mut self, ue: usize, target: Site) {
+        if !self.env.referee.is_moving(ue) {
+            self.ran.decide_on_handover(&mut self.env, ue, target);
+        }
+    }
+
     /// Does a bounded amount of whatever is due. False if there was nothing.
     pub(crate) fn turn(&mut self, now: Time, port: &mut dyn Port) -> bool {
         self.env.advance(now);

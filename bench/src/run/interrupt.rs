@@ -25,6 +25,11 @@ pub(crate) fn check() -> Result<()> {
     Ok(())
 }
 
+/// For a command whose proper end is a signal.
+pub(crate) fn forget() {
+    SIGNAL.store(0, Relaxed);
+}
+
 /// Dies of the signal that was caught, if any, so that a calling shell stops too.
 pub(crate) fn pass_on() {
     match SIGNAL.load(Relaxed) {

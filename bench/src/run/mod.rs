@@ -24,6 +24,7 @@ use baton_engine::Kind;
 use network::Network;
 pub(crate) use probe::Slice;
 use stage::Stage;
+pub(crate) use stage::attach;
 use threads::Layout;
 pub use trial::Outcome;
 pub(crate) use trial::Trial;

@@ -233,7 +233,8 @@ impl Stage<'_> {
     }
 }
 
-fn attach(world: &mut World, nodes: &mut Nodes) -> Result<()> {
+/// Gives the first node each of the world's mobiles.
+pub(crate) fn attach(world: &mut World, nodes: &mut Nodes) -> Result<()> {
     let setup = world.setup().clone();
     let mut subscriptions = Subscription::all(&setup).peekable();
     while subscriptions.peek().is_some() {

@@ -4,6 +4,7 @@ mod back_ends;
 mod captures;
 mod classes;
 mod commands;
+mod emulate;
 mod gateways;
 mod golden;
 mod instrument;

@@ -102,7 +102,7 @@ impl Context {
         };
         if env.setup.log_keys {
             let teids = context.teids().into_iter().zip(teids.iter().copied()).collect();
-            env.referee.tally.keys.name(channel, (env.setup.addresses.of(site.radio), tlli, teids));
+            env.referee.tally.keys.name(channel, (env.setup.address_of(site.radio), tlli, teids));
         }
         context
     }
@@ -279,7 +279,7 @@ fn transmit(env: &mut Env, channel: Channel, frame: Frame) {
 }
 
 fn send(env: &mut Env, site: Site, ports: (u16, u16), payload: Vec<u8>, ciphering: Option<Ciphering>) {
-    let from = SocketAddr::new(env.setup.addresses.of(site.radio), ports.0);
+    let from = SocketAddr::new(env.setup.address_of(site.radio), ports.0);
     env.net.send(from, SocketAddr::new(env.setup.nodes[site.node], ports.1), payload, ciphering);
 }
 

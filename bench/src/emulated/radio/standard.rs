@@ -22,7 +22,7 @@ const ALTERED: &str = "radio_altered_handover";
 /// Each BSS resets its NS-VC (TS 48.016 7.3). The node's answers lead it on from there.
 pub(super) fn bring_up(env: &mut Env) {
     let mut firsts: Vec<_> = env.sites.iter().copied().filter(|site| site.kind() == Kind::Gprs).collect();
-    firsts.sort_by_key(|site| env.setup.addresses.of(site.radio));
+    firsts.sort_by_key(|site| env.setup.address_of(site.radio));
     firsts.dedup_by_key(|site| site.radio);
     for site in firsts {
         let (nsvci, nsei) = (Nsvci(300 + site.number.0), Nsei(700 + site.number.0));
@@ -38,7 +38,7 @@ fn send_ns(env: &mut Env, site: Site, pdu: &ns::Pdu) {
 
 /// The cells of the BSS that a datagram has reached.
 fn cells_at(env: &Env, datagram: &Datagram) -> Vec<Site> {
-    let is_here = |site: &Site| env.setup.addresses.of(site.radio) == datagram.destination;
+    let is_here = |site: &Site| env.setup.address_of(site.radio) == datagram.destination;
     env.sites.iter().copied().filter(is_here).collect()
 }
 
@@ -92,7 +92,7 @@ impl Connection {
 
     /// The mobile hears a page only from the BSS that it is at.
     pub(super) fn page(&self, env: &mut Env, from: &Datagram) {
-        if env.setup.addresses.of(self.contexts[0].site.radio) == from.destination {
+        if env.setup.address_of(self.contexts[0].site.radio) == from.destination {
             env.transmit(self.contexts[0].channel, Message::Down(Down::Page));
         }
     }

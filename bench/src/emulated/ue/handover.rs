@@ -55,7 +55,7 @@ impl Ue {
     pub(super) fn obey(&mut self, env: &mut Env, source: Channel, command: HandoverCommand) {
         let HandoverCommand { attempt, target: site, told, acknowledged } = command;
         let (ue, is_rekeyed) = (source.ue, told.rekey);
-        let key = if is_rekeyed { self.key.for_target(site.pci, 0) } else { self.key.clone() };
+        let key = if is_rekeyed { self.key.for_target(site.pci, site.earfcn) } else { self.key.clone() };
         let target = Target { channel: Channel { ue, attempt }, kind: site.kind(), key, is_rekeyed };
         let bearers = self.bearers.iter_mut().zip(&told.flows).zip(acknowledged);
         let resumptions =

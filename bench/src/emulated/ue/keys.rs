@@ -18,9 +18,10 @@ impl RootKey {
     }
 
     /// KeNB* (A.5).
-    pub(super) fn for_target(&self, pci: u16, earfcn: u16) -> Self {
-        let ([p0, p1], [e0, e1]) = (pci.to_be_bytes(), earfcn.to_be_bytes());
-        Self(self.kdf(&[FC_KENB_STAR, p0, p1, 0, 2, e0, e1, 0, 2]))
+    pub(super) fn for_target(&self, pci: u16, earfcn: u32) -> Self {
+        let ([p0, p1], len) = (pci.to_be_bytes(), if earfcn > 0xFFFF { 3 } else { 2 });
+        let earfcn = &earfcn.to_be_bytes()[4 - usize::from(len)..];
+        Self(self.kdf(&[&[FC_KENB_STAR, p0, p1, 0, 2], earfcn, &[0, len]].concat()))
     }
 
     /// KUPenc (A.7), or a Kc as it is: twice over, if it has 64 bits (TS 55.216 6.2). A UE that has come to

@@ -49,8 +49,8 @@ impl Remote {
         let is_adding = matches!(request, Request::Add(_));
         let reply = self.clients[node].request(request).map_err(|error| match error {
             Error::Refused { cause, .. } if is_adding => anyhow!(
-                "the first node refused {cause}; start it afresh with the config that `baton-bench lab` \
-                 writes for these flags"
+                "the first node refused {cause}; it needs the bench's cells and none of its mobiles, as when \
+                 it starts afresh with the config that `baton-bench lab` writes for these flags"
             ),
             error => anyhow!("{error}"),
         })?;

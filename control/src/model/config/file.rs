@@ -26,6 +26,16 @@ impl NodeConfig {
         Self::from_document(&Document::read_toml(&path)?, path.as_ref())
     }
 
+    /// What the file itself says, unchecked, for a machine that lacks the files which it names.
+    #[doc(hidden)]
+    pub fn read_alone(path: &Path) -> Result<Self, text::Error> {
+        let (base, added) = Document::read_toml(path)?.parse_both()?;
+        let mut config = Self { base, added };
+        config.api.socket = path.with_file_name("").join(&config.api.socket);
+        config.respell_nodes();
+        Ok(config)
+    }
+
     pub(crate) fn from_document(document: &Document, path: &Path) -> Result<Self, text::Error> {
         let (base, added) = document.parse_both()?;
         let (mut config, folder) = (Self { base, added }, path.parent().unwrap_or(Path::new("")));
