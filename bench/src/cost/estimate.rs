@@ -38,7 +38,7 @@ impl Samples {
     }
 }
 
-/// The slices of one condition, ready to be pooled with any weights.
+/// Slices, ready to be pooled with any weights.
 struct Pool {
     values: Vec<u64>,
     /// For each value, how many samples of each slice do not exceed it.
@@ -78,6 +78,20 @@ fn student(chance: f64, freedom: f64) -> f64 {
         + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * freedom.powi(2))
 }
 
+/// How often the difference is as large as `found` when each pair's slices are dealt to the conditions at random.
+///
+/// A tail that rests on three stalls has them all on one side once in four times, and resampling cannot see that.
+fn chance_of(found: f64, pairs: &[[&Samples; 2]], percentile: Percentile) -> f64 {
+    let (pool, mut random) = (Pool::new(pairs.as_flattened()), fastrand::Rng::with_seed(2));
+    let is_as_large = |_: &usize| {
+        let with: Vec<u64> = pairs.iter().flat_map(|_| if random.bool() { [1, 0] } else { [0, 1] }).collect();
+        let without: Vec<u64> = with.iter().map(|weight| 1 - weight).collect();
+        let [with, without] = [with, without].map(|weights| pool.quantile(percentile.share(), &weights));
+        (with - without).abs() >= found.abs()
+    };
+    (0..RESAMPLES).filter(is_as_large).count() as f64 / RESAMPLES as f64
+}
+
 /// Each pair is a treated slice and its control. The interval is one of `intervals`, which must all hold at
 /// once: of 27 plain ones, one would usually find a cost that is not there.
 pub(crate) fn difference(pairs: &[[&Samples; 2]], percentile: Percentile, intervals: usize) -> Estimate {
@@ -106,10 +120,15 @@ pub(crate) fn difference(pairs: &[[&Samples; 2]], percentile: Percentile, interv
     // A tail that rests on a few slices is skewed, so the draws' own range may be the wider.
     let (value, outer, grain) =
         (with - without, (RESAMPLES as f64 * DOUBT / 2.0) as usize, RESOLUTION * with.max(without));
+    let mut low = (value - margin).min(draws[outer]) - grain;
+    let mut high = (value + margin).max(draws[RESAMPLES - 1 - outer]) + grain;
+    if (low > 0.0 || high < 0.0) && chance_of(value, pairs, percentile) > DOUBT / intervals as f64 {
+        (low, high) = (low.min(-grain), high.max(grain));
+    }
     Estimate {
         value: value as i64,
-        low: ((value - margin).min(draws[outer]) - grain).floor() as i64,
-        high: ((value + margin).max(draws[RESAMPLES - 1 - outer]) + grain).ceil() as i64,
+        low: low.floor() as i64,
+        high: high.ceil() as i64,
         with: with as u64,
         without: without as u64,
         samples,
@@ -153,6 +172,17 @@ mod tests {
     fn where_nothing_differs_nothing_is_found_in_19_tries_of_20() {
         let finds = |&seed: &u64| estimates(seed, LEAST_PAIRS, 0).iter().any(|it| it.low > 0 || it.high < 0);
         assert!((0..60).filter(finds).count() <= 3);
+    }
+
+    #[test]
+    fn a_few_stalls_that_all_fell_on_one_side_are_no_finding() {
+        let [calm, stalled] = [0, 50].map(|late| Samples([(1000, 1000 - late), (4_000_000, late)].into()));
+        let found = |stalls: usize| {
+            let pairs: Vec<_> =
+                (0..30).map(|pair| [if pair < stalls { &stalled } else { &calm }, &calm]).collect();
+            difference(&pairs, Percentile::P99_9, 9).low > 0
+        };
+        assert_eq!([found(6), found(30)], [false, true]);
     }
 
     #[test]

@@ -152,8 +152,11 @@ impl State {
 
     fn sift(&mut self, now: Time, stalls: &Stalls) -> bool {
         let Shard { world, slicer, .. } = &mut self.shard;
-        let sieve = &mut world.tally().timings.get_or_insert_default().sieve;
-        sieve.sift(now, stalls, |passage, is_quiet| {
+        let timings = world.tally().timings.get_or_insert_default();
+        timings.sieve.sift(now, stalls, |passage, is_quiet| {
+            if is_quiet {
+                timings.quiet[passage.label].record(passage.latency());
+            }
             slicer.iter_mut().for_each(|it| it.take(passage, is_quiet))
         })
     }

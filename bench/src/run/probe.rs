@@ -3,18 +3,19 @@
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
-use baton_engine::Time;
+use baton_engine::{Phase, Time};
 use baton_io::{Port, Residence, Times, Worker, times};
 
 use super::plant::DelayLine;
 use super::threads::Clock;
-use crate::load::{Passage, Slices};
+use crate::load::{Passage, Sieve, Slices};
 use crate::scenario::duplication::{Place, Plant};
 use crate::subject::access::Party;
 use crate::tap::Tap;
 
 /// What was timed in one slice.
 pub(crate) struct Slice {
+    /// Of the packets that met no stall. After one, a node works its backlog off in long bursts.
     pub residence: Residence,
     pub latency: Times,
     /// Of the packets that met no stall.
@@ -36,6 +37,8 @@ impl Slice {
 pub(super) struct Slicer {
     plan: Slices,
     slices: Vec<Slice>,
+    /// So many packets of a phase that have left this thread's worker together.
+    leaving: Sieve<(Phase, u64)>,
     clock: Arc<Clock>,
     done: Sender<Vec<Slice>>,
 }
@@ -43,19 +46,27 @@ pub(super) struct Slicer {
 impl Slicer {
     pub(super) fn new(plan: Slices, clock: Arc<Clock>, done: Sender<Vec<Slice>>) -> Self {
         let slice = |_| Slice { residence: Residence::default(), latency: times(), quiet_latency: times() };
-        Self { slices: (0..plan.len()).map(slice).collect(), plan, clock, done }
-    }
-
-    fn at(&mut self, time: Time) -> Option<&mut Slice> {
-        self.slices.get_mut(self.plan.at(time.since(self.clock.load_starts()))?)
+        Self { slices: (0..plan.len()).map(slice).collect(), leaving: Sieve::default(), plan, clock, done }
     }
 
     /// A packet counts in the slice in which it was due.
-    pub(super) fn take(&mut self, passage: Passage, is_quiet: bool) {
-        if let Some(slice) = self.at(passage.due) {
+    pub(super) fn take<T>(&mut self, passage: Passage<T>, is_quiet: bool) {
+        if let Some(slice) = self.plan.at(passage.due.since(self.clock.load_starts())) {
+            let slice = &mut self.slices[slice];
             slice.latency.saturating_record(passage.latency());
             slice.quiet_latency.saturating_record_n(passage.latency(), is_quiet.into());
         }
+    }
+
+    /// Packets count in the slice in which they came to the node.
+    fn sift(&mut self, now: Time) {
+        let Self { plan, slices, clock, leaving, .. } = self;
+        leaving.sift(now, &clock.stalls, |passage, is_quiet| {
+            let ((phase, count), slice) = (passage.label, plan.at(passage.due.since(clock.load_starts())));
+            if let Some(slice) = slice.filter(|_| is_quiet) {
+                slices[slice].residence.record(phase, passage.latency(), count);
+            }
+        });
     }
 
     /// All threads' parts together.
@@ -70,6 +81,7 @@ impl Slicer {
 
 impl Drop for Slicer {
     fn drop(&mut self) {
+        self.sift(Time::NEVER);
         _ = self.done.send(std::mem::take(&mut self.slices));
     }
 }
@@ -86,9 +98,16 @@ pub(super) fn party(
     let mut watch = worker.take_stopwatch().expect("a new worker has one");
     Box::new(move |now| {
         tap.now = now;
-        let mut slice = slicer.as_mut().and_then(|slicer| slicer.at(now));
+        slicer.iter_mut().for_each(|slicer| slicer.sift(now));
         let mut timed = watch.around(&mut tap, |phase, nanos, count| {
-            slice.iter_mut().for_each(|slice| slice.residence.record(phase, nanos, count));
+            if let Some(Slicer { leaving, clock, .. }) = &mut slicer {
+                let arrived = clock.now();
+                leaving.take(Passage {
+                    due: Time(arrived.0.saturating_sub(nanos)),
+                    arrived,
+                    label: (phase, count),
+                });
+            }
         });
         match &mut line {
             Some(line) => worker.turn(now, &mut line.around(&mut timed)),

@@ -43,7 +43,7 @@ pub(super) fn count(record: &mut Record, [before, after]: &[[Timings; 2]; 2], sh
     for (name, phase) in Phases::<Phase>::ALL.named() {
         let mut quiet = Histogram::default();
         let timings = shards.iter().filter_map(|shard| shard.tally.timings.as_ref());
-        timings.for_each(|timings| quiet.add(&timings.sieve.quiet[phase]));
+        timings.for_each(|timings| quiet.add(&timings.quiet[phase]));
         record.quiet_latency_ns[phase] = keep(format!("quiet-{name}"), quiet);
     }
     let quiet: u64 = record.quiet_latency_ns.named().iter().map(|(_, summary)| summary.count).sum();

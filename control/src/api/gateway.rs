@@ -7,7 +7,7 @@ use prometheus_client::registry::Registry;
 
 use super::http::metrics::{self, Labels, counters, flags, labels};
 use super::http::{Incoming, Payload, Rejection, Route, Service, routes};
-use super::traffic;
+use super::{timings, traffic};
 use crate::gateway::views::{Answer, Query, SessionDetail, Sessions, Status};
 use crate::text::quoted;
 
@@ -87,6 +87,7 @@ fn render(status: &Status) -> Registry {
         registry.register(name, help, ConstGauge::new(value as i64));
     }
     traffic::register(&mut registry, status.traffic);
+    timings::register_residence(&mut registry, &status.residence_ns);
     for (name, help, value) in [
         ("pfcp_requests", "Requests, without heartbeats and retransmissions", counts.requests),
         ("pfcp_retransmissions", "Requests that came again", counts.retransmissions),

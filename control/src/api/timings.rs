@@ -6,16 +6,20 @@ use prometheus_client::encoding::{EncodeMetric, MetricEncoder, NoLabelSet};
 use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::{Registry, Unit};
 
-use crate::model::timings::{Distribution, Timings};
+use crate::model::timings::{Distribution, Residence, Timings};
 
 /// Bounds are 1, 2 and 5 times each power of ten between these, in nanoseconds.
 const RESIDENCE: (u32, u32) = (3, 9);
 const HANDOVER: (u32, u32) = (6, 10);
 
-pub(super) fn register(registry: &mut Registry, timings: &Timings) {
-    let phases = timings.residence_ns.named().map(|(phase, times)| (("phase", phase), times.clone()));
+pub(super) fn register_residence(registry: &mut Registry, residence: &Residence) {
+    let phases = residence.named().map(|(phase, times)| (("phase", phase), times.clone()));
     let residence = Histograms { series: phases.into(), decades: RESIDENCE };
     registry.register_with_unit("residence", "A packet's time in the node", Unit::Seconds, residence);
+}
+
+pub(super) fn register(registry: &mut Registry, timings: &Timings) {
+    register_residence(registry, &timings.residence_ns);
     let handovers =
         Histograms { series: vec![(("role", "source"), timings.handover_ns.clone())], decades: HANDOVER };
     registry.register_with_unit(

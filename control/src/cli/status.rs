@@ -8,7 +8,7 @@ use std::time::Instant;
 use baton::gateway::views as gateway;
 use baton::request::{Outcomes, Traffic};
 use baton::text::Span;
-use baton::timings::{TimedStatus, Timings};
+use baton::timings::{Distribution, Residence, TimedStatus};
 use serde::{Deserialize, Serialize};
 
 use super::failure::Result;
@@ -98,7 +98,7 @@ fn show(out: &mut impl Write, timed: &TimedStatus, earlier: Option<(f64, &TimedS
     {
         writeln!(out, "{role:<24}{completed:>14}{cancelled:>14}{failed:>14}")?;
     }
-    show_times(out, &timed.timings)?;
+    show_times(out, &timed.timings.residence_ns, &timed.timings.handover_ns)?;
 
     show_drops(out, &status.drops, earlier.map(|(_, before)| &before.drops))?;
 
@@ -139,6 +139,7 @@ fn show_gateway(
     for (cause, number) in &status.refused {
         writeln!(out, "{:<28}{number:>10}  {cause}", "refused")?;
     }
+    show_times(out, &status.residence_ns, &Distribution::default())?;
     show_drops(out, &status.drops, earlier.map(|(_, before)| &before.drops))?;
 
     writeln!(
@@ -160,13 +161,10 @@ fn show_gateway(
 }
 
 /// Leaves out what has no samples.
-fn show_times(out: &mut impl Write, timings: &Timings) -> io::Result<()> {
-    let phases = timings.residence_ns.named().map(|(phase, times)| (format!("residence {phase}"), times));
-    let mut rows = phases
-        .into_iter()
-        .chain([("handover".into(), &timings.handover_ns)])
-        .filter(|row| row.1.count > 0)
-        .peekable();
+fn show_times(out: &mut impl Write, residence: &Residence, handovers: &Distribution) -> io::Result<()> {
+    let phases = residence.named().map(|(phase, times)| (format!("residence {phase}"), times));
+    let mut rows =
+        phases.into_iter().chain([("handover".into(), handovers)]).filter(|row| row.1.count > 0).peekable();
     if rows.peek().is_some() {
         writeln!(out, "\n{:<24}{:>14}{:>14}{:>14}{:>14}", "TIMES", "p50", "p99", "p99.9", "samples")?;
     }

@@ -45,6 +45,7 @@ pub struct Gateway {
     pub(super) counts: Counts,
     /// Who wants a status: those that the present count serves, and those that came later.
     pub(super) census: ([Vec<Ticket>; 2], Vec<GatewayTotals>),
+    pub(super) residence: baton_io::Residence,
     pub(super) ticket: u64,
     pub(super) replies: VecDeque<(Ticket, Result<Answer, Refusal>)>,
     /// Kept for their memory.
@@ -105,6 +106,7 @@ impl Gateway {
             awaited: Awaited::default(),
             counts: Counts::default(),
             census: Default::default(),
+            residence: Default::default(),
             ticket: 0,
             replies: VecDeque::new(),
             compiled: Rules::default(),

@@ -11,6 +11,7 @@ use super::session::rules::RuleSet;
 use super::session::{Once, Session};
 use super::views::{self, Answer, Count, Counts, Query, SessionDetail, Status};
 use crate::model::request::{Refusal, Ticket};
+use crate::model::timings::Residence;
 use crate::totals::Sum;
 
 impl Gateway {
@@ -95,6 +96,7 @@ impl Gateway {
         if totals.len() < handles.len() {
             return false;
         }
+        handles.iter_mut().for_each(|worker| worker.add_residence(&mut self.residence));
         let (tickets, status) = (std::mem::take(counting), self.status());
         self.replies
             .extend(tickets.into_iter().map(|ticket| (ticket, Ok(Answer::Status(status.clone().into())))));
@@ -142,6 +144,7 @@ impl Gateway {
             counts,
             refused: pfcp.refused.iter().map(|(cause, &count)| (name(cause), count)).collect(),
             drops: sum.drops,
+            residence_ns: Residence::of(&self.residence),
             associations: associations.collect(),
         }
     }

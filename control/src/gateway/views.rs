@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::request::Traffic;
+use crate::model::timings::Residence;
 
 /// A question. None changes anything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +74,9 @@ views! {
         refused: BTreeMap<String, u64>,
         /// Packets and messages that went no further, by reason.
         drops: BTreeMap<String, u64>,
+    /// Packets' time in the node, from a sample of the bursts.
+    #[serde(default)]
+    residence_ns: Residence,
         /// The control planes.
         associations: Vec<Association>,
     }

@@ -169,6 +169,22 @@ fn a_session_buffers_a_thousand_packets_unless_its_control_plane_says_otherwise(
 }
 
 #[test]
+fn residence_is_sampled_and_includes_the_time_in_a_buffer() {
+    let mut rig = rig();
+    let seid = rig.activate().seid();
+    let burst_by_burst = |rig: &mut Rig| (0..70).for_each(|number| rig.downlink([number]));
+    burst_by_burst(&mut rig);
+    rig.modify(seid, updating(&[buffer(1)])).accepted();
+    burst_by_burst(&mut rig);
+    std::thread::sleep(std::time::Duration::from_millis(5));
+    rig.reports(seid);
+    rig.modify(seid, updating(&[switch(1, TARGET)])).accepted();
+    let residence = rig.status().residence_ns;
+    assert_eq!(residence.named().map(|(_, times)| times.count), [10, 10, 0, 0]);
+    assert!(residence.duplicating.buckets[0][0] >= 5_000_000);
+}
+
+#[test]
 fn copies_markings_gates_and_rates_reach_the_packets() {
     let mut rig = rig();
     let session = rig.activate();

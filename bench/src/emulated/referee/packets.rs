@@ -118,7 +118,7 @@ impl Referee {
             timings.sieve.take(Passage {
                 due: delivery.packet.due,
                 arrived: now,
-                phase: delivery.packet.phase,
+                label: delivery.packet.phase,
             });
         }
         let (silent_since, awaited) = (std::mem::replace(last, now), &delivery.awaited);

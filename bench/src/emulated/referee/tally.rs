@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use baton_wire::Imsi;
 
 use super::keys::Keys;
-use crate::load::{ClassScore, Histogram, Score, Sieve};
+use crate::load::{ClassScore, Histogram, Phase, Phases, Score, Sieve};
 use crate::report::{Event, Handovers, Histograms, Paths};
 
 #[derive(Default)]
@@ -32,7 +32,9 @@ pub(crate) struct Timings {
     pub histograms: Histograms,
     /// Latency since whoever draws the timeline last reset it.
     pub recent: Histogram,
-    pub sieve: Sieve,
+    pub sieve: Sieve<Phase>,
+    /// The latency of the packets that met no stall.
+    pub quiet: Phases<Histogram>,
 }
 
 impl Tally {

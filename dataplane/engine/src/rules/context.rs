@@ -102,7 +102,8 @@ impl Context<'_> {
 
     /// Takes a packet out of the store. Failure is counted.
     pub(super) fn unload(&mut self, entry: Entry) -> Option<(Packet, Label)> {
-        let (packet, label) = (self.pool.take(), *self.shared.store.label(&entry));
+        let (mut packet, label) = (self.pool.take(), *self.shared.store.label(&entry));
+        packet.iter_mut().for_each(|packet| packet.stamp = self.shared.store.take_stamp(&entry));
         let read = packet.map(|mut packet| (self.shared.store.read(&entry, &mut packet), packet));
         self.shared.store.release(entry);
         match read {

@@ -13,7 +13,7 @@ use super::meter;
 use super::rule::{Rule, Verb, addresses, flag};
 use super::session::{FirstPacket, Notice, Rest, Session};
 use super::spec::{Source, Target};
-use crate::buffer::{BURST, Label, Packet};
+use crate::buffer::{BURST, Label, Packet, Phase};
 use crate::counters::DropReason;
 use crate::number::Number;
 use crate::time::Time;
@@ -57,7 +57,7 @@ impl Session {
     }
 
     #[inline(never)]
-    fn take_otherwise(&mut self, cx: &mut Context, taken: Taken) {
+    fn take_otherwise(&mut self, cx: &mut Context, mut taken: Taken) {
         let rule = &self.rules[taken.place];
         for &target in rule.duplicates() {
             let Some(copy) = cx.pool.copy(&taken.packet) else {
@@ -65,6 +65,7 @@ impl Session {
                 continue;
             };
             cx.shared.counters.duplicated += 1;
+            taken.packet.stamp.set_phase(Phase::Duplicating);
             send(cx, rule, Taken { packet: copy, ..taken }, target);
         }
         if rule.has(flag::BEHIND) {
@@ -196,7 +197,7 @@ impl Session {
     }
 
     /// Moves a message into the store, `behind` those being released or else among those held.
-    fn hold(&mut self, cx: &mut Context, taken: Taken, limit: Option<usize>, behind: bool) {
+    fn hold(&mut self, cx: &mut Context, mut taken: Taken, limit: Option<usize>, behind: bool) {
         let (buffer, store) = (&mut self.rest.buffer, &mut cx.shared.store);
         // An End Marker may go beyond the limit, since its receiver would wait for it.
         let entry = match limit.map(|limit| limit + usize::from(taken.layout.is_marker)) {
@@ -206,6 +207,8 @@ impl Session {
         };
         match entry {
             Ok(entry) => {
+                taken.packet.stamp.set_phase(Phase::Duplicating);
+                store.stamp(&entry, taken.packet.stamp);
                 store.push(if behind { &mut buffer.releasing } else { &mut buffer.held }, entry);
                 buffer.directions[self.rules[taken.place].direction()] = true;
                 cx.shared.counters.buffered += u64::from(limit.is_some());

@@ -16,7 +16,7 @@ use super::long::LongMessages;
 use super::session::Session;
 use super::spec::Source;
 use super::table::Table;
-use crate::buffer::{BURST, Packet, Pool};
+use crate::buffer::{BURST, Packet, Pool, Stamp};
 use crate::counters::DropReason;
 use crate::id::PathId;
 use crate::time::Time;
@@ -291,6 +291,8 @@ impl Sessions {
 
     #[cold]
     fn respond(&mut self, cx: &mut Context, mut frame: Packet) {
+        // An answer is no user packet, though it has the request's buffer.
+        frame.stamp = Stamp::default();
         match self.responder.respond(cx.now, &mut frame) {
             Verdict::Signalling => self.referrals.push(Referral::Signalling(frame)),
             Verdict::Drop(reason) => cx.discard(frame, reason),

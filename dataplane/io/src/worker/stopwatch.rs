@@ -68,6 +68,9 @@ pub struct Stopwatch {
     residence: Box<Residence>,
     /// The stamps of a burst that is being sent, each with how many packets in a row have it.
     leaving: Vec<(Stamp, u64)>,
+    /// It stamps one burst in so many, and leaves so many more before the next.
+    every: u8,
+    skip: u8,
     blank: Consumer<Box<Residence>>,
     filled: Producer<Box<Residence>>,
 }
@@ -78,11 +81,15 @@ pub(super) struct Dial {
     filled: Consumer<Box<Residence>>,
 }
 
-pub(super) fn stopwatch() -> (Stopwatch, Dial) {
+/// It times one burst in `every`.
+pub(super) fn stopwatch(every: u8) -> (Stopwatch, Dial) {
     let ((mut lent, blank), (filled, returned)) = (RingBuffer::new(1), RingBuffer::new(1));
     let _is_empty = lent.push(Box::default());
     let leaving = Vec::with_capacity(MAX_TRANSMIT + BURST);
-    (Stopwatch { residence: Box::default(), leaving, blank, filled }, Dial { blank: lent, filled: returned })
+    (
+        Stopwatch { residence: Box::default(), leaving, every, skip: 0, blank, filled },
+        Dial { blank: lent, filled: returned },
+    )
 }
 
 impl Dial {
@@ -118,10 +125,14 @@ impl<F: FnMut(Phase, u64, u64) + Send> Port for Timed<'_, F> {
     fn receive(&mut self, into: &mut Vec<Packet>) {
         let earlier = into.len();
         self.port.receive(into);
-        if into.len() > earlier {
+        if into.len() == earlier {
+            return;
+        }
+        self.watch.skip = self.watch.skip.checked_sub(1).unwrap_or_else(|| {
             let stamp = Stamp::at(clock());
             into[earlier..].iter_mut().for_each(|packet| packet.stamp = stamp);
-        }
+            self.watch.every - 1
+        });
     }
 
     fn send(&mut self, packets: &mut Vec<Packet>) {
