@@ -7,6 +7,7 @@ use std::time::Duration;
 use baton_engine::{Owner, Time};
 
 use super::contexts::Contexts;
+use crate::handover::Clock;
 
 /// An entry counts only while it is still its procedure's deadline.
 #[derive(Default)]
@@ -21,7 +22,7 @@ impl Timers {
     pub(super) fn pop(&mut self, now: Time, contexts: &mut Contexts) -> Option<Option<Owner>> {
         let &Reverse((deadline, owner)) = self.0.peek().filter(|Reverse((deadline, _))| *deadline <= now)?;
         self.0.pop();
-        Some(contexts.get_mut(Owner(owner)).and_then(|context| context.clock(deadline)).map(|_| Owner(owner)))
+        Some(clock(contexts, deadline, owner).map(|_| Owner(owner)))
     }
 
     /// Leaves a time in which the node did not run out of every wait. It also drops the entries that no
@@ -30,13 +31,21 @@ impl Timers {
         if by.is_zero() && self.0.len() <= 16 * contexts.moving {
             return;
         }
-        // Latest first, so that a postponed deadline is not taken for an entry that is yet to come.
-        let entries = std::mem::take(&mut self.0).into_sorted_vec().into_iter();
-        let postponed = entries.filter_map(|Reverse((deadline, owner))| {
-            let clock = contexts.get_mut(Owner(owner))?.clock(deadline)?;
-            clock.postpone(by);
-            Some(Reverse((clock.deadline, owner)))
-        });
-        self.0 = postponed.collect();
+        let mut entries = std::mem::take(&mut self.0).into_vec();
+        entries.retain(|&Reverse((deadline, owner))| clock(contexts, deadline, owner).is_some());
+        // Only now, so that a postponed deadline is not taken for an entry that no longer counted.
+        if !by.is_zero() {
+            entries.retain_mut(|Reverse((deadline, owner))| {
+                let Some(clock) = clock(contexts, *deadline, *owner) else { return false };
+                clock.postpone(by);
+                *deadline = clock.deadline;
+                true
+            });
+        }
+        self.0 = entries.into();
     }
+}
+
+fn clock(contexts: &mut Contexts, deadline: Time, owner: u32) -> Option<&mut Clock> {
+    contexts.get_mut(Owner(owner))?.clock(deadline)
 }
