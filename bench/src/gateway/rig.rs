@@ -9,14 +9,14 @@ use baton::gateway::GatewayConfig;
 use baton::gateway::views::Status;
 use baton::text::{Rate, Span};
 use baton_engine::{BURST, Packet, Pool, Time};
-use baton_io::{IpNet, Port, PortCounters};
+use baton_io::{IpNet, Port};
 use baton_wire::pdcp::SnBits;
 use baton_wire::pfcp;
 
 use super::network::{EMULATED, hosts_of};
 use super::tester::{Found, Tester};
 use crate::emulated::sessions::{Link, Parties, Plan, Procedure, Role};
-use crate::lab::{self, Addresses, Host, Io, Pair};
+use crate::lab::{self, Addresses, Host, Io, Layer, Pair};
 use crate::load::traffic::{Arrivals, Contents, Directions, Sizes};
 use crate::subject::gateway::{Client, Own, Patience, Pfcp};
 
@@ -88,9 +88,8 @@ struct Wire {
     count: u64,
 }
 
-/// A worker's port for one turn.
+/// The wire, for one turn of a worker.
 struct Meddled<'a> {
-    port: &'a mut dyn Port,
     wire: &'a mut Wire,
     meddler: Meddler<'a>,
     now: Time,
@@ -98,45 +97,35 @@ struct Meddled<'a> {
 
 impl Meddled<'_> {
     /// Puts `frames` on the wire, and in their place up to `most` of those that have arrived.
-    fn exchange(&mut self, way: Way, frames: &mut Vec<Packet>, most: usize) {
+    fn exchange(&mut self, pool: &mut Pool, way: Way, frames: &mut Vec<Packet>, most: usize) {
         let queue = &mut self.wire.ways[way as usize];
         for frame in frames.drain(..) {
             for (delay, bytes) in (self.meddler)(way, self.now, frame.to_vec()) {
                 self.wire.count += 1;
                 queue.insert((self.now + delay, self.wire.count), bytes);
             }
-            self.port.pool().give(frame);
+            pool.give(frame);
         }
         while frames.len() < most
-            && self.port.pool().available() > 0
+            && pool.available() > 0
             && let Some(first) = queue.first_entry().filter(|first| first.key().0 <= self.now)
         {
-            frames.extend(self.port.pool().copy(&first.remove()));
+            frames.extend(pool.copy(&first.remove()));
         }
     }
 }
 
-impl Port for Meddled<'_> {
-    fn receive(&mut self, into: &mut Vec<Packet>) {
+impl Layer for Meddled<'_> {
+    fn receive(&mut self, port: &mut dyn Port, into: &mut Vec<Packet>) {
         let mut frames = Vec::new();
-        self.port.receive(&mut frames);
-        self.exchange(Way::ToGateway, &mut frames, BURST);
+        port.receive(&mut frames);
+        self.exchange(port.pool(), Way::ToGateway, &mut frames, BURST);
         into.append(&mut frames);
     }
 
-    fn send(&mut self, packets: &mut Vec<Packet>) {
-        self.exchange(Way::FromGateway, packets, usize::MAX);
-        self.port.send(packets);
-    }
-
-    fn pool(&mut self) -> &mut Pool {
-        self.port.pool()
-    }
-
-    fn wait(&mut self, _: Duration) {}
-
-    fn counters(&mut self) -> PortCounters {
-        self.port.counters()
+    fn send(&mut self, port: &mut dyn Port, packets: &mut Vec<Packet>) {
+        self.exchange(port.pool(), Way::FromGateway, packets, usize::MAX);
+        port.send(packets);
     }
 }
 
@@ -192,7 +181,7 @@ impl Rig {
         while !tester.is_done() {
             let mut worked = tester.turn(now) | gateway.node.turn(now);
             for ((worker, port), wire) in gateway.workers.iter_mut().zip(&mut wires) {
-                worked |= worker.turn(now, &mut Meddled { port: &mut **port, wire, meddler, now });
+                worked |= worker.turn(now, &mut Meddled { wire, meddler, now }.around(&mut **port));
             }
             // What a wire has passed on in one round, its receiver takes in the next.
             idle = if worked { 0 } else { idle + 1 };

@@ -6,6 +6,7 @@
 mod addresses;
 mod interface;
 mod io;
+mod layer;
 mod loopback;
 mod pair;
 mod plan;
@@ -20,6 +21,7 @@ use baton_io::{Error, Opened};
 pub(crate) use self::addresses::{Addresses, Host};
 pub(crate) use self::interface::Interface;
 pub use self::io::Io;
+pub(crate) use self::layer::Layer;
 pub(crate) use self::pair::Pair;
 pub(crate) use self::plan::Plan;
 pub(crate) use self::wired::EAL_ARGUMENTS;

@@ -1,11 +1,12 @@
 //! The emulator's end of a link whose MTU is less than its frames: it fragments them, and joins the nodes' fragments.
 
 use std::collections::VecDeque;
-use std::time::Duration;
 
-use baton_engine::{BURST, Packet, Pool, Reassembler, Time, split};
-use baton_io::{Port, PortCounters};
+use baton_engine::{BURST, Packet, Reassembler, Time, split};
+use baton_io::Port;
 use baton_wire::ip;
+
+use crate::lab::Layer;
 
 /// Datagrams that may be partly joined at once.
 const UNFINISHED: usize = 256;
@@ -27,21 +28,20 @@ impl Narrow {
     }
 
     pub(super) fn around<'a>(&'a mut self, now: Time, port: &'a mut dyn Port) -> impl Port + 'a {
-        Narrowed { link: self, now, port }
+        Narrowed { link: self, now }.around(port)
     }
 }
 
 struct Narrowed<'a> {
     link: &'a mut Narrow,
     now: Time,
-    port: &'a mut dyn Port,
 }
 
-impl Port for Narrowed<'_> {
-    fn receive(&mut self, into: &mut Vec<Packet>) {
+impl Layer for Narrowed<'_> {
+    fn receive(&mut self, port: &mut dyn Port, into: &mut Vec<Packet>) {
         let Narrow { reassembler, frames, whole, .. } = self.link;
         while whole.len() < BURST {
-            self.port.receive(frames);
+            port.receive(frames);
             if frames.is_empty() {
                 break;
             }
@@ -49,9 +49,7 @@ impl Port for Narrowed<'_> {
                 match ip::Header::parse_frame(&frame).is_ok_and(|(_, header, _)| header.fragment().is_some())
                 {
                     // What cannot be joined shows as a loss.
-                    true => {
-                        whole.extend(reassembler.accept(self.now.0, frame, self.port.pool()).ok().flatten())
-                    }
+                    true => whole.extend(reassembler.accept(self.now.0, frame, port.pool()).ok().flatten()),
                     false => whole.push_back(frame),
                 }
             }
@@ -59,24 +57,12 @@ impl Port for Narrowed<'_> {
         into.extend(whole.drain(..whole.len().min(BURST)));
     }
 
-    fn send(&mut self, packets: &mut Vec<Packet>) {
+    fn send(&mut self, port: &mut dyn Port, packets: &mut Vec<Packet>) {
         let Narrow { mtu, identification, frames, unsent, .. } = self.link;
         for packet in packets.drain(..) {
             *identification = identification.wrapping_add(1);
-            *unsent += u64::from(split(packet, *mtu, *identification, self.port.pool(), frames).is_err());
+            *unsent += u64::from(split(packet, *mtu, *identification, port.pool(), frames).is_err());
         }
-        self.port.send(frames);
-    }
-
-    fn pool(&mut self) -> &mut Pool {
-        self.port.pool()
-    }
-
-    fn wait(&mut self, timeout: Duration) {
-        self.port.wait(timeout);
-    }
-
-    fn counters(&mut self) -> PortCounters {
-        self.port.counters()
+        port.send(frames);
     }
 }

@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
-use baton_engine::{Packet, Phase, Pool};
-use baton_io::{Explained, Port, PortCounters};
+use baton_engine::{Packet, Phase};
+use baton_io::Port;
 use baton_wire::bssgp::DL_UNITDATA;
 use baton_wire::datagram::Datagram;
 use baton_wire::{gtpu, ns};
 use foldhash::HashMap;
+
+use crate::lab::Layer;
 
 /// A receiver, and its TLLI or TEID.
 type Flow = (IpAddr, [u8; 4]);
@@ -44,10 +46,6 @@ impl DelayLine {
         Self { delay, only_in_handover, held, taken: 0, flows, leaving }
     }
 
-    pub(super) fn around<'a>(&'a mut self, port: &'a mut dyn Port) -> impl Port + 'a {
-        Delayed { line: self, port }
-    }
-
     /// Takes `packets`, and leaves in their place all that is due by `now`.
     fn exchange(&mut self, now: Instant, packets: &mut Vec<Packet>) {
         for packet in packets.drain(..) {
@@ -73,45 +71,20 @@ impl DelayLine {
     }
 }
 
-struct Delayed<'a> {
-    line: &'a mut DelayLine,
-    port: &'a mut dyn Port,
-}
-
-impl Port for Delayed<'_> {
+impl Layer for &mut DelayLine {
     /// Sends too, so that the delay is overshot by less than a turn.
-    fn receive(&mut self, into: &mut Vec<Packet>) {
-        let mut leaving = std::mem::take(&mut self.line.leaving);
-        self.send(&mut leaving);
-        self.line.leaving = leaving;
-        self.port.receive(into);
+    fn receive(&mut self, port: &mut dyn Port, into: &mut Vec<Packet>) {
+        let mut leaving = std::mem::take(&mut self.leaving);
+        self.send(port, &mut leaving);
+        self.leaving = leaving;
+        port.receive(into);
     }
 
-    fn send(&mut self, packets: &mut Vec<Packet>) {
-        if !packets.is_empty() || !self.line.held.is_empty() {
-            self.line.exchange(Instant::now(), packets);
+    fn send(&mut self, port: &mut dyn Port, packets: &mut Vec<Packet>) {
+        if !packets.is_empty() || !self.held.is_empty() {
+            self.exchange(Instant::now(), packets);
         }
-        self.port.send(packets);
-    }
-
-    fn pool(&mut self) -> &mut Pool {
-        self.port.pool()
-    }
-
-    fn wait(&mut self, timeout: Duration) {
-        self.port.wait(timeout);
-    }
-
-    fn counters(&mut self) -> PortCounters {
-        self.port.counters()
-    }
-
-    fn overrun(&mut self) -> u64 {
-        self.port.overrun()
-    }
-
-    fn explained(&self) -> Explained {
-        self.port.explained()
+        port.send(packets);
     }
 }
 

@@ -8,6 +8,7 @@ use baton_io::{Port, Residence, Times, Worker, times};
 
 use super::plant::DelayLine;
 use super::threads::Clock;
+use crate::lab::Layer;
 use crate::load::{Passage, Sieve, Slices};
 use crate::scenario::duplication::{Place, Plant};
 use crate::subject::access::Party;
