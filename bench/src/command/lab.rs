@@ -69,7 +69,7 @@ fn write_new(path: &Path, text: &str) -> Result<()> {
 fn config(node: &Config, run: &Scenario, interface: &str, secret: &str) -> Result<String> {
     let Config { name, address, workers, gateway_numbers_continuously: numbered, .. } = node;
     let Limits { bearers, held, queue, moves, .. } = node.limits;
-    let Timers { completion, marker, reordering, discard, t200, grant, .. } = node.timers;
+    let Timers { completion, marker, discard, t200, grant, .. } = node.timers;
     let (peer, interface) = (&node.peers[0], serde_json::to_string(interface)?);
     let backend = if run.io == Some(Io::Udp) { Io::Udp } else { Io::AfXdp };
     let optional =
@@ -82,7 +82,7 @@ fn config(node: &Config, run: &Scenario, interface: &str, secret: &str) -> Resul
          interface = [{{ name = {interface} }}]\n\n\
          [api]\nsocket = \"{name}.sock\"\nlisten = \"{address}:{API_PORT}\"\ntoken_file = \"token\"\n\n\
          [limits]\nbearers = {bearers}\nheld = \"{}MiB\"\nqueue = {queue}\nmoves = {moves}\n\n\
-         [timers]\ncompletion = \"{completion}\"\nmarker = \"{marker}\"\nreordering = \"{reordering}\"\n\
+         [timers]\ncompletion = \"{completion}\"\nmarker = \"{marker}\"\n\
          discard = \"{discard}\"\nt200 = \"{t200}\"\n{}\n\
          [[peer]]\nname = \"{}\"\naddress = \"{}\"\nsecrets = [\"{secret}\"]\n{}{}",
         optional("kernel", node.kernel.map(|kernel| kernel.show())),

@@ -13,8 +13,13 @@ use super::referee::Referee;
 use super::setup::Setup;
 use crate::load::traffic::Contents;
 
+/// With so long between two turns, the emulator has stood still.
+const STALL: Duration = Duration::from_millis(25);
+
 pub(crate) struct Env {
     pub now: Time,
+    /// When its latest stall ended.
+    pub awake_since: Time,
     pub setup: Setup,
     /// The nodes' timers. A party that waits for a node outlasts them.
     pub timers: Timers,
@@ -31,6 +36,7 @@ impl Env {
     pub(crate) fn new(setup: Setup, contents: Contents, net: Net) -> Self {
         Self {
             now: Time(0),
+            awake_since: Time(0),
             timers: setup.waits(),
             sites: setup.sites(),
             random: fastrand::Rng::with_seed(setup.seed),
@@ -44,6 +50,9 @@ impl Env {
     }
 
     pub(crate) fn advance(&mut self, now: Time) {
+        if now > self.now + STALL {
+            self.awake_since = now;
+        }
         (self.now, self.referee.now) = (now, now);
     }
 

@@ -292,7 +292,6 @@ impl Setup {
             retransmit: Span(default.retransmit.0 + 2 * self.backhaul_delay),
             completion: Span(completion + self.radio.gap + grant + 10 * extra),
             marker: Span(default.marker.0 + 2 * self.backhaul_delay),
-            reordering: Span(default.reordering.0 + extra),
             discard: Span(default.discard.0 + extra),
             t200: Span(default.t200.0 + extra),
             grant: self.signalled_grant.map(Span),

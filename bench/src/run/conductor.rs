@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use baton::memory;
+use baton::policy::Technology;
 use baton::request::Status;
 use baton_wire::Imsi;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -134,6 +135,9 @@ impl Conductor<'_> {
         // Longer than any timer of an idle network, and than any at all.
         let (short, long) =
             (3 * (timers.marker.0 + timers.reordering.0), 3 * timers.completion.0 + 2 * timers.patience());
+        // Uplink behind a gap waits for about that long once its radio is silent.
+        let short =
+            if self.setup.technologies.contains(&Technology::Lte) { short + timers.discard.0 } else { short };
         // Counted in glances, so that a stall of the machine is not taken for silence.
         let (mut before, mut quiet) = (Standing::default(), Duration::ZERO);
         loop {

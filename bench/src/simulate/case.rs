@@ -26,6 +26,10 @@ pub(super) struct Case {
     pub ordered_moves: u32,
     /// One bearer is offered more than its window of numbers lets through.
     pub is_flood: bool,
+    /// The nodes are as large as deployed ones.
+    pub has_default_limits: bool,
+    /// The referee times the packets.
+    pub is_measured: bool,
     pub outage: Option<Outage>,
 }
 

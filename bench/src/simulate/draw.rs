@@ -168,6 +168,8 @@ impl Case {
             cancels: dice.share(1.0),
             ordered_moves: dice.pick(&[0, 0, 0, 2]),
             is_flood: false,
+            has_default_limits: false,
+            is_measured: false,
             outage: None,
             setup,
             impairments,

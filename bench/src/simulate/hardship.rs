@@ -136,7 +136,5 @@ fn keep_to_the_standards(dice: &mut Dice, case: &mut Case) {
 
 fn slow_down(dice: &mut Dice, setup: &mut Setup) {
     setup.slowness = Slowness { radio: dice.millis(&[0, 200, 700]), gateway: dice.millis(&[100, 600, 1500]) };
-    // Only GPRS is that slow. LTE's uplink needs a round trip within the reordering timer.
-    let longest = if setup.technologies.contains(&Technology::Lte) { 20 } else { 350 };
-    setup.radio.delay = dice.millis(&[0, 40, longest]);
+    setup.radio.delay = dice.millis(&[0, 40, 350]);
 }

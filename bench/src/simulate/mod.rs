@@ -9,6 +9,8 @@ mod host;
 mod in_flight;
 mod invariants;
 mod keystreams;
+#[cfg(test)]
+mod lte_tests;
 mod meddler;
 mod operator;
 mod parties;

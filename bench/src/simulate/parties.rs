@@ -35,7 +35,8 @@ impl Parties {
     pub(super) fn new(case: &Case, meddler: &mut dyn Meddler, random: &mut Rng) -> Result<Self> {
         let setup = &case.setup;
         let emulated: Vec<_> = setup.hosts().into_iter().map(|host| setup.addresses.of(host)).collect();
-        let fabric = Fabric::new(MTU).depth(1024).buffers(BUFFERS);
+        let fabric =
+            Fabric::new(MTU).depth(if case.has_default_limits { 1 << 15 } else { 1024 }).buffers(BUFFERS);
         let fabric = setup.nodes.iter().fold(fabric, |fabric, &node| fabric.host(&[node], case.workers));
         let mut hosts = fabric.host(&emulated, 1).open()?;
         let (sender, sightings) = mpsc::channel();
@@ -74,14 +75,13 @@ fn config(case: &Case, node: usize) -> Config {
         chosen_teids: 0,
         hosts: 32,
         held: Bytes((case.setup.bearers * case.workers + 1) as u64 * per_bearer),
-        // Only the window is to bound a flood.
-        held_per_bearer: if case.is_flood { 8192 } else { config.limits.held_per_bearer },
         fragments: 1,
         queue: 128,
         // In some cases the mobiles take turns.
         moves: if case.setup.seed.is_multiple_of(4) { 1 } else { config.limits.moves },
         ..config.limits
     };
+    let limits = if case.has_default_limits { config.limits } else { limits };
     Config { workers: case.workers, limits, ..config }
 }
 

@@ -79,6 +79,7 @@ pub(super) fn play(case: &Case, meddler: &mut dyn Meddler, keeps_timeline: bool)
     for (subscription, view) in subscriptions.iter().zip(play.mobiles(0, Request::Add(specs))?) {
         play.parties.world.attach(subscription, &access::attachment(&view));
     }
+    play.parties.world.tally().timings = case.is_measured.then(Box::default);
     play.parties.world.start(START);
     play.run()?;
     play.finish()

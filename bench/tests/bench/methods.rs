@@ -108,3 +108,10 @@ fn an_lte_ue_moves_all_its_eleven_bearers() {
     let flags = "--method end-marker --direction both --bearers 22 --bearers-per-mobile 11 --handovers 4";
     assert!(lossless(&format!("{flags} --indirect")).handovers.completed > 0);
 }
+
+#[test]
+fn a_window_that_is_outrun_with_no_handover_is_named_too() {
+    let (bench, load) = (Bench::new(), "--bearers 1 --handovers 0 --size 64 --rate 10kpps --duration 400ms");
+    bench.expect(1, &format!("run --io memory --method end-marker --radio-delay 300ms {load}"));
+    assert!(has_note(&bench.report(), "a bearer outruns a protocol window: the 2047 PDCP SNs"));
+}

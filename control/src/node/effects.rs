@@ -1,7 +1,7 @@
 //! Carries out what the procedures ask for. Nothing here takes an input, so the node never calls back
 //! into itself: whatever follows from an effect is another effect.
 
-use baton_engine::{Command, Owner};
+use baton_engine::{Command, Instruction, Owner};
 use baton_wire::{Imsi, gtpc};
 
 use super::contexts::{Context, Procedure};
@@ -37,6 +37,7 @@ impl Node {
                 self.capture.follow(env, workers, bearer, &step);
                 workers.step(bearer, *step);
             }
+            Effect::AwaitMarker(bearer) => workers.of(bearer).command(Instruction::AwaitMarker(bearer)),
             Effect::Mobility(bearer, change) => workers.change(bearer, change),
             Effect::Alias(teid, bearer) => workers.command_all(|| Command::Alias { teid, bearer }),
             Effect::Cell(bvci, state) => workers.govern(bvci, state, env.slots.per_worker()),

@@ -28,6 +28,10 @@ use crate::store::Restored;
 /// takes about half a second.
 const REASSEMBLY: Duration = Duration::from_secs(10);
 
+/// How long a gap in the uplink stays open while its radio is silent, unless `timers.reordering` is set. A
+/// UE that is asked to send again may be 700 ms away.
+const SILENT_RADIO: Duration = Duration::from_millis(1500);
+
 /// What differs from one start of a node to the next.
 pub struct Boot {
     /// The source of its epoch, TEIDs and TLLIs.
@@ -98,6 +102,7 @@ impl Node {
                 engine
                     .with_reset_timer(given.t200.map(|t200| t200.0))
                     .with_reassembly_timer(given.reordering.map_or(REASSEMBLY, |span| span.0))
+                    .with_patience_for_radios(given.reordering.map_or(SILENT_RADIO, |_| Duration::ZERO))
                     .with_cells(areas.iter().copied())
             })
         };

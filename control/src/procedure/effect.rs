@@ -21,6 +21,8 @@ pub(crate) enum Effect {
     Step(BearerId, Box<Step>),
     /// Tells a bearer's worker where its MS is, or whether it listens.
     Mobility(BearerId, Mobility),
+    /// Tells a bearer's worker that its gateway is being stopped, and may say so with an End Marker.
+    AwaitMarker(BearerId),
     /// Gives a bearer a TEID of the operator's choice, or takes it away.
     Alias(Teid, Option<BearerId>),
     /// Blocks a GSM cell or limits its downlink, or lifts both.

@@ -45,6 +45,11 @@ impl Timers {
     pub(crate) fn straggle(&self) -> Duration {
         self.marker / 5
     }
+
+    /// After so long without uplink, a radio may be held up.
+    pub(crate) fn silence(&self) -> Duration {
+        self.reordering / 2
+    }
 }
 
 impl Default for Timers {

@@ -18,8 +18,7 @@ use crate::emulated::subscription::{Attachment, Subscription};
 use crate::emulated::tunnels::gateway_teid;
 use crate::load::traffic::PacketId;
 
-/// A suspended gateway buffers this many packets a bearer, for this long.
-const BUFFER: usize = 2047;
+/// A suspended gateway buffers as many packets as a bearer may have in flight, for this long.
 const SUSPENSION: Duration = Duration::from_secs(5);
 
 pub(super) struct Session {
@@ -90,9 +89,10 @@ impl Session {
 
     pub(super) fn offer(&mut self, env: &mut Env, flow: usize, id: PacketId) {
         let bearer = &mut self.bearers[flow];
+        let room = env.setup.profile_of(bearer.index).sn_bits.window() as usize - 1;
         match self.suspended_until {
             None => bearer.send_packet(env, id),
-            Some(_) if bearer.buffered.len() < BUFFER => bearer.buffered.push_back(id),
+            Some(_) if bearer.buffered.len() < room => bearer.buffered.push_back(id),
             Some(_) => env.dropped("gateway_buffer_full", 1),
         }
     }

@@ -80,6 +80,8 @@ pub(super) struct FirstCopy {
     pub due: Time,
     pub at_ue: Time,
     pub channel: Attempt,
+    /// A second copy has been timed against it.
+    pub is_matched: bool,
 }
 
 impl Referee {

@@ -70,7 +70,13 @@ impl Referee {
         }
         if packet.phase == Phase::Duplicating {
             while bearer.copies.pop_front_if(|copy| copy.at_ue + COPIES < now).is_some() {}
-            bearer.copies.push_back(FirstCopy { number, due: packet.due, at_ue, channel: channel.attempt });
+            bearer.copies.push_back(FirstCopy {
+                number,
+                due: packet.due,
+                at_ue,
+                channel: channel.attempt,
+                is_matched: false,
+            });
             *path(&mut self.tally.path_wins, channel, target) += 1;
             let latency = nanos(at_ue.since(packet.due));
             self.tally.time(|times| path(&mut times.path_latency, channel, target).record(latency));
@@ -82,9 +88,12 @@ impl Referee {
         self.tally.duplicates_discarded += 1;
         let (now, index, target) = (self.now, self.index(channel.ue, flow), self.ues[channel.ue].target);
         let copies = &mut self.bearers[index].copies;
-        let is_first = |copy: &FirstCopy| Some(copy.number) == number && copy.channel != channel.attempt;
-        let first = number.and_then(|_| copies.iter().rposition(is_first));
-        if let Some(first) = first.and_then(|first| copies.remove(first)) {
+        let first = number.and_then(|number| {
+            let place = copies.binary_search_by_key(&0, |copy| copy.number.since(number)).ok()?;
+            copies.get_mut(place).filter(|copy| copy.channel != channel.attempt && !copy.is_matched)
+        });
+        if let Some(first) = first {
+            first.is_matched = true;
             self.tally.time(|times| {
                 path(&mut times.path_latency, channel, target).record(nanos(now.since(first.due)));
                 times.skew.record(nanos(now.since(first.at_ue)));
@@ -97,6 +106,7 @@ impl Referee {
         let index = self.index(ue, flow);
         self.bearers[index].give_up_struck();
         self.bearers[index].next = Number(0);
+        self.bearers[index].copies.clear();
     }
 
     /// Scores what a receiver got. If it is good, also times it, and the silence that it ends.

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use baton_engine::{Number, Report, Time};
+use baton_wire::pdcp::{SnBits, StatusReport};
 
 use crate::emulated::referee::Received;
 
@@ -44,6 +45,17 @@ impl Order {
     /// When the first packet beyond the hole came.
     pub(super) fn waiting_since(&self) -> Option<Time> {
         self.ahead.front().map(|first| first.at_ue)
+    }
+
+    /// A PDCP status report (TS 36.323 5.3.1), if it has more to say than `report`.
+    pub(super) fn long_status(&self, bits: SnBits) -> Option<Vec<u8>> {
+        const BITMAP: usize = 1200;
+        self.ahead.back().filter(|last| last.number.since(self.next) > 64)?;
+        let (mut bitmap, mut pdu) = ([0; BITMAP], [0; BITMAP + 3]);
+        let offsets = self.ahead.iter().map(|held| held.number.since(self.next) as u32);
+        let offsets = offsets.take_while(|&offset| offset as usize <= 8 * BITMAP);
+        let len = StatusReport::new(self.next.0, offsets, &mut bitmap).ok()?.emit(&mut pdu, bits).ok()?;
+        Some(pdu[..len].into())
     }
 
     pub(super) fn report(&self, up_end: Number) -> Report {

@@ -1,6 +1,6 @@
 //! The preparation phase, from the decision until forwarding starts (TS 43.129 5.1.3.2, TS 29.060 7.5.6).
 
-use baton_engine::{Carries, Method, Snapshot, Step};
+use baton_engine::{Carries, Kind, Method, Snapshot, Step};
 use baton_wire::gtpc::{self, Message, Version};
 
 use super::state::{Progress, Source, Stage};
@@ -10,8 +10,11 @@ use crate::handover::input::accepted;
 use crate::model::config::CellNumber;
 use crate::model::mobile::MAX_BEARERS;
 use crate::model::notice::Notice;
-use crate::procedure::{Cause, Env, Party};
+use crate::procedure::{Cause, Effect, Env, Party};
 use crate::ue::{Bearer, Ue};
+
+/// With a tenth of the End Markers lost, one handover in a thousand waits for the marker timer.
+const MARKER_COPIES: u8 = 3;
 
 impl Source {
     pub(crate) fn wait(&mut self, ue: &Ue, env: &mut Env) {
@@ -27,6 +30,7 @@ impl Source {
         if !self.suspended {
             return self.prepare(ue, env);
         }
+        env.effects.extend(ue.bearers.iter().map(|bearer| Effect::AwaitMarker(bearer.id)));
         let message = Message::SuspendNotification { imsi: Some(ue.imsi) };
         env.ask(ue, env.to_gateway(&ue.bearers[0], Version::V2), Exchange::Suspend, message, Body::None);
         self.await_response(Stage::Suspending);
@@ -62,7 +66,9 @@ impl Source {
 
     pub(super) fn prepare(&mut self, ue: &Ue, env: &mut Env) {
         for (bearer, own) in self.bearers.iter().zip(&ue.bearers) {
-            env.step(own.id, Step::Prepare(baton_engine::Source::new(self.attempt, bearer.plan)));
+            let copies = if bearer.plan.method.kind() == Kind::Lte { MARKER_COPIES } else { 1 };
+            let role = baton_engine::Source::new(self.attempt, bearer.plan).repeating_markers(copies);
+            env.step(own.id, Step::Prepare(role));
         }
         self.enter(ue, env, Stage::Preparing, env.config.timers.completion.0);
     }

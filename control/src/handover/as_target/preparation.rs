@@ -56,6 +56,7 @@ impl Target {
                 context.status,
                 context.last_sn.map(GtpSn::new),
             );
+            let role = role.on(&spec.link);
             env.step(bearer.id, Step::Install(spec, Some(role)));
             links.push(link);
         }

@@ -153,7 +153,7 @@ impl Default for Limits {
             chosen_teids: 10_000,
             hosts: 4096,
             held: Bytes(128 << 20),
-            held_per_bearer: 2047,
+            held_per_bearer: 131_071,
             fragments: 256,
             queue: 8192,
             signalling: 1 << 18,

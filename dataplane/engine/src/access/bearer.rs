@@ -159,7 +159,8 @@ impl Bearer {
 
     fn take_marker(&mut self, cx: &mut Context, packet: Packet, inlet: Inlet, header: &gtpu::Header) {
         let awaited = match (inlet, &mut self.role) {
-            (Inlet::Core, Role::Source(source)) => source.take_marker(),
+            (Inlet::Core, Role::Source(source)) => source.take_marker(&mut self.leg),
+            (Inlet::Core, Role::Serving) => self.leg.take_early_marker(),
             (Inlet::ForwardedDownlink, Role::Target(target)) => {
                 target.take_marker(cx.now, header.sequence, tag(header))
             }

@@ -23,6 +23,9 @@ pub enum Instruction {
     AwaitRoute(PathId),
     #[doc(hidden)]
     Mobility(BearerId, Mobility),
+    /// The bearer's gateway is asked to stop, and may end its tunnel before the handover is prepared.
+    #[doc(hidden)]
+    AwaitMarker(BearerId),
 }
 
 impl From<Command> for Instruction {

@@ -89,6 +89,7 @@ impl Engine {
             shared: Shared {
                 timers: settings.timers,
                 reassembly: settings.timers.reordering,
+                silent_radio: Duration::ZERO,
                 held_per_bearer: settings.held_per_bearer,
                 ciphers: Ciphers::new(settings.kernel)?,
                 store: Store::new(settings.store_bytes),
@@ -122,6 +123,13 @@ impl Engine {
     #[doc(hidden)]
     pub fn with_reassembly_timer(mut self, timer: Duration) -> Self {
         self.shared.reassembly = timer;
+        self
+    }
+
+    /// Keeps a gap in the uplink open so long while the radio passes nothing on, beyond [`Timers::reordering`].
+    #[doc(hidden)]
+    pub fn with_patience_for_radios(mut self, patience: Duration) -> Self {
+        self.shared.silent_radio = patience;
         self
     }
 
@@ -316,6 +324,9 @@ impl Engine {
         match instruction.into() {
             Instruction::Command(command) => self.obey(now, command, pool),
             Instruction::AwaitRoute(path) => self.shared.outbox.await_route(path, now),
+            Instruction::AwaitMarker(id) => {
+                self.table.run(id, &mut self.shared, pool, now, |bearer, _| bearer.leg.await_early_marker())
+            }
             Instruction::Mobility(id, change) => {
                 self.table.run(id, &mut self.shared, pool, now, |bearer, cx| {
                     bearer.leg.manage(cx, change);

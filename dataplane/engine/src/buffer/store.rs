@@ -73,6 +73,19 @@ impl Queue {
 #[must_use = "a dropped entry leaks its cells"]
 pub(crate) struct Entry(u32);
 
+/// Where the last entry went that was inserted before a queue's end. Late packets come in runs, and the next
+/// goes just behind it.
+#[derive(Clone, Copy)]
+struct Finger {
+    /// The queue's first entry, by which it is known.
+    head: u32,
+    entry: u32,
+}
+
+impl Finger {
+    const NOWHERE: Self = Self { head: NONE, entry: NONE };
+}
+
 pub(crate) struct Store {
     cells: Vec<Cell>,
     /// Apart from `cells`, so that releasing a packet touches little memory.
@@ -83,6 +96,7 @@ pub(crate) struct Store {
     free: Vec<u32>,
     fewest_free: usize,
     entries: usize,
+    finger: Finger,
 }
 
 impl Store {
@@ -100,6 +114,7 @@ impl Store {
             free: (0..cells as u32).rev().collect(),
             fewest_free: cells,
             entries: 0,
+            finger: Finger::NOWHERE,
         }
     }
 
@@ -134,7 +149,11 @@ impl Store {
     /// Whether a bearer that holds `packets` may add `len` octets. It may hold only about as much as
     /// is still free, so stalled bearers always leave room for the others.
     pub(crate) fn admits(&self, packets: usize, len: usize) -> bool {
-        (packets + 1) * len.div_ceil(CELL).max(1) <= self.free.len()
+        // Its packets are taken to be of the store's mean size.
+        let (used, spare) = (self.cells.len() - self.free.len(), self.free.len());
+        spare
+            .checked_sub(len.div_ceil(CELL).max(1))
+            .is_some_and(|spare| packets * used <= spare * self.entries)
     }
 
     pub(crate) fn keep(&mut self, bytes: &[u8], label: Label) -> Option<Entry> {
@@ -219,7 +238,11 @@ impl Store {
         if !self.cells.get(queue.tail as usize).is_some_and(precedes) {
             return self.push(queue, entry);
         }
-        let (mut before, mut after) = (NONE, queue.head);
+        let near = self.cells.get(self.finger.entry as usize).filter(|_| self.finger.head == queue.head);
+        let (mut before, mut after) = match near {
+            Some(cell) if !precedes(cell) => (self.finger.entry, cell.next_packet),
+            _ => (NONE, queue.head),
+        };
         while !precedes(&self.cells[after as usize]) {
             (before, after) = (after, self.cells[after as usize].next_packet);
         }
@@ -229,6 +252,7 @@ impl Store {
             None => queue.head = entry.0,
         }
         queue.len += 1;
+        self.finger = Finger { head: queue.head, entry: entry.0 };
     }
 
     pub(crate) fn append(&mut self, queue: &mut Queue, back: Queue) {
@@ -253,6 +277,10 @@ impl Store {
         let entry = Entry(queue.head);
         queue.head = self.cells.get(entry.0 as usize)?.next_packet;
         queue.len -= 1;
+        if self.finger.head == entry.0 {
+            let is_gone = self.finger.entry == entry.0;
+            self.finger = if is_gone { Finger::NOWHERE } else { Finger { head: queue.head, ..self.finger } };
+        }
         if queue.is_empty() {
             queue.tail = NONE;
         }
@@ -288,6 +316,30 @@ impl Store {
 mod tests {
     use super::*;
     use crate::buffer::Interface;
+
+    #[test]
+    fn queues_stay_in_order_whatever_is_inserted_popped_or_moved() {
+        let (mut store, mut random) = (Store::new(1 << 20), fastrand::Rng::with_seed(5));
+        let (mut queues, mut models) = ([Queue::default(), Queue::default()], [Vec::new(), Vec::new()]);
+        for _ in 0..4000 {
+            let which = usize::from(random.u8(..8) == 0);
+            let (queue, model) = (&mut queues[which], &mut models[which]);
+            if random.u8(..9) < 4 {
+                store.pop(queue).into_iter().for_each(|entry| store.release(entry));
+                model.drain(..model.len().min(1));
+            } else {
+                let number = random.u32(..50);
+                let entry = store.keep(b"x", Label { number: Number(number), ..Label::default() }).unwrap();
+                store.insert(queue, entry);
+                model.insert(model.partition_point(|&other| other <= number), number);
+            }
+            assert!(store.labels(queue).map(|label| label.number.0).eq(model.iter().copied()));
+            if random.u8(..50) == 0 {
+                queues.swap(0, 1);
+                models.swap(0, 1);
+            }
+        }
+    }
 
     #[test]
     fn held_packets_that_straddle_the_wrap_come_out_in_order_and_whole() {

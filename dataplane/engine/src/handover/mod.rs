@@ -4,6 +4,7 @@ mod numbering;
 mod source;
 mod target;
 mod target_downlink;
+mod target_fresh;
 mod target_uplink;
 
 pub use source::{Source, Undelivered};

@@ -4,7 +4,7 @@ use baton_wire::{GtpSn, Nu};
 
 use crate::buffer::{Label, Packet, Queue};
 use crate::counters::DropReason;
-use crate::leg::{Duplicate, Forwarding, Leg};
+use crate::leg::{Duplicate, Forwarding, Gaps, Leg};
 use crate::link::Llc;
 use crate::method::{Plan, UplinkMethod};
 use crate::number::Number;
@@ -58,6 +58,8 @@ pub struct Source {
     /// Stored packets that the target has yet to get, in order.
     unforwarded: Queue,
     marker: Marker,
+    /// How often each marker is sent.
+    marker_copies: u8,
     /// The target waits to hear how much there was to forward.
     queried: bool,
 }
@@ -77,8 +79,16 @@ impl Source {
             resume: None,
             unforwarded: Queue::default(),
             marker: Marker::Awaited,
+            marker_copies: 1,
             queried: false,
         })
+    }
+
+    /// Sends each End Marker so many times, against loss.
+    #[doc(hidden)]
+    pub fn repeating_markers(mut self: Box<Self>, copies: u8) -> Box<Self> {
+        self.marker_copies = copies;
+        self
     }
 
     pub(crate) fn begin(&mut self, leg: &mut Leg) {
@@ -182,8 +192,12 @@ impl Source {
     }
 
     /// Takes an End Marker from the gateway. False if it ends nothing.
-    pub(crate) fn take_marker(&mut self) -> bool {
-        let awaited = self.stage >= Stage::Forwarding && self.marker == Marker::Awaited;
+    pub(crate) fn take_marker(&mut self, leg: &mut Leg) -> bool {
+        if self.stage < Stage::Forwarding {
+            leg.await_early_marker();
+            return leg.take_early_marker();
+        }
+        let awaited = self.marker == Marker::Awaited;
         if awaited {
             self.marker = Marker::Due;
         }
@@ -195,6 +209,9 @@ impl Source {
             return;
         }
         (self.stage, self.to) = (Stage::Forwarding, Some(to));
+        if leg.end_early_marker() {
+            self.marker = Marker::Due;
+        }
         if !self.strategy.duplicates() {
             self.stop_sending(leg, cx);
         }
@@ -269,6 +286,7 @@ impl Source {
     pub(crate) fn resume(&mut self, leg: &mut Leg, cx: &mut Context) {
         cx.store().append(&mut leg.down.pending, std::mem::take(&mut self.unforwarded));
         (leg.down.open, leg.down.frozen, leg.up.open, leg.up.timed_from) = (true, false, true, cx.now);
+        leg.end_early_marker();
         let commanded = self.stage >= Stage::Forwarding;
         if commanded {
             leg.report_uplink(cx);
@@ -324,7 +342,7 @@ impl Source {
             && let Some(to) = self.to
         {
             let (sn, tag) = self.numbers(leg, leg.down.next, leg.down.gtp_next);
-            leg.send_marker(cx, to.downlink, sn, tag);
+            (0..self.marker_copies).for_each(|_| leg.send_marker(cx, to.downlink, sn, tag));
             self.marker = Marker::Sent;
             cx.tell(News::Drained(self.attempt));
         }
@@ -355,7 +373,8 @@ impl Source {
     fn hand_over_uplink(&mut self, leg: &mut Leg, cx: &mut Context) {
         let deciphering = cx.shared.inbound.iter().any(|pdu| pdu.bearer == cx.bearer);
         // If the mobile sends nothing again, no gap will ever be filled.
-        if deciphering || !leg.up.waiting.is_empty() || !leg.deliver_ahead(cx, !self.strategy.resends) {
+        let gaps = if self.strategy.resends { Gaps::Expire } else { Gaps::Skipped };
+        if deciphering || !leg.up.waiting.is_empty() || !leg.deliver_ahead(cx, gaps) {
             return cx.wake_at(cx.now);
         }
         (leg.up.open, self.stage) = (false, Stage::Stopped);
@@ -364,7 +383,8 @@ impl Source {
             cx.discard_all(&mut leg.up.ahead, DropReason::OutOfOrder);
         }
         if let (Some(UplinkMethod::ResumeMarker), Some(to)) = (self.strategy.uplink, self.to) {
-            leg.send_marker(cx, to.uplink, None, Tag::numbered(&leg.link, leg.up.next));
+            let tag = Tag::numbered(&leg.link, leg.up.next);
+            (0..self.marker_copies).for_each(|_| leg.send_marker(cx, to.uplink, None, tag));
         }
     }
 

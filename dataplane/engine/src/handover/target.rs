@@ -5,13 +5,14 @@
 
 use baton_wire::GtpSn;
 
-use super::numbering::Numbering;
+use super::numbering::{Numbering, SnOrder};
 use crate::buffer::Queue;
 use crate::counters::DropReason;
 use crate::id::{PathId, Tunnel};
 use crate::leg::Leg;
 use crate::link::Cargo;
-use crate::method::Plan;
+use crate::link::Link;
+use crate::method::{Kind, Plan};
 use crate::number::Number;
 use crate::shared::{Context, LlcState, News, Report, Snapshot};
 use crate::strategy::{Anchor, Announce, Carries, Early, Start, Strategy};
@@ -37,6 +38,8 @@ pub struct Target {
     pub(super) numbering: Numbering,
 
     pub(super) marker: Option<(Time, Option<GtpSn>, Tag)>,
+    pub(super) unnumbered_order: SnOrder,
+    pub(super) fresh_order: SnOrder,
     pub(super) prepared: Snapshot,
     pub(super) heard: bool,
     pub(super) arrived: Option<Time>,
@@ -73,12 +76,22 @@ impl Target {
             numbering: Numbering::new(Number(0)),
             expected_sn: None,
             marker: None,
+            unnumbered_order: SnOrder::default(),
+            fresh_order: SnOrder::default(),
             drained: None,
             unnumbered: Queue::default(),
             fresh: Queue::default(),
             copies: Queue::default(),
             up_next: None,
         })
+    }
+
+    /// Makes room for as many packets in flight as this link may have. Without it, one that comes 4,096
+    /// numbers behind the highest is too late.
+    #[doc(hidden)]
+    pub fn on(mut self: Box<Self>, link: &Link) -> Box<Self> {
+        self.numbering.remember(link.window());
+        self
     }
 
     #[inline]
@@ -92,7 +105,7 @@ impl Target {
     }
 
     pub(crate) fn begin(&mut self, leg: &mut Leg) {
-        self.numbering = Numbering::new(leg.down.next);
+        self.numbering.restart(leg.down.next);
         (leg.down.open, leg.up.open) = (self.may_send(), false);
         if self.strategy.anchor == Anchor::Preparation {
             self.numbering.anchor(self.prepared.down_next, self.prepared.down_gtp_sn.map(GtpSn::new));
@@ -252,13 +265,19 @@ impl Target {
         self.drained.is_some()
     }
 
+    /// When no straggler is awaited any longer: none that was forwarded, and in LTE none from the gateway.
+    pub(super) fn ends(&self, cx: &Context) -> Time {
+        let switched = if self.strategy.kind == Kind::Lte { self.switched } else { Some(Time(0)) };
+        let last = self.drained.zip(switched).map(|(drained, switched)| drained.max(switched));
+        last.map_or(Time::NEVER, |last| last + cx.shared.timers.straggle())
+    }
+
     /// Does all that the facts allow. True once the move is over.
     pub(crate) fn advance(&mut self, leg: &mut Leg, cx: &mut Context) -> bool {
         self.advance_downlink(leg, cx);
         self.advance_uplink(leg, cx);
         let open = leg.down.open && leg.up.open && self.unnumbered.is_empty() && self.fresh.is_empty();
-        let over =
-            open && self.drained.is_some_and(|drained| cx.is_due(drained + cx.shared.timers.straggle()));
+        let over = open && cx.is_due(self.ends(cx));
         if over {
             self.settle(leg, cx);
         }

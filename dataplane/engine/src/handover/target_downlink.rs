@@ -7,6 +7,7 @@ use crate::buffer::{Label, Packet};
 use crate::counters::DropReason;
 use crate::leg::Leg;
 use crate::link::Cargo;
+use crate::method::Kind;
 use crate::number::Number;
 use crate::shared::Context;
 use crate::strategy::{Carries, Early};
@@ -70,9 +71,7 @@ impl Target {
     ) {
         self.expect(sn.map(GtpSn::next));
         let Some(number) = tag.number(&leg.link, self.numbering.next()) else {
-            // Held in order of SN, or of arrival if they have none.
-            let first = cx.store().front(&self.unnumbered).map_or(0, |first| first.number.0);
-            let number = Number(sn.map_or(first, |sn| sn.count_near(first)));
+            let number = self.unnumbered_order.place(sn);
             let label = Label { at: cx.now, number, gtp_sn: sn, frames_end: None };
             if let Some(entry) = cx.hold(packet, label, self.held(leg)) {
                 cx.store().insert(&mut self.unnumbered, entry);
@@ -91,7 +90,7 @@ impl Target {
             }
             return;
         }
-        match self.numbering.numbered(number) {
+        match self.numbering.numbered(number, sn) {
             Err(reason) => cx.discard(packet, reason),
             Ok(_) if self.is_delivered(number) => cx.discard(packet, DropReason::AlreadyDelivered),
             Ok(_) if self.strategy.early == Early::Discard && self.arrived.is_none() => {
@@ -149,47 +148,18 @@ impl Target {
 
     /// Takes the End Marker of the downlink forwarding tunnel. False if it ends nothing.
     pub(crate) fn take_marker(&mut self, now: Time, sn: Option<GtpSn>, tag: Tag) -> bool {
-        // The gateway is switched only after the mobile has arrived.
-        let awaited = self.arrived.is_some() && self.marker.is_none();
+        if let Some((_, first_sn, first_tag)) = self.marker {
+            return (first_sn, first_tag) == (sn, tag);
+        }
+        // Before the UE has arrived, only a gateway that was stopped can have marked. The source then says
+        // how much there was.
+        let is_early = self.strategy.kind == Kind::Lte && (sn.is_some() || tag != Tag::None);
+        let awaited = self.arrived.is_some() || is_early;
         if awaited {
             self.marker = Some((now, sn, tag));
             self.expect(sn);
         }
         awaited
-    }
-
-    /// Takes a packet straight from the gateway.
-    pub(crate) fn take_fresh(&mut self, leg: &mut Leg, cx: &mut Context, packet: Packet, sn: Option<GtpSn>) {
-        if self.fresh.is_empty() && self.may_number_fresh() {
-            return self.number_fresh(leg, cx, packet, sn);
-        }
-        let label = Label { at: cx.now, gtp_sn: sn, ..Label::default() };
-        if let Some(entry) = cx.hold(packet, label, self.held(leg)) {
-            cx.store().push(&mut self.fresh, entry);
-        }
-    }
-
-    pub(crate) fn may_number_fresh(&self) -> bool {
-        let by_offset = self.strategy.numbers_by_offset && !self.given_up;
-        self.numbering.is_anchored() && self.unnumbered.is_empty() && (by_offset || self.drained.is_some())
-    }
-
-    pub(crate) fn number_fresh(
-        &mut self,
-        leg: &mut Leg,
-        cx: &mut Context,
-        packet: Packet,
-        sn: Option<GtpSn>,
-    ) {
-        leg.down.gtp_next = sn.map(GtpSn::next);
-        let by_offset = sn.filter(|_| self.strategy.numbers_by_offset);
-        let numbered = leg
-            .admit(cx, self.numbering.next(), packet.len(), 0)
-            .and_then(|()| self.numbering.fresh(by_offset, leg.link.window()));
-        match numbered {
-            Ok(number) => leg.take(cx, packet, number, sn, None),
-            Err(reason) => cx.discard(packet, reason),
-        }
     }
 
     /// Whether what came at `since` with this SN must wait for a packet that it overtook, because the
@@ -257,14 +227,6 @@ impl Target {
             }
         }
         self.check_drained(leg, cx);
-        while self.may_number_fresh()
-            && !self.fresh.is_empty()
-            && cx.has_room()
-            && let Some(entry) = cx.store().pop(&mut self.fresh)
-        {
-            if let Some((packet, label)) = cx.unload(entry) {
-                self.number_fresh(leg, cx, packet, label.gtp_sn);
-            }
-        }
+        self.release_fresh(leg, cx);
     }
 }

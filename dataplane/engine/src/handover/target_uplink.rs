@@ -21,11 +21,11 @@ impl Target {
         }
     }
 
-    /// Takes the marker that says where the uplink resumes. False if it says nothing new.
+    /// Takes the marker that says where the uplink resumes. False if it does not say.
     pub(crate) fn take_uplink_marker(&mut self, leg: &Leg, tag: Tag) -> bool {
-        let news = tag.number(&leg.link, leg.up.next).filter(|_| self.up_next.is_none());
-        self.up_next = self.up_next.or(news);
-        news.is_some()
+        let said = tag.number(&leg.link, self.up_next.unwrap_or(leg.up.next));
+        self.up_next = self.up_next.or(said);
+        said.is_some() && said == self.up_next
     }
 
     pub(crate) fn advance_uplink(&mut self, leg: &mut Leg, cx: &mut Context) {

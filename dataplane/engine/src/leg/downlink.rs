@@ -1,7 +1,7 @@
 //! The numbered packets that a leg holds for its radio, or retains after sending them.
 
 use baton_wire::GtpSn;
-use baton_wire::gtpu::DeliveryStatus;
+use baton_wire::gtpu::{DeliveryStatus, SnRange};
 use baton_wire::pdcp::StatusReport;
 
 use super::spec::Retention;
@@ -49,6 +49,14 @@ impl Downlink {
         self.pending.len() + self.retained.len()
     }
 
+    /// Whether `number` is fewer than `window` beyond the oldest packet that may not have been delivered.
+    #[inline]
+    pub(crate) fn reaches(&self, cx: &Context, number: Number, window: usize) -> bool {
+        let oldest =
+            [&self.retained, &self.pending].into_iter().filter_map(|queue| cx.shared.store.front(queue));
+        oldest.map(|label| number.since(label.number)).all(|span| span < window as i32)
+    }
+
     /// Forgets retained packets before `first_missing`.
     fn delivered_before(&mut self, cx: &mut Context, first_missing: Number) {
         // A report of more than was sent is stale, from a turn of the numbers ago.
@@ -63,6 +71,8 @@ impl Downlink {
         if !report.bitmap.is_empty() {
             let is_received = |label: Label| report.is_received(label.number.since(first_missing) as u32);
             cx.retire_where(&mut self.retained, is_received);
+            let delivered = cx.store().release_where(&mut self.pending, is_received);
+            cx.count(DropReason::AlreadyDelivered, delivered);
         }
     }
 
@@ -72,10 +82,16 @@ impl Downlink {
         if let Some(highest) = status.highest_delivered {
             self.delivered_before(cx, next.nearest(highest.wrapping_add(1), bits));
         }
-        for range in status.ranges() {
-            let (start, end) = (next.nearest(range.start, bits), next.nearest(range.end, bits));
-            let within = |label: Label| !label.number.precedes(start) && !end.precedes(label.number);
-            cx.retire_where(&mut self.retained, within);
+        if !status.ranges().is_empty() {
+            let distance = |from: u32, to: u32| to.wrapping_sub(from) % (1 << bits);
+            let is_delivered = |label: Label| {
+                let within = |range: &SnRange| {
+                    let len = distance(range.start, range.end);
+                    len < 1 << (bits - 1) && distance(range.start, label.number.0) <= len
+                };
+                status.ranges().iter().any(within)
+            };
+            cx.retire_where(&mut self.retained, is_delivered);
         }
     }
 

@@ -10,6 +10,7 @@ mod state;
 mod uplink;
 
 pub use mobility::Mobility;
-pub(crate) use send::{Duplicate, REMEMBERED};
+pub(crate) use receive::Gaps;
+pub(crate) use send::Duplicate;
 pub use spec::{BearerSpec, Forwarding, Retention};
 pub(crate) use state::Leg;

@@ -8,13 +8,25 @@ use crate::counters::DropReason;
 use crate::link::{Link, UplinkNumbers};
 use crate::number::Number;
 use crate::shared::Context;
+use crate::time::Time;
 use crate::transport::Tag;
+
+/// What becomes of the gaps in the uplink.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Gaps {
+    /// They stay, since what fills them may be among the frames that are still to be read.
+    Stay,
+    /// Each is given up when its time has run out.
+    Expire,
+    Skipped,
+}
 
 impl Leg {
     /// Takes a PDU from the radio. `tagged` is the number in a numbered tunnel's header.
     #[inline]
     pub(crate) fn take_uplink(&mut self, cx: &mut Context, pdu: Packet, tagged: Number, may_negotiate: bool) {
-        if self.up.is_idle() {
+        // A status report says nothing of the uplink, so it need not wait for that.
+        if self.up.is_idle() || matches!(&self.link, Link::Pdcp(pdcp) if pdcp.is_status(&pdu)) {
             return self.receive(cx, pdu, tagged, may_negotiate);
         }
         let label = Label { at: cx.now, number: tagged, ..Label::default() };
@@ -60,6 +72,14 @@ impl Leg {
             }
             Link::Pdcp(pdcp) => {
                 pdu.narrow(pdcp.bits.header_len(), pdu.len());
+                // A radio that was held up has as long again to fill the gaps.
+                if let Some(first) = cx.store().front(&self.up.ahead)
+                    && cx.now < first.at.max(pdcp.reported) + cx.shared.silent_radio
+                    && pdcp.is_silent(cx.now, cx.shared.timers.silence())
+                {
+                    self.up.timed_from = self.up.timed_from.max(cx.now);
+                }
+                pdcp.hear(cx.now);
                 self.accept(cx, pdu, count);
             }
             Link::Tunnel { .. } => cx.discard(pdu, DropReason::Unsupported),
@@ -77,7 +97,7 @@ impl Leg {
             self.up.hold_ahead(cx, packet, number);
         }
         if !self.up.ahead.is_empty() {
-            self.deliver_ahead(cx, false);
+            self.deliver_ahead(cx, Gaps::Stay);
         }
     }
 
@@ -90,13 +110,28 @@ impl Leg {
         self.up.gtp_sn = self.up.gtp_sn.map(GtpSn::next);
     }
 
-    /// Delivers what no longer waits for a gap, or everything if `skip_gaps`. False if it ran out of room.
-    pub(crate) fn deliver_ahead(&mut self, cx: &mut Context, skip_gaps: bool) -> bool {
+    /// When the gap before a packet that came at `since` is given up.
+    fn gap_expiry(&self, cx: &Context, since: Time) -> Time {
+        let expiry = since.max(self.up.timed_from) + cx.shared.timers.reordering;
+        match &self.link {
+            Link::Pdcp(pdcp) if expiry <= cx.now && pdcp.is_silent(cx.now, cx.shared.timers.silence()) => {
+                expiry.max(since.max(pdcp.reported) + cx.shared.silent_radio)
+            }
+            _ => expiry,
+        }
+    }
+
+    /// Delivers what no longer waits for a gap. False if it ran out of room.
+    pub(crate) fn deliver_ahead(&mut self, cx: &mut Context, gaps: Gaps) -> bool {
         while let Some(first) = cx.store().front(&self.up.ahead) {
-            let expiry = first.at.max(self.up.timed_from) + cx.shared.timers.reordering;
-            if self.up.next.precedes(first.number) && !skip_gaps && !cx.is_due(expiry) {
-                break;
-            } else if !cx.has_room() {
+            if self.up.next.precedes(first.number) && gaps != Gaps::Skipped {
+                let expiry = self.gap_expiry(cx, first.at);
+                if gaps == Gaps::Stay || expiry > cx.now {
+                    cx.wake_at(expiry);
+                    break;
+                }
+            }
+            if !cx.has_room() {
                 return false;
             }
             match cx.store().pop(&mut self.up.ahead).and_then(|entry| cx.unload(entry)) {
@@ -113,7 +148,7 @@ impl Leg {
     /// Tells a UE what to send again, after a move or a cancel.
     pub(crate) fn report_uplink(&mut self, cx: &mut Context) {
         self.up.timed_from = cx.now;
-        if let Link::Pdcp(pdcp) = &self.link {
+        if let Link::Pdcp(pdcp) = &mut self.link {
             pdcp.send_status(cx, self.radio, self.up.next, &self.up.ahead);
         }
     }
@@ -130,6 +165,6 @@ impl Leg {
                 self.receive(cx, pdu, label.number, may_negotiate);
             }
         }
-        self.deliver_ahead(cx, false);
+        self.deliver_ahead(cx, Gaps::Expire);
     }
 }

@@ -12,9 +12,6 @@ use crate::shared::Context;
 use crate::strategy::Carries;
 use crate::transport::{Envelope, Tag, Wrap};
 
-/// How many recent numbers a target knows to be used or free.
-pub(crate) const REMEMBERED: usize = 4096;
-
 /// Where a source that duplicates sends its second copies.
 pub(crate) type Duplicate<'a> = Option<(Carries, &'a Forwarding)>;
 
@@ -44,8 +41,7 @@ impl Leg {
         if self.down.retention == Retention::None && self.down.pending.is_empty() && self.is_sending() {
             return Ok(());
         }
-        // A target must be able to place all that is forwarded.
-        let mut limit = self.link.window().min(cx.shared.held_per_bearer).min(REMEMBERED - 1);
+        let mut limit = self.link.window().min(cx.shared.held_per_bearer);
         if matches!(self.down.retention, Retention::Budget(_)) && !self.down.frozen {
             // The oldest gives way, and half of the room is left for a move.
             let half = limit / 2;
@@ -54,6 +50,12 @@ impl Leg {
             {
                 cx.retire_entry(oldest);
             }
+        }
+        // Few packets may span many numbers, where some were passed over or delivered out of order.
+        if self.down.retention == Retention::UntilDelivered
+            && !self.down.reaches(cx, number, self.link.window())
+        {
+            return Err(DropReason::BearerFull);
         }
         limit = limit.saturating_sub(elsewhere);
         cx.admit(self.down.held(), limit, len)

@@ -8,7 +8,7 @@ use super::spec::BearerSpec;
 use super::uplink::Uplink;
 use crate::buffer::{Label, Packet};
 use crate::id::{PathId, Tunnel};
-use crate::link::Link;
+use crate::link::{EarlyMarker, Link};
 use crate::shared::{Context, Raised};
 use crate::transport::{Envelope, Hop, Tag, Wrap};
 
@@ -59,6 +59,29 @@ impl Leg {
         if let Some(packet) = cx.copy(&[]) {
             cx.send(packet, Envelope { hop: self.hop(tunnel.path), wrap });
         }
+    }
+
+    pub(crate) fn await_early_marker(&mut self) {
+        if let Link::Pdcp(pdcp) = &mut self.link {
+            pdcp.early_marker = EarlyMarker::Awaited;
+        }
+    }
+
+    /// Takes the gateway's End Marker before forwarding has begun. False if none is awaited.
+    pub(crate) fn take_early_marker(&mut self) -> bool {
+        let Link::Pdcp(pdcp) = &mut self.link else { return false };
+        let awaited = pdcp.early_marker != EarlyMarker::Unexpected;
+        if awaited {
+            pdcp.early_marker = EarlyMarker::Before(self.down.next);
+        }
+        awaited
+    }
+
+    /// Whether such a marker has come, and no packet after it. No other is awaited from here on.
+    pub(crate) fn end_early_marker(&mut self) -> bool {
+        let Link::Pdcp(pdcp) = &mut self.link else { return false };
+        std::mem::replace(&mut pdcp.early_marker, EarlyMarker::Unexpected)
+            == EarlyMarker::Before(self.down.next)
     }
 
     /// The radio's TEID, if packets pass both ways with only their TEID changed.

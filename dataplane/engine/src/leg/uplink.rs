@@ -49,7 +49,10 @@ impl Uplink {
     /// Bit n is set if `next + 1 + n` is here.
     pub(crate) fn beyond(&self, cx: &Context) -> u64 {
         let offsets = cx.shared.store.labels(&self.ahead).map(|label| label.number.since(self.next));
-        offsets.filter(|offset| (1..=64).contains(offset)).fold(0, |bits, offset| bits | 1 << (offset - 1))
+        offsets
+            .skip_while(|&offset| offset < 1)
+            .take_while(|&offset| offset <= 64)
+            .fold(0, |bits, offset| bits | 1 << (offset - 1))
     }
 
     pub(crate) fn hold_ahead(&mut self, cx: &mut Context, packet: Packet, number: Number) {

@@ -15,6 +15,9 @@ use crate::transport::{Envelope, Hop, Tag, Wrap};
 /// SNDCP's N-PDU numbers, which a numbered tunnel shares.
 const NPDU_BITS: u32 = 12;
 
+/// What one N-PDU can become: 16 segments, and a copy of each.
+const MOST_FRAMES: usize = 32;
+
 /// What a bearer speaks towards its radio.
 #[derive(Debug)]
 pub enum Link {
@@ -65,11 +68,11 @@ impl Link {
         }
     }
 
-    /// Whether flow control and the lease let `len` octets go now. If they do, the octets are counted as
+    /// Whether the pool, flow control and the lease let `len` octets go now. If they do, the octets are counted as
     /// sent; if not, the bearer runs again when they may.
     #[inline]
     pub(crate) fn permits(&self, cx: &mut Context, len: usize) -> bool {
-        self.as_llc().is_none_or(|llc| llc.permits(cx, len))
+        self.as_llc().is_none_or(|llc| cx.has_buffers(MOST_FRAMES) && llc.permits(cx, len))
     }
 
     /// Makes a new LLC link begin with an XID exchange, for a mobile that knows nothing of it.

@@ -1,5 +1,7 @@
 //! A PDCP entity (TS 36.323), whose PDUs travel in GTP-U.
 
+use std::time::Duration;
+
 use baton_cipher::{Algorithm, Key};
 use baton_wire::Teid;
 use baton_wire::pdcp::{self, Count, Pdu, SnBits, StatusReport};
@@ -8,12 +10,22 @@ use crate::buffer::{Packet, Queue};
 use crate::counters::DropReason;
 use crate::number::Number;
 use crate::shared::{Context, News};
+use crate::time::Time;
 use crate::transport::{Ciphering, Envelope, Hop, Outbound, Tag, Wrap};
 
 /// The bearer warns at the soft limit. It stops at the hard one, far enough from 2^32 that no
 /// number within a window of it wraps.
 const SOFT_LIMIT: u32 = 0xF000_0000;
 const HARD_LIMIT: u32 = 0xFFF0_0000;
+
+/// An End Marker that comes from the gateway before the UE is commanded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum EarlyMarker {
+    Unexpected,
+    Awaited,
+    /// It came when this was the next number, and means nothing once that has been given.
+    Before(Number),
+}
 
 /// A PDCP entity (TS 36.323) for one data radio bearer.
 #[derive(Debug)]
@@ -26,6 +38,10 @@ pub struct Pdcp {
     key: Key,
     /// The next limit to tell of.
     unwarned: u32,
+    pub(crate) early_marker: EarlyMarker,
+    /// When uplink data last came, and when a status report last went out.
+    heard: Time,
+    pub(crate) reported: Time,
 }
 
 impl Pdcp {
@@ -34,7 +50,33 @@ impl Pdcp {
 
     /// `teid` is the radio's. `identity` is the cipher's BEARER: the EPS bearer identity less 5.
     pub fn new(teid: Teid, bits: SnBits, identity: u8, algorithm: Algorithm, key: Key) -> Self {
-        Self { teid, bits, identity, algorithm, key, unwarned: SOFT_LIMIT }
+        Self {
+            teid,
+            bits,
+            identity,
+            algorithm,
+            key,
+            unwarned: SOFT_LIMIT,
+            early_marker: EarlyMarker::Unexpected,
+            heard: Time(0),
+            reported: Time(0),
+        }
+    }
+
+    /// Whether no uplink data has come for so long, or since the last status report.
+    #[inline]
+    pub(crate) fn is_silent(&self, now: Time, span: Duration) -> bool {
+        self.heard <= self.reported || self.heard + span <= now
+    }
+
+    #[inline]
+    pub(crate) fn hear(&mut self, now: Time) {
+        self.heard = now;
+    }
+
+    /// Whether this PDU is a status report.
+    pub(crate) fn is_status(&self, pdu: &[u8]) -> bool {
+        matches!(Pdu::parse(pdu, self.bits), Ok(Pdu::Status(_)))
     }
 
     #[inline]
@@ -100,11 +142,15 @@ impl Pdcp {
     }
 
     /// Tells the UE what to send again: `first_missing`, and all after it that is not in `held`.
-    pub(crate) fn send_status(&self, cx: &mut Context, hop: Hop, first_missing: Number, held: &Queue) {
-        const BITMAP: usize = 256;
+    pub(crate) fn send_status(&mut self, cx: &mut Context, hop: Hop, first_missing: Number, held: &Queue) {
+        /// With its headers, this fits the smallest MTU of IPv6.
+        const BITMAP: usize = 1200;
+        self.reported = cx.now;
         let (mut bitmap, mut pdu) = ([0; BITMAP], [0; BITMAP + 3]);
         let offsets = cx.shared.store.labels(held).map(|label| label.number.since(first_missing) as u32);
-        let offsets = offsets.filter(|&offset| offset as usize <= 8 * BITMAP);
+        let offsets = offsets
+            .skip_while(|&offset| (offset as i32) < 0)
+            .take_while(|&offset| offset as usize <= 8 * BITMAP);
         let report = StatusReport::new(first_missing.0 & self.bits.mask(), offsets, &mut bitmap);
         if let Ok(len) = report.and_then(|report| report.emit(&mut pdu, self.bits))
             && let Some(packet) = cx.copy(&pdu[..len])

@@ -50,6 +50,8 @@ pub(crate) struct Shared {
     pub timers: Timers,
     /// How long SNDCP segments wait for the rest.
     pub reassembly: Duration,
+    /// How long a gap in the uplink stays open while the radio passes nothing on.
+    pub silent_radio: Duration,
     pub held_per_bearer: usize,
     pub ciphers: Ciphers,
     pub store: Store,
@@ -110,6 +112,17 @@ impl Context<'_> {
             self.wake_at(self.now);
         }
         roomy
+    }
+
+    /// Whether the pool has buffers for `frames` new ones, beside a twin of each that is queued. If not, the
+    /// bearer runs again next turn.
+    #[inline]
+    pub(crate) fn has_buffers(&mut self, frames: usize) -> bool {
+        let suffices = self.pool.available() > frames + self.shared.outbox.held();
+        if !suffices {
+            self.wake_at(self.now);
+        }
+        suffices
     }
 
     pub(crate) fn tell(&mut self, news: News) {

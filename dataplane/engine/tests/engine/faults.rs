@@ -7,7 +7,7 @@ use crate::rig::Host::{Gateway, Relay, Source, Stranger, Target};
 use crate::rig::lte::{Move, Shift};
 use crate::rig::{Frame, Node, bearer, spec};
 
-const METHODS: [Method; 6] = [
+pub(crate) const METHODS: [Method; 6] = [
     Method::OffsetAtPrepare,
     Method::UeReport,
     Method::OffsetAtStatus,
@@ -17,7 +17,7 @@ const METHODS: [Method; 6] = [
 ];
 
 /// The UE is at the target. In flight to it are 2, 3, three new packets and the marker.
-fn in_flight(shift: Shift, method: Method) -> (Move, [Frame; 6]) {
+pub(crate) fn in_flight(shift: Shift, method: Method) -> (Move, [Frame; 6]) {
     println!("{method}");
     let mut it = Move::new(shift, method);
     it.begin(Some(1), Some(7).filter(|_| method == Method::LastSequence));
@@ -91,7 +91,7 @@ fn a_repeated_marker_does_nothing() {
         it.target.feed([marker]);
         it.send(Target, Some(9), "i");
         assert_eq!(it.heard(), "2b 3c 5e 6f 7g 8h 9i");
-        it.settles(10, &[(Reason::StrayMarker, 1)]);
+        it.settles(10, &[]);
     }
 }
 

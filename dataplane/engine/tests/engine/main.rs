@@ -8,5 +8,7 @@ mod faults;
 mod gprs_handover;
 mod gtp_u;
 mod llc;
+mod markers;
+mod ordering;
 mod resets;
 mod rig;

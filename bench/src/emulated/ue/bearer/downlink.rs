@@ -185,9 +185,17 @@ impl Bearer {
     }
 
     pub(in crate::emulated::ue) fn expire_hole(&mut self, env: &mut Env) {
-        if self.order.deadline.is_some_and(|deadline| deadline <= env.now) && self.hand_up(env, true) {
-            self.deliver(env, false);
+        let Some(since) = self.order.waiting_since().map(|since| since.max(self.timed_from)) else { return };
+        if self.order.deadline.take_if(|deadline| *deadline <= env.now).is_none() {
+            return;
         }
+        // The radio stands still with the UE, and may have what fills the hole.
+        if since < env.awake_since {
+            self.timed_from = env.awake_since;
+        } else {
+            self.hand_up(env, true);
+        }
+        self.deliver(env, false);
     }
 
     /// Delivers the next packet, past a hole if `skip`. False if there is none.

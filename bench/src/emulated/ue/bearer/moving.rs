@@ -4,7 +4,7 @@ use baton::radio::FlowCommand;
 use baton_engine::{Kind, Method, Number, UplinkStatus};
 
 use super::state::{Bearer, Binding};
-use crate::emulated::air::Channel;
+use crate::emulated::air::{Carries, Channel, Message, Up, Uplink};
 use crate::emulated::alarms::UeTimer;
 use crate::emulated::env::Env;
 use crate::emulated::ue::keys::RootKey;
@@ -25,6 +25,8 @@ pub(in crate::emulated::ue) struct Resumption {
     from: Option<Number>,
     /// Numbers do not carry over to the target.
     renumbers: bool,
+    /// The target sends again only what the UE says that it lacks.
+    reports_gaps: bool,
 }
 
 impl Bearer {
@@ -64,7 +66,7 @@ impl Bearer {
         (self.is_away, self.is_paused, self.is_patient) = (true, true, true);
         (self.order.deadline, self.timed_from) = (None, env.now);
         self.deliver(env, false);
-        Resumption { from, renumbers: method == Method::Bridge }
+        Resumption { from, renumbers: method == Method::Bridge, reports_gaps: method == Method::UeReport }
     }
 
     /// The target cell now serves the UE.
@@ -74,6 +76,12 @@ impl Bearer {
             self.renumber_downlink(env);
             self.up_next = Number(0);
             self.retained.clear();
+        }
+        // Its word of arrival names only the nearest gaps, and a PDCP status report goes with it for the rest.
+        if let Some(bytes) = self.order.long_status(self.profile.sn_bits).filter(|_| resumption.reports_gaps)
+        {
+            let pdu = Uplink { flow: self.flow, bytes, ciphering: None, carries: Carries::Control };
+            env.air.signal(self.serving(), Message::Up(Up::Pdu(pdu)));
         }
     }
 

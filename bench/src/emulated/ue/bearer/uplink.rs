@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use baton_engine::{Kind, Number};
 use baton_wire::llc::{Control, UI_HEADER_LEN};
-use baton_wire::pdcp::{self, Count, StatusReport};
+use baton_wire::pdcp::{self, Count, SnBits, StatusReport};
 use baton_wire::sndcp::Unitdata;
 use baton_wire::{NpduNumber, Nu};
 
@@ -17,9 +17,6 @@ use crate::load::traffic::PacketId;
 
 /// A packet is retained this long after it was sent, which is well past its acknowledgement.
 const RETENTION: Duration = Duration::from_secs(1);
-
-/// Fewer than half of the smallest space of numbers.
-const RETAINED: usize = 2047;
 
 impl Bearer {
     pub(in crate::emulated::ue) fn offer(&mut self, env: &mut Env, id: PacketId) {
@@ -39,9 +36,11 @@ impl Bearer {
 
     fn retain(&mut self, env: &Env, sent: Sent) {
         let (owed, lifetime) = (self.unacknowledged(), RETENTION + env.setup.round_trip());
+        // Fewer than half of the numbers. SNDCP has as many as PDCP's shortest.
+        let bits = if self.serving_link().kind == Kind::Lte { self.profile.sn_bits } else { SnBits::Twelve };
         while let Some(old) = self.retained.front()
             && owed.is_none_or(|first| old.number.precedes(first))
-            && (self.retained.len() >= RETAINED || old.at + lifetime < env.now)
+            && (self.retained.len() >= bits.window() as usize - 1 || old.at + lifetime < env.now)
         {
             self.retained.pop_front();
         }

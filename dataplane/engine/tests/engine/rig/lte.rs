@@ -101,6 +101,7 @@ pub(crate) struct Move {
     pub target: Node,
     pub shift: Shift,
     pub id: BearerId,
+    pub marker_copies: u8,
     plan: Plan,
 }
 
@@ -113,7 +114,7 @@ impl Move {
     pub(crate) fn planned(shift: Shift, plan: Plan) -> Self {
         let (mut source, id) = (Node::new(Host::Source), bearer(1));
         source.step(id, Step::Install(shift.spec(Host::Source), None));
-        Self { source, target: Node::new(Host::Target), shift, id, plan }
+        Self { source, target: Node::new(Host::Target), shift, id, marker_copies: 1, plan }
     }
 
     /// The gateway sends a packet for each letter, numbered from `first` if that is given.
@@ -129,11 +130,13 @@ impl Move {
     }
 
     pub(crate) fn prepare(&mut self, forwarder: Host, last_sn: Option<u16>) -> Snapshot {
-        let prepared = self.source.snapshot(self.id, Step::Prepare(Source::new(Attempt(1), self.plan)));
+        let role = Source::new(Attempt(1), self.plan).repeating_markers(self.marker_copies);
+        let prepared = self.source.snapshot(self.id, Step::Prepare(role));
         let (down_next, up_next) = (prepared.down_next, prepared.up_next.unwrap());
         let spec = BearerSpec { down_next, up_next, ..self.shift.spec(Host::Target) };
         let plan = Plan { method: prepared.method, ..self.plan };
         let role = Target::new(plan, forwarder.path(), prepared, last_sn.map(|sn| self.shift.gtp_sn(sn)));
+        let role = role.on(&spec.link);
         self.target.step(self.id, Step::Install(spec, Some(role)));
         prepared
     }

@@ -125,6 +125,24 @@ impl Node {
         node
     }
 
+    /// Waits for a silent radio, as a node with its default timers does.
+    pub(crate) fn be_patient(&mut self) {
+        let engine = std::mem::replace(&mut self.engine, Engine::new(settings()).unwrap());
+        self.engine = engine.with_patience_for_radios(Duration::from_millis(1500));
+    }
+
+    /// Lets time pass in which the worker does not run.
+    pub(crate) fn stall(&mut self, millis: u64) {
+        self.now = self.now + Duration::from_millis(millis);
+    }
+
+    /// Runs with only so many buffers.
+    pub(crate) fn with_buffers(&mut self, buffers: usize, run: impl FnOnce(&mut Self)) {
+        let taken: Vec<_> = (buffers..BUFFERS).filter_map(|_| self.pool.take()).collect();
+        run(self);
+        taken.into_iter().for_each(|packet| self.pool.give(packet));
+    }
+
     pub(crate) fn route(&mut self, to: Host, remote: IpAddr, template: Template, mtu: u16) {
         let route = Some(Route { template, interface: Interface(0), mtu, local: false });
         self.command(Command::Route { path: to.path(), remote, route });
