@@ -1,9 +1,11 @@
 //! UDP (RFC 768).
 
+use core::net::IpAddr;
 use core::ops::Range;
 
-use crate::Error;
+use crate::checksum::Sum;
 use crate::cursor::{Reader, Writer, length16};
+use crate::{Error, ip};
 
 /// The ports, the length and the checksum.
 pub const HEADER_LEN: usize = 8;
@@ -38,4 +40,21 @@ impl Header {
         let len = length16(HEADER_LEN, payload_len)?;
         Writer::new(out).u16(self.source_port).u16(self.destination_port).u16(len).u16(0).finish()
     }
+}
+
+/// Whether the whole payload of an IP packet is a datagram with a wrong checksum. Zero stands for
+/// none, and a sender that offloads it may leave only the sum of the pseudo-header.
+#[doc(hidden)]
+pub fn is_damaged(network: &ip::Header, datagram: &[u8]) -> bool {
+    let (ip::UDP, Ok((_, Range { end, .. }))) = (network.protocol(), Header::parse(datagram)) else {
+        return false;
+    };
+    let add = |sum: Sum, address| match address {
+        IpAddr::V4(address) => sum.bytes(&address.octets()),
+        IpAddr::V6(address) => sum.bytes(&address.octets()),
+    };
+    let addresses = [network.source(), network.destination()].into_iter().fold(Sum::default(), add);
+    let pseudo_header = addresses.word(ip::UDP.into()).word(end as u16);
+    let field = u16::from_be_bytes([datagram[CHECKSUM], datagram[CHECKSUM + 1]]);
+    field != 0 && field != pseudo_header.fold() && pseudo_header.bytes(&datagram[..end]).finish() != 0
 }

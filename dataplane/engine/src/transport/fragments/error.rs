@@ -3,7 +3,7 @@
 /// Why a fragment, or a packet that was to be split, was dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FragmentError {
-    /// The headers are wrong, or a fragment before the last does not end on a block.
+    /// The headers or the UDP checksum are wrong, or a fragment before the last does not end on a block.
     Malformed,
     /// A copy of what is held already. The datagram goes on without it.
     Repeat,

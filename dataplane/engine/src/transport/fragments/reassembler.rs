@@ -4,8 +4,8 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::net::IpAddr;
 use std::ops::Range;
 
-use baton_wire::ethernet;
 use baton_wire::ip::{self, Ecn, Fragment};
+use baton_wire::{ethernet, udp};
 
 use super::error::FragmentError;
 use super::split::{BLOCK, wrap};
@@ -197,6 +197,10 @@ impl Reassembler {
             }
             let Some(len) = len else { return Ok(None) };
             let (header, congested) = (partial.header.with_fragment(None), partial.congested);
+            // No NIC can judge this, and it also shows pieces of two datagrams that were joined.
+            if udp::is_damaged(&header, &payload[..len]) {
+                return Err(FragmentError::Malformed);
+            }
             finish(Whole { link, header, payload: &payload[..len], interface: frame.interface, congested })
                 .map(Some)
         });

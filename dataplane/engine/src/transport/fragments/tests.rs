@@ -69,6 +69,15 @@ fn piece(id: u32, offset: u16, len: usize, more: bool, fill: u8) -> Vec<u8> {
 }
 
 #[test]
+fn a_joined_datagram_with_a_wrong_checksum_is_dropped_whole() {
+    let (mut rig, mut whole) = (Rig::new(8), frame(true, None, &[7; 2000]));
+    whole[1000] ^= 1;
+    let outcomes: Vec<_> =
+        rig.split(&whole, 1500, 1).unwrap().iter().map(|piece| rig.accept(piece)).collect();
+    assert_eq!((outcomes, rig.reassembler.dropped(Malformed)), (vec![Ok(None), Err(Malformed)], 2));
+}
+
+#[test]
 fn a_split_frame_is_joined_again_in_any_order() {
     let (mut rig, mut rng) = (Rig::new(8), fastrand::Rng::with_seed(1));
     for id in 0..500 {
@@ -143,7 +152,7 @@ fn fragments_that_disagree_take_their_datagram_with_them() {
 fn a_datagram_beyond_the_slot_or_the_buffer_is_too_large() {
     let mut rig = Rig::new(8);
     assert_eq!(rig.accept(&piece(1, 65528, 1000, false, 1)), Err(TooLarge));
-    assert_eq!(rig.accept(&piece(2, 0, 3000, true, 1)), Ok(None));
+    assert_eq!(rig.accept(&piece(2, 0, 3000, true, 0)), Ok(None));
     assert_eq!(rig.accept(&piece(2, 3000, 3000, false, 1)), Err(TooLarge));
     assert_eq!(rig.reassembler.dropped(TooLarge), 3);
 }
