@@ -21,17 +21,16 @@ mod bindings {
 
     const FUNCTIONS: [&str; 9] = [
         "rte_eal_(init|has_hugepages|alarm_set)",
-        "rte_(errno_get|thread_register|thread_unregister|dev_probe|dev_remove)",
+        "rte_(errno_get|thread_register|thread_unregister|dev_probe|dev_remove|dev_event_callback_register)",
         "rte_eth_iterator_(init|next|cleanup)",
-        "rte_eth_dev_(info_get|configure|set_mtu|set_mc_addr_list|vlan_filter|adjust_nb_rx_tx_desc|socket_id|start|stop|close)",
-        "rte_eth_(rx_queue_setup|tx_queue_setup|macaddr_get|allmulticast_enable|stats_get)",
+        "rte_eth_dev_(info_get|configure|set_mtu|set_mc_addr_list|vlan_filter|adjust_nb_rx_tx_desc|socket_id|start|stop|close|is_removed|callback_register)",
+        "rte_eth_(rx_queue_setup|tx_queue_setup|macaddr_get|allmulticast_enable|stats_get|link_is_up)",
         "rte_eth_(rx_burst|tx_burst|tx_prepare)",
         "rte_mempool_(create_empty|set_ops_byname|populate_default|obj_iter|mem_iter|free)",
         "rte_pktmbuf_(pool_init|init|alloc_bulk|read|free|free_bulk)",
         "rte_mbuf_best_mempool_ops",
     ];
-    const CONSTANTS: &str =
-        "RTE_(PKTMBUF_HEADROOM|MAX_ETHPORTS|MBUF_F_.*|MEMPOOL_F_.*)|RSS_IP_AND_UDP|[RT]X_OFFLOAD_.*";
+    const CONSTANTS: &str = "RTE_(PKTMBUF_HEADROOM|MAX_ETHPORTS|MBUF_F_.*|MEMPOOL_F_.*)|RSS_(IP_AND_UDP|ADDRESSES)|[RT]X_OFFLOAD_.*";
 
     pub(crate) fn generate() -> Result<(), Box<dyn Error>> {
         let out = PathBuf::from(env::var("OUT_DIR")?);

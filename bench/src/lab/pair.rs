@@ -38,7 +38,7 @@ impl Pair {
             let on_sockets = both[0].backend == Backend::Udp;
             let attachment =
                 if on_sockets { Attachment::Tun("baton0".into()) } else { Attachment::Interface(0) };
-            let gateway = baton_io::open_gateway(&both[0], &networks(attachment))?;
+            let gateway = baton_io::open_gateway(&both[0], Default::default(), &networks(attachment))?;
             let has_queues = plan.io == Io::AfXdp && plan.workers > 1;
             let judge = if has_queues { baton_io::open_in_order } else { baton_io::open };
             Ok(pair(addresses, gateway, judge(&both[1])?))

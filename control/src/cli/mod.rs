@@ -8,7 +8,6 @@ mod drain;
 mod failure;
 mod forms;
 mod handover;
-mod networks;
 mod notices;
 mod policy;
 mod remote;

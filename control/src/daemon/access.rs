@@ -5,9 +5,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use baton_engine::Time;
-use baton_io::{Port, Worker};
+use baton_io::{Opened, Port, Worker};
 
 use super::drain::Drain;
+use super::error::Error;
 use super::journal::Journal;
 use super::keeper::{self, Keeper};
 use super::process::{Hosting, Process};
@@ -19,6 +20,7 @@ use crate::model::config::{Config, NodeConfig};
 use crate::model::request::{Refusal, Reply, Request, Status, Ticket};
 use crate::model::timings::TimedStatus;
 use crate::node::{Boot, Node};
+use crate::store;
 
 /// How long a node that is stopping waits for its handovers, beyond `timers.completion`.
 const SETTLING: Duration = Duration::from_secs(20);
@@ -31,10 +33,7 @@ pub(super) fn run(path: &Path, mut whole: NodeConfig) -> Result<(), Box<dyn std:
     let mobiles = std::mem::take(&mut whole.mobiles);
     let config = &whole.clone();
     whole.mobiles = mobiles;
-    let Config { name, address, workers, io, api, log, .. } = &config.base;
-    let mut process =
-        Process::start(Hosting { name, address: *address, workers: *workers, io, api, log: *log })?;
-    let opened = process.open(config.ports())?;
+    let (process, opened) = open(config)?;
     let (node, workers, keeper) = keeper::start_with(whole, opened.neighbours, Boot::random()?)?;
 
     let turns = |mut worker: Worker| move |now, port: &mut dyn Port| worker.turn(now, port);
@@ -46,6 +45,23 @@ pub(super) fn run(path: &Path, mut whole: NodeConfig) -> Result<(), Box<dyn std:
         async |line| loaded.reload(line).await,
         drain.into_iter().chain([Call::Settle]).collect(),
     )?)
+}
+
+fn open(config: &NodeConfig) -> Result<(Process<'_>, Opened), Error> {
+    let Config { name, address, workers, io, api, log, .. } = &config.base;
+    let mut process =
+        Process::start(Hosting { name, address: *address, workers: *workers, io, api, log: *log })?;
+    let options = config.added.io.options();
+    let (opened, ()) =
+        process.open(config.ports(), &[], |ports| Ok((baton_io::open_with(ports, options)?, ())))?;
+    Ok((process, opened))
+}
+
+/// All of a start that can fail, with nothing saved.
+pub(super) fn rehearse(mut config: NodeConfig) -> Result<(), Box<dyn std::error::Error>> {
+    config.state_directory.take().map(|directory| store::inspect(&directory)).transpose()?;
+    let (_process, opened) = open(&config)?;
+    Ok(keeper::start_with(config.clone(), opened.neighbours, Boot::random()?).map(drop)?)
 }
 
 /// Who waits for a reply of the node's.

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 use std::time::{Duration, SystemTime};
 
 use baton_engine::Time;
-use baton_io::{GatewayWorker, Port};
+use baton_io::{Exits, GatewayWorker, Opened, Port};
 
+use super::error::Error;
 use super::process::{Hosting, Process};
 use super::threads::Control;
 use crate::api::gateway::{Call, Form, GatewayApi};
@@ -19,11 +20,7 @@ const WARNINGS: u32 = 20;
 pub(super) fn run(config: &GatewayConfig) -> Result<(), Box<dyn std::error::Error>> {
     config.ensure_memory()?;
     let began = SystemTime::UNIX_EPOCH.elapsed()?;
-    let GatewayConfig { name, address, workers, io, api, log, .. } = config;
-    let mut process =
-        Process::start(Hosting { name, address: *address, workers: *workers, io, api, log: *log })?;
-    let (opened, exits) =
-        process.open_with(config.ports(), |ports| baton_io::open_gateway(ports, &config.data_networks()))?;
+    let (process, opened, exits) = open(config)?;
 
     // Control planes learn of a restart from a time stamp in whole seconds, so it must not be the last run's.
     let next_second = Duration::from_secs(began.as_secs() + 1);
@@ -42,6 +39,16 @@ pub(super) fn run(config: &GatewayConfig) -> Result<(), Box<dyn std::error::Erro
         async |_| Err("a gateway reads its config only at its start"),
         Vec::new(),
     )?)
+}
+
+pub(super) fn open(config: &GatewayConfig) -> Result<(Process<'_>, Opened, Exits), Error> {
+    let GatewayConfig { name, address, workers, io, io_keys, api, log, networks, .. } = config;
+    let mut process =
+        Process::start(Hosting { name, address: *address, workers: *workers, io, api, log: *log })?;
+    let tuns: Vec<_> = networks.iter().filter_map(|network| network.tun.as_deref()).collect();
+    let open = |ports: &_| baton_io::open_gateway(ports, io_keys.options(), &config.data_networks());
+    let (opened, exits) = process.open(config.ports(), &tuns, open)?;
+    Ok((process, opened, exits))
 }
 
 struct Desk {

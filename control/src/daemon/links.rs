@@ -16,7 +16,8 @@ pub(super) fn watch(mut watch: Watch, vitals: &Vitals) -> Result<(), Error> {
     while !vitals.is_stopping() {
         let trouble = watch.trouble();
         match &trouble {
-            _ if trouble == known => {}
+            // The workers close DPDK's devices when they stop.
+            _ if trouble == known || vitals.is_stopping() => {}
             Some(trouble) if trouble.is_fatal() => return Err(Error::Interface(trouble.clone())),
             Some(trouble) => warn!(%trouble, "cannot carry traffic"),
             None => info!("the interfaces are up again"),

@@ -12,6 +12,7 @@ pub(crate) mod keeper;
 mod links;
 mod log;
 mod process;
+mod rehearsal;
 mod reload;
 mod role;
 mod signals;
@@ -19,6 +20,8 @@ mod threads;
 
 use std::path::Path;
 
+#[doc(hidden)]
+pub use rehearsal::{Rehearsal, rehearse};
 #[doc(hidden)]
 pub use role::RoleConfig;
 

@@ -66,21 +66,16 @@ impl<'a> Process<'a> {
         })
     }
 
-    /// Opens a port for each worker, on its core.
-    pub(crate) fn open(&mut self, settings: Settings) -> Result<Opened, Error> {
-        let opened = self.open_with(settings, |settings| Ok((baton_io::open(settings)?, ())));
-        opened.map(|(opened, ())| opened)
-    }
-
-    /// As `open`, for a role that opens more than ports.
-    pub(crate) fn open_with<T>(
+    /// Has `open` open a port for each worker, on its core, and the TUN devices that `tuns` name.
+    pub(crate) fn open<T>(
         &mut self,
         settings: Settings,
+        tuns: &[&str],
         open: impl FnOnce(&Settings) -> Result<(Opened, T), baton_io::Error>,
     ) -> Result<(Opened, T), Error> {
         let settings = Settings { cores: self.placement.workers.clone(), ..settings };
         let (opened, more) = open(&settings)?;
-        self.watch = Watch::start(&settings)?;
+        self.watch = Watch::start(&settings, tuns)?;
         self.io.clone_from(&opened.description);
         Ok((opened, more))
     }

@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use std::path::Path;
 
 use baton_wire::Imsi;
+use rustix::fs::{Access, AtFlags, CWD, accessat};
 
 use super::error::Error;
 use super::lock::Lock;
@@ -49,11 +50,7 @@ pub(crate) enum Absence {
 /// before. A directory with no history begins its Recovery after `recovery`.
 pub(crate) fn open(directory: &Path, config: &mut Config, recovery: u8) -> Result<(Opened, Restored), Error> {
     let lock = Lock::take(directory)?;
-    let earlier = match read(directory, STARTS, Starts::from_entry) {
-        Ok(entries) => entries.and_then(|mut entries| entries.pop()),
-        Err(Unreadable::Refused(error)) => return Err(Error::Read(STARTS.path(directory), error)),
-        Err(Unreadable::Damaged(cause)) => return Err(Error::Starts(STARTS.path(directory), cause)),
-    };
+    let earlier = earlier_starts(directory)?;
     let mut reader = Reader { directory, has_history: earlier.is_some(), notices: Vec::new() };
     let configured = reader.policy(config)?;
     let records = reader.entries(MOBILES, Record::from_entry)?;
@@ -84,6 +81,29 @@ pub(crate) fn open(directory: &Path, config: &mut Config, recovery: u8) -> Resul
         notices: reader.notices,
     };
     Ok((Opened { lock, starts, configured }, restored))
+}
+
+/// Finds what would make `open` fail, and changes nothing.
+pub(crate) fn inspect(directory: &Path) -> Result<(), Error> {
+    let nearest = directory.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+    // With the dot it fails for what is not a directory.
+    accessat(CWD, nearest.join("."), Access::WRITE_OK | Access::EXEC_OK, AtFlags::EACCESS)
+        .map_err(|errno| Error::Directory(directory.into(), errno.into()))?;
+    let _lock = directory.exists().then(|| Lock::take(directory)).transpose()?;
+    for format in [POLICY, MOBILES] {
+        if let Err(Unreadable::Refused(error)) = format.read(directory) {
+            return Err(Error::Read(format.path(directory), error));
+        }
+    }
+    earlier_starts(directory).map(drop)
+}
+
+fn earlier_starts(directory: &Path) -> Result<Option<Starts>, Error> {
+    match read(directory, STARTS, Starts::from_entry) {
+        Ok(entries) => Ok(entries.and_then(|mut entries| entries.pop())),
+        Err(Unreadable::Refused(error)) => Err(Error::Read(STARTS.path(directory), error)),
+        Err(Unreadable::Damaged(cause)) => Err(Error::Starts(STARTS.path(directory), cause)),
+    }
 }
 
 impl Opened {

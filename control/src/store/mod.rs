@@ -10,7 +10,7 @@ mod record;
 mod thread;
 mod writer;
 
-pub(crate) use directory::{Absence, Restored, open};
+pub(crate) use directory::{Absence, Restored, inspect, open};
 pub(crate) use record::{Keying, Record, SavedFlow, SavedMobile, SavedPolicy};
 pub(crate) use thread::Store;
 pub(crate) use writer::{Receipt, Unsaved};

@@ -156,4 +156,12 @@ fn the_doctor_names_what_a_node_lacks() {
     assert_eq!(examine(site.config(0, "")).0, Some(0));
     let (status, findings) = examine(site.config(0, "").replace("\"any\"", "[1000]"));
     assert!(status == Some(1) && findings.contains("core 1000"), "{findings}");
+
+    // These show only in a start.
+    let under_a_file = site.config(0, "state_directory = \"a.toml/state\"");
+    let elsewhere = site.config(0, "api.listen = \"192.0.2.99:9400\"\napi.token = \"0123456789abcdef\"");
+    for (config, cause) in [(under_a_file, "a.toml/state"), (elsewhere, "an address that the kernel has")] {
+        let (status, findings) = examine(config);
+        assert!(status == Some(1) && findings.contains(cause), "{findings}");
+    }
 }

@@ -3,12 +3,13 @@
 use std::fs;
 use std::io::ErrorKind;
 use std::net::UdpSocket;
-use std::path::Path;
 
 use rustix::net::{AddressFamily, SocketType};
 
 use crate::af_xdp::{self, PRIVILEGES, Survey};
-use crate::settings::pci_address;
+use crate::error::require;
+use crate::sys::field;
+use crate::vfio::{self, Hugepages};
 use crate::{Backend, Error, Namespace, Settings, open, sys, udp};
 
 /// How much a finding matters, from least to most.
@@ -64,15 +65,17 @@ pub fn examine(settings: Option<&Settings>) -> Vec<Finding> {
         "locked memory",
         locked_memory(&read("/proc/self/status"), &read("/proc/self/limits")),
     );
-    note(xdp, Advice, "network namespaces, for the bench", Namespace::new().map(drop));
+    if settings.is_none() {
+        note(xdp, Advice, "network namespaces, for the bench", Namespace::new().map(drop));
+    }
     note(
         dpdk,
         Missing,
         "DPDK in this build",
         if cfg!(feature = "dpdk") { Ok(()) } else { Err(open::no_dpdk()) },
     );
-    note(dpdk, Advice, "hugepages", hugepages(&read("/proc/meminfo")));
-    note(dpdk, Advice, "VFIO", vfio());
+    note(dpdk, Advice, "hugepages", Hugepages::now().suffice(settings.unwrap_or(&defaults)));
+    note(dpdk, Advice, "VFIO", vfio::iommu());
     note(udp, Advice, "socket buffers", socket_buffers(settings.unwrap_or(&defaults).receive_ring));
 
     let Some(settings) = settings else { return findings };
@@ -90,8 +93,9 @@ pub fn examine(settings: Option<&Settings>) -> Vec<Finding> {
         }
     }
     if settings.backend == Backend::Dpdk {
-        for address in settings.interfaces.iter().filter_map(|interface| pci_address(&interface.name)) {
-            note(ours, Missing, &format!("device {address}"), pci_driver(&address));
+        for address in vfio::devices(settings) {
+            note(ours, Missing, &format!("device {address}"), vfio::usable(&address));
+            note(ours, Advice, &format!("device {address} after a reboot"), vfio::bound_at_boot(&address));
         }
         return findings;
     }
@@ -121,17 +125,8 @@ pub fn examine(settings: Option<&Settings>) -> Vec<Finding> {
     findings
 }
 
-fn require(holds: bool, cause: impl Into<String>, fix: impl Into<String>) -> Result<(), Error> {
-    if holds { Ok(()) } else { Err(Error::new(cause).with_fix(fix)) }
-}
-
 fn read(path: &str) -> String {
     fs::read_to_string(path).unwrap_or_default().trim().into()
-}
-
-/// The first word after `name` on the line that starts with it.
-fn field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
-    text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()
 }
 
 /// Whether a list such as `0-3,8` has `core`.
@@ -186,36 +181,6 @@ fn locked_memory(status: &str, limits: &str) -> Result<(), Error> {
     let enough = capabilities >> CAP_IPC_LOCK & 1 == 1 || limit >= 256 << 20;
     let cause = format!("the limit of {} MiB is too low for packet buffers", limit >> 20);
     require(enough, cause, "grant CAP_IPC_LOCK, or run `ulimit -l unlimited`")
-}
-
-fn hugepages(meminfo: &str) -> Result<(), Error> {
-    let free = field(meminfo, "HugePages_Free:").is_some_and(|count| count != "0");
-    require(free, "none are free, and a NIC needs them", "run `dpdk-hugepages.py --setup 2G`")
-}
-
-fn vfio() -> Result<(), Error> {
-    let iommu = fs::read_dir("/sys/kernel/iommu_groups").is_ok_and(|mut groups| groups.next().is_some());
-    require(
-        iommu,
-        "there is no IOMMU, and a NIC needs one",
-        "boot with `intel_iommu=on iommu=pt` or `iommu=pt` on AMD",
-    )?;
-    require(
-        Path::new("/sys/bus/pci/drivers/vfio-pci").exists(),
-        "its driver is not loaded",
-        "run `modprobe vfio-pci`",
-    )
-}
-
-fn pci_driver(address: &str) -> Result<(), Error> {
-    let device = Path::new("/sys/bus/pci/devices").join(address);
-    require(device.exists(), "there is no such device", "`dpdk-devbind.py --status` lists those there are")?;
-    let driver = fs::read_link(device.join("driver")).unwrap_or_default();
-    // NVIDIA's NICs keep their kernel driver.
-    let usable = ["vfio-pci", "uio_pci_generic", "igb_uio", "mlx5_core", "mlx4_core"]
-        .iter()
-        .any(|name| driver.ends_with(name));
-    require(usable, "it is not bound for DPDK", format!("run `dpdk-devbind.py --bind=vfio-pci {address}`"))
 }
 
 fn socket_buffers(datagrams: u32) -> Result<(), Error> {

@@ -25,6 +25,11 @@ impl Error {
         Self { fix: Some(fix.into()), ..self }
     }
 
+    /// Names the device that the cause speaks of.
+    pub(crate) fn about(self, device: &str) -> Self {
+        Self { cause: format!("device {device}: {}", self.cause), ..self }
+    }
+
     pub(crate) fn cause(&self) -> &str {
         &self.cause
     }
@@ -37,6 +42,10 @@ impl Error {
     pub fn kind(&self) -> io::ErrorKind {
         self.kind
     }
+}
+
+pub(crate) fn require(holds: bool, cause: impl Into<String>, fix: impl Into<String>) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(Error::new(cause).with_fix(fix)) }
 }
 
 impl fmt::Display for Error {

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
+use baton_wire::{ip, udp};
 use ipnet::IpNet;
 
 const ETHERNET: usize = 14;
@@ -21,6 +22,13 @@ pub(crate) const LINK_OVERHEAD: usize = ETHERNET + TAG;
 #[inline]
 pub(crate) fn fits(frame: &[u8], mtu: u16) -> bool {
     frame.len() >= ETHERNET && frame.len() <= usize::from(mtu) + link_header_len(frame)
+}
+
+/// Whether it is a whole UDP datagram with a wrong checksum. Fragments are judged once they are joined.
+pub(crate) fn is_damaged(frame: &[u8]) -> bool {
+    ip::Header::parse_frame(frame).is_ok_and(|(_, network, body)| {
+        network.fragment().is_none() && udp::is_damaged(&network, &frame[body])
+    })
 }
 
 #[inline]
@@ -80,6 +88,12 @@ impl Flow {
     #[inline]
     pub(crate) fn spread(frame: &[u8], queues: usize) -> usize {
         if queues == 1 { 0 } else { Self::of(frame).map_or(0, |flow| flow.queue(queues)) }
+    }
+
+    /// As `spread`, by addresses alone, so that a flow's fragments go with its whole datagrams.
+    #[inline]
+    pub(crate) fn spread_hosts(frame: &[u8], links: usize) -> usize {
+        if links == 1 { 0 } else { Self::of(frame).map_or(0, |flow| Self { ports: 0, ..flow }.queue(links)) }
     }
 
     /// Which of `queues` this flow belongs on.

@@ -32,11 +32,13 @@ mod settings;
 mod sync;
 #[allow(unsafe_code)]
 mod sys;
+mod trouble;
 mod trunk;
 mod udp;
+mod vfio;
+mod watch;
 mod worker;
 
-pub use af_xdp::{Trouble, Watch};
 pub use buffers::{Buffers, MAX_MTU, TAILROOM};
 pub use error::Error;
 #[doc(hidden)]
@@ -45,10 +47,12 @@ pub use interface::InterfaceFacts;
 pub use ipnet::IpNet;
 pub use kernel::{Namespace, VethEnd};
 pub use neighbours::{Neighbours, NextHop, Unreachable};
-pub use open::{open, open_gateway, open_in_order};
+pub use open::{open, open_gateway, open_in_order, open_with};
 pub use opened::Opened;
 pub use port::{Explained, Port, PortCounters};
-pub use settings::{Backend, InterfaceSettings, Route, Settings};
+pub use settings::{Backend, InterfaceSettings, Options, Route, Rss, Settings};
+pub use trouble::Trouble;
+pub use watch::Watch;
 pub use worker::{
     GatewayHandle, GatewayTotals, GatewayWorker, Handle, Machine, Mark, Tap, Totals, Turn, Worker,
     gateway_workers, pipe, workers,

@@ -6,13 +6,19 @@ use crate::buffers::MAX_MTU;
 use crate::exits::{Attachment, DataNetwork, Exits};
 use crate::kernel::TunDevice;
 use crate::trunk::Served;
-use crate::{Backend, Error, Opened, Settings, af_xdp, udp};
+use crate::{Backend, Error, Opened, Options, Settings, af_xdp, udp};
 
 /// Opens the back end that `settings` names, in the calling thread's network namespace.
 /// It never falls back to another.
 pub fn open(settings: &Settings) -> Result<Opened, Error> {
+    open_with(settings, Options::default())
+}
+
+/// As `open`, with options.
+#[doc(hidden)]
+pub fn open_with(settings: &Settings, options: Options) -> Result<Opened, Error> {
     settings.check()?;
-    open_with(settings, &[], Vec::new())
+    open_back_end(settings, options, &[], Vec::new())
 }
 
 /// As `open`, for whoever judges the order of packets, on AF_XDP. A port that has several
@@ -21,16 +27,20 @@ pub fn open(settings: &Settings) -> Result<Opened, Error> {
 pub fn open_in_order(settings: &Settings) -> Result<Opened, Error> {
     settings.check()?;
     match settings.backend {
-        Backend::AfXdp => af_xdp::open(settings, &[], true),
+        Backend::AfXdp => af_xdp::open(settings, Options::default(), &[], true),
         backend => {
             Err(Error::new(format!("{backend} cannot tell in which order its queues' frames arrived")))
         }
     }
 }
 
-/// As `open`, for a gateway. Its ports also take whatever comes from `networks` for their UEs.
+/// As `open_with`, for a gateway. Its ports also take whatever comes from `networks` for their UEs.
 #[doc(hidden)]
-pub fn open_gateway(settings: &Settings, networks: &[DataNetwork]) -> Result<(Opened, Exits), Error> {
+pub fn open_gateway(
+    settings: &Settings,
+    options: Options,
+    networks: &[DataNetwork],
+) -> Result<(Opened, Exits), Error> {
     settings.check()?;
     let (mut attached, mut served, mut tuns) = (Vec::new(), Vec::new(), Vec::new());
     for network @ DataNetwork { attachment, prefixes, .. } in networks {
@@ -57,15 +67,24 @@ pub fn open_gateway(settings: &Settings, networks: &[DataNetwork]) -> Result<(Op
     }
     // The kernel joins a long PFCP message before we see it, so one buffer must hold it.
     let mtu = if settings.backend == Backend::Udp { Some(MAX_MTU) } else { settings.mtu };
-    Ok((open_with(&Settings { mtu, ..settings.clone() }, &served, tuns)?, Exits::new(attached)))
+    Ok((open_back_end(&Settings { mtu, ..settings.clone() }, options, &served, tuns)?, Exits::new(attached)))
 }
 
-fn open_with(settings: &Settings, served: &[Served], tuns: Vec<TunDevice>) -> Result<Opened, Error> {
+fn open_back_end(
+    settings: &Settings,
+    options: Options,
+    served: &[Served],
+    tuns: Vec<TunDevice>,
+) -> Result<Opened, Error> {
     match settings.backend {
-        Backend::AfXdp => af_xdp::open(settings, served, false),
+        Backend::AfXdp => af_xdp::open(settings, options, served, false),
         Backend::Udp => udp::open(settings, tuns),
         #[cfg(feature = "dpdk")]
-        Backend::Dpdk => crate::dpdk::open(settings, served),
+        Backend::Dpdk => {
+            let before = crate::vfio::Hugepages::now();
+            crate::dpdk::open(settings, options, served)
+                .map_err(|error| crate::vfio::explain(error, settings, before))
+        }
         #[cfg(not(feature = "dpdk"))]
         Backend::Dpdk => Err(no_dpdk()),
     }

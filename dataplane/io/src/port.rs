@@ -75,7 +75,7 @@ pub struct PortCounters {
     pub receive_starved: u64,
     /// Arrived on a queue that the interface gained after the port opened. Only on AF_XDP.
     pub receive_unserved: u64,
-    /// Was not for this node. Only DPDK sees such frames; elsewhere the kernel takes them.
+    /// Was not for this node. DPDK sees such frames, and AF_XDP those on a bond's standby.
     pub receive_foreign: u64,
     /// The NIC found it damaged, or its checksum wrong.
     pub receive_damaged: u64,

@@ -58,6 +58,40 @@ pub struct Settings {
     pub eal_arguments: Vec<String>,
 }
 
+/// What a node asks of its back end besides its [`Settings`].
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Options {
+    /// What a NIC hashes to choose a receive queue.
+    pub rss: Rss,
+    /// Check the UDP checksums that the NIC is not known to have checked.
+    pub verify_checksums: bool,
+}
+
+/// What a NIC hashes. Fragments have no ports, so a hash of those puts a tunnel's fragments on
+/// another queue than its whole datagrams, and one kind overtakes the other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rss {
+    /// `Addresses` if the MTU is too small for a tunnelled packet of 1500 octets, or else `Ports`.
+    #[default]
+    Auto,
+    /// IP addresses alone.
+    Addresses,
+    /// UDP ports too. On AF_XDP, whatever the interface is set to hash.
+    Ports,
+}
+
+impl Rss {
+    /// Room for a packet of 1500 octets in any of our tunnels.
+    pub(crate) const ROOMY_MTU: u16 = 1600;
+
+    pub(crate) fn ignores_ports(self, mtu: u16) -> bool {
+        self == Self::Addresses || self == Self::Auto && mtu < Self::ROOMY_MTU
+    }
+}
+
 /// One of a node's interfaces.
 #[derive(Clone, Debug, Default)]
 pub struct InterfaceSettings {

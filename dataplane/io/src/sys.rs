@@ -124,21 +124,52 @@ pub(crate) fn unshare_network() -> io::Result<()> {
     Ok(unsafe { thread::unshare_unsafe(UnshareFlags::NEWNET) }?)
 }
 
-/// How many receive and transmit queues an interface has in use, as `ethtool -l` shows.
-pub(crate) fn channels(interface: &str) -> io::Result<(u32, u32)> {
-    const GET_CHANNELS: u32 = 0x3c;
-    // `struct ethtool_channels`: the command, four limits, then rx, tx, other and combined.
-    let mut channels = [GET_CHANNELS, 0, 0, 0, 0, 0, 0, 0, 0];
+/// Room for any of the commands below, each of which starts with its number.
+type Ethtool = [u32; 48];
+
+fn ethtool(interface: &str, start: &[u32]) -> io::Result<Ethtool> {
+    let mut command: Ethtool = [0; _];
+    command[..start.len()].copy_from_slice(start);
     let mut request = libc::ifreq::zeroed();
     for (to, from) in request.ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(interface.bytes()) {
         *to = from as _;
     }
-    request.ifr_ifru.ifru_data = channels.as_mut_ptr().cast();
+    request.ifr_ifru.ifru_data = command.as_mut_ptr().cast();
     let fd = socket(AddressFamily::INET, SocketType::DGRAM, None)?;
-    // SAFETY: the request names a command that writes one `ethtool_channels` to `channels`.
-    check(unsafe { libc::ioctl(fd.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request) })?;
-    let [.., receive, transmit, _, combined] = channels;
+    // SAFETY: none of our commands reads or writes more than an `Ethtool`.
+    check(unsafe { libc::ioctl(fd.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request) }).map(|_| command)
+}
+
+/// How many receive and transmit queues an interface has in use, as `ethtool -l` shows.
+pub(crate) fn channels(interface: &str) -> io::Result<(u32, u32)> {
+    const GET_CHANNELS: u32 = 0x3c;
+    // `struct ethtool_channels`: the command, four limits, then rx, tx, other and combined.
+    let [_, _, _, _, _, receive, transmit, _, combined, ..] = ethtool(interface, &[GET_CHANNELS])?;
     Ok((receive + combined, transmit + combined))
+}
+
+pub(crate) fn has_lro(interface: &str) -> bool {
+    const GET_FLAGS: u32 = 0x25;
+    const LRO: u32 = 1 << 15;
+    ethtool(interface, &[GET_FLAGS]).is_ok_and(|[_, flags, ..]| flags & LRO != 0)
+}
+
+/// The fields that an interface hashes for a kind of flow, as `ethtool -n … rx-flow-hash` shows.
+pub(crate) fn hashed_fields(interface: &str, flow: u32) -> io::Result<u32> {
+    const GET_FLOW_HASH: u32 = 0x29;
+    // `struct ethtool_rxnfc`: the command, the kind, then 64 bits of which only the low half is used.
+    ethtool(interface, &[GET_FLOW_HASH, flow]).map(|[_, _, one, other, ..]| one | other)
+}
+
+pub(crate) fn set_hashed_fields(interface: &str, flow: u32, fields: u32) -> io::Result<()> {
+    const SET_FLOW_HASH: u32 = 0x2a;
+    let [first, second] = if cfg!(target_endian = "little") { [fields, 0] } else { [0, fields] };
+    ethtool(interface, &[SET_FLOW_HASH, flow, first, second]).map(drop)
+}
+
+/// The first word after `name` on the line of a file in /proc that starts with it.
+pub(crate) fn field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+    text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()
 }
 
 /// Tells which of many sockets can be read.

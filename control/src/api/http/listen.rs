@@ -10,11 +10,23 @@ use std::path::{Path, PathBuf};
 use crate::model::config::Api;
 
 #[derive(Debug, thiserror::Error)]
-#[error("cannot listen on {place}: {error}; see api.{key}")]
+#[error("cannot listen on {place}: {error}; {}", self.remedy())]
 pub(crate) struct CannotListen {
     place: String,
     key: &'static str,
     error: io::Error,
+}
+
+impl CannotListen {
+    fn remedy(&self) -> String {
+        match self.error.kind() {
+            ErrorKind::AddrNotAvailable => {
+                "api.listen must be an address that the kernel has, or 0.0.0.0, and a DPDK device's is not"
+                    .into()
+            }
+            _ => format!("see api.{}", self.key),
+        }
+    }
 }
 
 /// Dropping them removes the socket's file.

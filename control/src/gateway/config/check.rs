@@ -4,9 +4,12 @@ use std::path::Path;
 
 use baton_engine::rules::SessionId;
 use baton_io::Backend;
+use serde::Deserialize;
 
 use super::keys::{GatewayConfig, Limits, Network, Pfcp, Role};
-use crate::model::config::{Checked, Fault, ensure_memory, host, name, require, within, worker_costs};
+use crate::model::config::{
+    Checked, Fault, IoKeys, ensure_memory, host, name, require, within, worker_costs,
+};
 use crate::text::{self, Bytes, Document, Span};
 
 /// Measured, and rounded up: an idle session in all, and a kept response and a waiting report.
@@ -21,7 +24,13 @@ impl GatewayConfig {
     }
 
     pub(crate) fn from_document(document: &Document, path: &Path) -> Result<Self, text::Error> {
-        let mut config: Self = document.parse()?;
+        #[derive(Deserialize)]
+        struct Added {
+            #[serde(default)]
+            io: IoKeys,
+        }
+        let (config, Added { io }) = document.parse_both()?;
+        let mut config = Self { io_keys: io, ..config };
         config.api.complete(document, path.parent().unwrap_or(Path::new("")))?;
         // A network names its interface as the file does, which may be by a variable.
         let written: Vec<_> = config.io.interfaces.iter().map(|interface| interface.name.clone()).collect();

@@ -6,7 +6,7 @@ use baton_io::{Attachment, DataNetwork, IpNet, Settings};
 use baton_wire::{gtpu, pfcp};
 use serde::{Deserialize, Deserializer};
 
-use crate::model::config::{Api, Io, Log, prefix};
+use crate::model::config::{Api, Io, IoKeys, Log, prefix};
 use crate::text::{Bytes, Span};
 
 /// The config of a node with `role = "gateway"`.
@@ -24,6 +24,9 @@ pub struct GatewayConfig {
     /// The back end and the cores.
     #[serde(default)]
     pub io: Io,
+    /// The keys of `[io]` that [`Io`] has no field for.
+    #[serde(skip)]
+    pub io_keys: IoKeys,
     /// Where the API listens.
     #[serde(default)]
     pub api: Api,
@@ -154,6 +157,7 @@ impl GatewayConfig {
     pub fn new(name: impl Into<String>, address: IpAddr) -> Self {
         let (io, api, log, pfcp, networks, limits) = Default::default();
         Self {
+            io_keys: IoKeys::default(),
             role: Role::Gateway,
             name: name.into(),
             address,

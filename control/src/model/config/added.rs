@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 
+use baton_io::{Options, Rss};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
@@ -35,6 +36,36 @@ pub struct Added {
     pub cells: BTreeMap<CellNumber, CellKeys>,
     /// The timers that the file names.
     pub timers: GivenTimers,
+    /// How the NIC is used.
+    pub io: IoKeys,
+}
+
+/// More keys of `[io]`, in either role.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct IoKeys {
+    /// What a NIC hashes to choose a receive queue.
+    #[serde(with = "RssName")]
+    pub rss: Rss,
+    /// Check the UDP checksums that the NIC is not known to have checked.
+    pub verify_checksums: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(remote = "Rss", rename_all = "kebab-case")]
+enum RssName {
+    Auto,
+    Addresses,
+    Ports,
+}
+
+impl IoKeys {
+    pub(crate) fn options(self) -> Options {
+        let mut options = Options::default();
+        (options.rss, options.verify_checksums) = (self.rss, self.verify_checksums);
+        options
+    }
 }
 
 /// More keys of a `[[cell]]`. [`CellIdentity::default_for`] has their defaults.

@@ -8,7 +8,7 @@ mod io;
 mod memory;
 mod operations;
 
-pub use added::{Added, CellKeys, GivenTimers, NodeConfig};
+pub use added::{Added, CellKeys, GivenTimers, IoKeys, NodeConfig};
 pub(crate) use base::ForeignDomain;
 pub use base::{Cell, Config, Limits, Peer, Timers};
 pub use check::Fault;

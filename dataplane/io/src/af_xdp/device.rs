@@ -7,6 +7,7 @@ use std::{io, thread};
 
 use baton_ebpf::Steering;
 
+use super::bond::{self, Standby};
 use super::limits::{BUFFER_SIZES, MAX_MTU, mtu_of};
 use super::program::{PRIVILEGES, failure, load};
 use crate::kernel::{Link, Netlink};
@@ -20,6 +21,7 @@ pub(crate) struct Device {
     /// The largest MTU of its interfaces.
     pub(super) mtu: u16,
     pub(super) trunk: Trunk,
+    pub(super) standby: Standby,
     addresses: Vec<(IpAddr, Option<u16>)>,
     /// Queues are dealt to workers in turn, and the deal goes on from one device to the next.
     first_worker: usize,
@@ -31,8 +33,8 @@ pub(crate) struct Device {
 pub(crate) struct Survey {
     pub(crate) devices: Vec<Device>,
     pub(super) interfaces: Vec<InterfaceFacts>,
-    /// The kernel's index for each interface. For a VLAN it is not the device's.
-    pub(super) indexes: Vec<u32>,
+    /// The kernel's index for each interface. For a VLAN or a bond it is not a device's.
+    pub(crate) indexes: Vec<u32>,
 }
 
 impl Survey {
@@ -43,37 +45,41 @@ impl Survey {
         for interface in &settings.interfaces {
             let link = Link::named(&mut netlink, &interface.name)?;
             let parent = link.vlan.map(|(_, parent)| Link::at(&mut netlink, parent)).transpose()?;
-            survey.add(link, parent, settings)?;
+            let base = parent.unwrap_or_else(|| link.clone());
+            let devices = bond::devices_of(&mut netlink, &base)?;
+            survey.add(link, &base, devices, settings)?;
         }
         Ok(survey)
     }
 
-    /// Adds the next interface of `settings`. XDP runs before the kernel takes a VLAN's frames
-    /// from its `parent`, so that is the device.
-    fn add(&mut self, link: Link, parent: Option<Link>, settings: &Settings) -> Result<(), Error> {
+    /// Adds the next interface of `settings`. XDP runs before the kernel takes a VLAN's frames from
+    /// its `base`, and before a bond takes them from its members, so those are the `devices`.
+    fn add(&mut self, link: Link, base: &Link, devices: Vec<Link>, settings: &Settings) -> Result<(), Error> {
         let place = self.interfaces.len();
         let interface = &settings.interfaces[place];
-        let device = parent.unwrap_or_else(|| link.clone());
         let vlan = link.vlan.map(|(vlan, _)| vlan).or(interface.vlan);
-        if device.vlan.is_some() || interface.vlan.is_some_and(|asked| Some(asked) != vlan) {
+        if base.vlan.is_some() || interface.vlan.is_some_and(|asked| Some(asked) != vlan) {
             return Err(Error::new(format!("frames on {} would need two VLAN tags", link.name))
                 .with_fix("name a VLAN interface, or its parent and a tag"));
         }
-        let mtu = usable_mtu(&link, &device, settings.mtu)?;
+        let mtu = usable_mtu(&link, base, settings.mtu)?;
 
-        let known = self.devices.iter().position(|known| known.link.index == device.index);
-        let at = known.unwrap_or_else(|| {
-            let first_worker = self.devices.iter().map(|device| device.receive_queues as usize).sum();
-            self.devices.push(Device::new(device, first_worker, settings.cores.len()));
-            self.devices.len() - 1
-        });
-        let device = &mut self.devices[at];
-        if let Some((address, _)) = device.addresses.iter().find(|(a, _)| interface.addresses.contains(a)) {
-            return Err(Error::new(format!("{address} is on two interfaces of {}", device.link.name)));
+        for device in devices {
+            let known = self.devices.iter().position(|known| known.link.index == device.index);
+            let at = known.unwrap_or_else(|| {
+                let first_worker = self.devices.iter().map(|device| device.receive_queues as usize).sum();
+                self.devices.push(Device::new(device, first_worker, settings.cores.len()));
+                self.devices.len() - 1
+            });
+            let device = &mut self.devices[at];
+            if let Some((address, _)) = device.addresses.iter().find(|(a, _)| interface.addresses.contains(a))
+            {
+                return Err(Error::new(format!("{address} is on two interfaces of {}", base.name)));
+            }
+            device.mtu = device.mtu.max(mtu);
+            device.trunk.add(place, interface);
+            device.addresses.extend(interface.addresses.iter().map(|&address| (address, vlan)));
         }
-        device.mtu = device.mtu.max(mtu);
-        device.trunk.add(place, interface);
-        device.addresses.extend(interface.addresses.iter().map(|&address| (address, vlan)));
         let addresses = interface.addresses.clone();
         self.interfaces.push(InterfaceFacts { name: link.name, addresses, mac: link.mac, mtu, vlan });
         self.indexes.push(link.index);
@@ -111,8 +117,18 @@ impl Device {
         // A driver that cannot say has one queue.
         let (receive, transmit) = sys::channels(&link.name).unwrap_or((1, 1));
         let (receive_queues, transmit_queues) = (receive.max(1), transmit.max(1));
-        let (trunk, addresses) = Default::default();
-        Self { link, receive_queues, transmit_queues, mtu: 0, trunk, addresses, first_worker, workers }
+        let (trunk, standby, addresses) = Default::default();
+        Self {
+            link,
+            receive_queues,
+            transmit_queues,
+            mtu: 0,
+            trunk,
+            standby,
+            addresses,
+            first_worker,
+            workers,
+        }
     }
 
     /// Some NICs take a buffer's size in whole KiB, and would drop frames over 1024 octets from what
@@ -165,10 +181,10 @@ impl Device {
             }
             Some(libc::ERANGE) => format!("its MTU, or its peer's, is too large: {}", lower_mtu(name)),
             _ if *mtu > 3000 => format!("its MTU of {mtu} may be too large: {}", lower_mtu(name)),
-            Some(libc::EOPNOTSUPP) => format!(
-                "its driver has no native XDP, or not with LRO on: run `ethtool -K {name} lro off`, \
-                 or use the UDP or DPDK back end"
-            ),
+            Some(libc::EOPNOTSUPP) if sys::has_lro(name) => {
+                format!("its driver may refuse XDP with LRO on: run `ethtool -K {name} lro off`")
+            }
+            Some(libc::EOPNOTSUPP) => "its driver has no native XDP: use the `udp` or `dpdk` back end".into(),
             _ => fewer_queues,
         };
         failure(&format!("attach the XDP program to {name}"), errno, message).with_fix(fix)
@@ -222,6 +238,8 @@ mod tests {
             carrier: true,
             veth: false,
             vlan,
+            bond: None,
+            member: None,
             xdp_program: None,
             missed: 0,
             damaged: 0,
@@ -233,7 +251,8 @@ mod tests {
         let settings = Settings::new(Backend::AfXdp, interfaces.into());
         let mut survey = Survey::default();
         for (index, name, vlan) in [(8, "nic.10", 10), (9, "nic.20", 20)] {
-            survey.add(link(index, name, Some((vlan, 2))), Some(link(2, "nic", None)), &settings).unwrap();
+            let nic = link(2, "nic", None);
+            survey.add(link(index, name, Some((vlan, 2))), &nic, vec![nic.clone()], &settings).unwrap();
         }
         survey
     }

@@ -1,7 +1,9 @@
 //! Ports on AF_XDP. The kernel keeps the interface, and an XDP program takes only our traffic.
 
+mod bond;
 mod cursor;
 mod device;
+mod hash;
 mod limits;
 #[allow(unsafe_code)]
 mod port;
@@ -10,23 +12,25 @@ mod program;
 mod ring;
 #[allow(unsafe_code)]
 mod socket;
-mod watch;
 
 use std::sync::{Arc, OnceLock};
 
-use baton_ebpf::Steering;
-
 pub(crate) use self::device::Survey;
-use self::port::XdpPort;
+use self::hash::AddressHash;
+use self::port::{Held, XdpPort};
 pub(crate) use self::program::{PRIVILEGES, load};
-pub use self::watch::{Trouble, Watch};
 use crate::gauge::Gauge;
 use crate::kernel::{Link, Netlink};
 use crate::neighbours::{KernelTables, Resolver};
 use crate::trunk::Served;
-use crate::{Buffers, Error, Neighbours, Opened, Port, PortCounters, Settings, sync};
+use crate::{Buffers, Error, Neighbours, Opened, Options, Port, PortCounters, Rss, Settings, sync};
 
-pub(crate) fn open(settings: &Settings, served: &[Served], in_order: bool) -> Result<Opened, Error> {
+pub(crate) fn open(
+    settings: &Settings,
+    options: Options,
+    served: &[Served],
+    in_order: bool,
+) -> Result<Opened, Error> {
     let Survey { devices, interfaces, indexes } = Survey::of(settings)?;
     let buffer_size = devices.iter().map(device::Device::buffer_size).fold(0, usize::max);
 
@@ -48,25 +52,39 @@ pub(crate) fn open(settings: &Settings, served: &[Served], in_order: bool) -> Re
         Ok::<_, Error>((device, program))
     };
     let mut devices = devices.into_iter().map(attach).collect::<Result<Vec<_>, _>>()?;
-    let programs = Arc::new(OnceLock::new());
+    bond::follow(devices.iter().map(|(device, _)| (&device.link, &device.standby)))?;
+    let (mut hashes, mut notes) = (Vec::new(), String::new());
+    for (device, _) in devices.iter().filter(|(device, _)| AddressHash::is_wanted(device, options.rss)) {
+        match AddressHash::set(&device.link.name) {
+            Ok(hash) => {
+                hashes.push(hash);
+                notes += &format!(", {} hashes addresses", device.link.name);
+            }
+            Err(error) if options.rss == Rss::Auto => notes += &format!(", {error}"),
+            Err(error) => return Err(error),
+        }
+    }
+    let held = Arc::new(OnceLock::new());
     let needs: Vec<_> =
         (0..settings.cores.len()).map(|worker| XdpPort::need(worker, &devices, settings)).collect();
     let mut ports = Vec::new();
     for buffers in Buffers::of_size(&needs, buffer_size)? {
-        ports.push(XdpPort::open(&ports, &mut devices, buffers, programs.clone(), settings)?);
+        ports.push(XdpPort::open(&ports, &mut devices, buffers, held.clone(), settings)?);
     }
-    for port in ports.iter_mut().filter(|_| in_order) {
-        port.stamped = Some(interfaces.iter().map(|interface| interface.mac).collect());
+    for port in &mut ports {
+        port.verifies = options.verify_checksums;
+        port.stamped = in_order.then(|| interfaces.iter().map(|interface| interface.mac).collect());
     }
     let device_indexes = devices.iter().map(|(device, _)| device.link.index).collect();
-    programs.get_or_init(|| devices.into_iter().map(|(_, program)| program).collect());
-    let gauge = gauge(device_indexes, programs)?;
+    let programs = devices.into_iter().map(|(_, program)| program).collect();
+    held.get_or_init(|| Held { programs, _hashes: hashes });
+    let gauge = gauge(device_indexes, held)?;
     ports[1..].iter_mut().for_each(|port| port.gauge = Some(gauge.share()));
     ports[0].gauge = Some(gauge);
 
     let resolver = Resolver::Kernel(KernelTables::open(indexes)?.into());
     Ok(Opened {
-        description: describe(&ports, settings),
+        description: describe(&ports, settings) + &notes,
         ports: ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect(),
         neighbours: Neighbours::new(&interfaces, &settings.interfaces, resolver),
         interfaces,
@@ -74,14 +92,14 @@ pub(crate) fn open(settings: &Settings, served: &[Served], in_order: bool) -> Re
 }
 
 /// In zero-copy mode a frame with no buffer never leaves the NIC, so no socket counts it.
-fn gauge(device_indexes: Vec<u32>, programs: Arc<OnceLock<Vec<Steering>>>) -> Result<Gauge, Error> {
+fn gauge(device_indexes: Vec<u32>, held: Arc<OnceLock<Held>>) -> Result<Gauge, Error> {
     let mut netlink = Netlink::open().map_err(|error| Error::os("open a netlink socket", &error))?;
     Gauge::start(device_indexes.len(), move |device| {
         let link = Link::at(&mut netlink, device_indexes[device]).ok()?;
         Some(PortCounters {
             receive_overrun: link.missed,
             receive_damaged: link.damaged,
-            receive_unserved: programs.get()?[device].unserved()?,
+            receive_unserved: held.get()?.programs[device].unserved()?,
             ..PortCounters::default()
         })
     })

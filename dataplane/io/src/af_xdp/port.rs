@@ -15,7 +15,9 @@ use rustix::io::Errno;
 use rustix::net::{AddressFamily, SocketType};
 use rustix::time::{ClockId, clock_gettime};
 
+use super::bond::Standby;
 use super::device::{Device, patiently};
+use super::hash::AddressHash;
 use super::socket::Socket;
 use crate::alarm::Alarm;
 use crate::buffers::Need;
@@ -33,13 +35,21 @@ enum Output {
     Kernel(OwnedFd),
 }
 
+/// What stays on the devices until the node's last port closes.
+pub(super) struct Held {
+    pub(super) programs: Vec<Steering>,
+    pub(super) _hashes: Vec<AddressHash>,
+}
+
 pub(super) struct XdpPort {
     /// Each with the interfaces of its device.
-    sockets: Vec<(Socket, Trunk)>,
+    sockets: Vec<(Socket, Trunk, Standby)>,
     /// One for each device, with its MTU.
-    outputs: Vec<(Output, u16)>,
-    /// The place in `outputs` of each interface.
-    output_of: Vec<usize>,
+    outputs: Vec<(Output, u16, Standby)>,
+    /// The places in `outputs` of each interface. Only a bond has several.
+    outputs_of: Vec<Vec<usize>>,
+    /// Whether to check UDP checksums. AF_XDP does not say what the NIC made of them.
+    pub(super) verifies: bool,
     /// Where the next burst starts, so that a busy queue cannot starve the others.
     next_socket: usize,
     /// One for each of `sockets` and one for `alarm`, which it borrows.
@@ -51,8 +61,7 @@ pub(super) struct XdpPort {
     pub(super) gauge: Option<Gauge>,
     /// If frames are stamped, to be taken in order of arrival: each interface's address, to put back.
     pub(super) stamped: Option<Vec<Mac>>,
-    /// The programs stay attached until the node's last port closes.
-    _programs: Arc<OnceLock<Vec<Steering>>>,
+    _held: Arc<OnceLock<Held>>,
 }
 
 impl XdpPort {
@@ -70,7 +79,7 @@ impl XdpPort {
         earlier: &[Self],
         devices: &mut [(Device, Steering)],
         mut buffers: Buffers,
-        programs: Arc<OnceLock<Vec<Steering>>>,
+        held: Arc<OnceLock<Held>>,
         settings: &Settings,
     ) -> Result<Self, Error> {
         let (worker, buffer_size, family) = (earlier.len(), buffers.size(), buffers.family);
@@ -79,16 +88,16 @@ impl XdpPort {
                 .iter()
                 .filter(|port| port.buffers.family == family)
                 .flat_map(|port| &port.sockets)
-                .map(|(socket, _)| socket)
+                .map(|(socket, ..)| socket)
         };
-        let mut sockets: Vec<(Socket, Trunk)> = Vec::new();
+        let mut sockets: Vec<(Socket, Trunk, Standby)> = Vec::new();
         let mut outputs = Vec::new();
-        let mut output_of = vec![0; settings.interfaces.len()];
+        let mut outputs_of = vec![Vec::new(); settings.interfaces.len()];
         for (device, steering) in devices {
             let first = sockets.len();
             for queue in device.queues_of(worker) {
                 let is_on_device = |socket: &&Socket| socket.device == device.link.index;
-                let sibling = kin().find(is_on_device).or(sockets.get(first).map(|(socket, _)| socket));
+                let sibling = kin().find(is_on_device).or(sockets.get(first).map(|(socket, ..)| socket));
                 // SAFETY: the port keeps the socket and the buffers together.
                 let open =
                     || unsafe { Socket::open((device.link.index, queue), &buffers, sibling, settings) };
@@ -96,26 +105,27 @@ impl XdpPort {
                     .map_err(|error| device.bind_failure(queue, &error))?;
                 socket.start(&mut buffers);
                 device.steer(steering, queue, &socket)?;
-                sockets.push((socket, device.trunk.clone()));
+                sockets.push((socket, device.trunk.clone(), device.standby.clone()));
             }
-            device.trunk.interfaces().for_each(|interface| output_of[interface] = outputs.len());
+            device.trunk.interfaces().for_each(|interface| outputs_of[interface].push(outputs.len()));
             let output = match senders(device, worker, settings) {
                 0 => Output::Kernel(packet_socket(device, settings.transmit_ring as usize * buffer_size)?),
                 count => Output::Sockets(first..first + count),
             };
-            outputs.push((output, device.mtu));
+            outputs.push((output, device.mtu, device.standby.clone()));
         }
         let alarm = Alarm::new()?;
         // SAFETY: the port keeps the sockets and the alarm open for as long as it has these.
         let borrow = |fd: BorrowedFd| unsafe { BorrowedFd::borrow_raw(fd.as_raw_fd()) };
-        let poll = (sockets.iter().map(|(socket, _)| socket.as_fd()).chain([alarm.as_fd()]))
+        let poll = (sockets.iter().map(|(socket, ..)| socket.as_fd()).chain([alarm.as_fd()]))
             .map(|fd| PollFd::from_borrowed_fd(borrow(fd), PollFlags::IN))
             .collect();
         let counters = PortCounters::default();
         Ok(Self {
             sockets,
             outputs,
-            output_of,
+            outputs_of,
+            verifies: false,
             next_socket: 0,
             poll,
             alarm,
@@ -123,7 +133,7 @@ impl XdpPort {
             counters,
             gauge: None,
             stamped: None,
-            _programs: programs,
+            _held: held,
         })
     }
 
@@ -134,7 +144,7 @@ impl XdpPort {
         let (now, full) = (clock_gettime(ClockId::Monotonic), into.len() + BURST);
         let horizon = now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64;
         while into.len() < full
-            && let Some((_, (socket, trunk))) = (self.sockets.iter_mut())
+            && let Some((_, (socket, trunk, _))) = (self.sockets.iter_mut())
                 .filter_map(|each| Some((each.0.age(&self.buffers, horizon).filter(|&age| age > 0)?, each)))
                 .max_by_key(|&(age, _)| age)
         {
@@ -146,18 +156,29 @@ impl XdpPort {
             trunk.sort(&mut into[before..]);
         }
         // One whose ring is empty may still want buffers.
-        for (socket, trunk) in &mut self.sockets {
+        for (socket, trunk, _) in &mut self.sockets {
             socket.receive(&mut self.buffers, 0, trunk.first(), into);
+        }
+    }
+
+    /// Drops those from `first` on that the kernel would. A switch floods to a bond's standby too.
+    #[inline(never)]
+    fn screen(&mut self, frames: &mut Vec<Packet>, first: usize, is_standby: bool) {
+        let PortCounters { receive_foreign, receive_damaged, .. } = &mut self.counters;
+        let counter = if is_standby { receive_foreign } else { receive_damaged };
+        for frame in frames.extract_if(first.., |frame| is_standby || frame::is_damaged(frame)) {
+            self.buffers.give(frame);
+            *counter += 1;
         }
     }
 
     /// Whether each socket got zero-copy mode.
     pub(super) fn modes(&self) -> impl Iterator<Item = bool> {
-        self.sockets.iter().map(|(socket, _)| socket.zero_copy())
+        self.sockets.iter().map(|(socket, ..)| socket.zero_copy())
     }
 
     pub(super) fn sends_through_kernel(&self) -> bool {
-        self.outputs.iter().any(|(output, _)| matches!(output, Output::Kernel(_)))
+        self.outputs.iter().any(|(output, ..)| matches!(output, Output::Kernel(_)))
     }
 }
 
@@ -189,22 +210,33 @@ impl Port for XdpPort {
                 break;
             }
             self.next_socket = if index + 1 == self.sockets.len() { 0 } else { index + 1 };
-            let (socket, trunk) = &mut self.sockets[index];
+            let (socket, trunk, standby) = &mut self.sockets[index];
             socket.receive(&mut self.buffers, full - before, trunk.first(), into);
             trunk.sort(&mut into[before..]);
+            let is_standby = standby.get();
+            if is_standby || self.verifies {
+                self.screen(into, before, is_standby);
+            }
         }
     }
 
     fn send(&mut self, packets: &mut Vec<Packet>) {
         for packet in packets.drain(..) {
-            let output = self.output_of.get(usize::from(packet.interface.0)).map(|&at| &self.outputs[at]);
-            match output.filter(|(_, mtu)| frame::fits(&packet, *mtu)) {
-                Some((Output::Sockets(sockets), _)) => {
+            let output = match self.outputs_of.get(usize::from(packet.interface.0)).map(Vec::as_slice) {
+                Some(&[only]) => Some(&self.outputs[only]),
+                members => {
+                    let members = members.unwrap_or_default().iter().map(|&at| &self.outputs[at]);
+                    let mut active = members.filter(|(.., standby)| !standby.get());
+                    active.nth(Flow::spread_hosts(&packet, active.clone().count()))
+                }
+            };
+            match output.filter(|(_, mtu, _)| frame::fits(&packet, *mtu)) {
+                Some((Output::Sockets(sockets), ..)) => {
                     let socket = sockets.start + Flow::spread(&packet, sockets.len());
                     self.sockets[socket].0.push(&mut self.buffers, packet);
                     continue;
                 }
-                Some((Output::Kernel(fd), _)) => match sys::send(fd, &packet) {
+                Some((Output::Kernel(fd), ..)) => match sys::send(fd, &packet) {
                     Ok(_) => self.counters.sent += 1,
                     Err(Errno::AGAIN | Errno::NOBUFS) => self.counters.transmit_full += 1,
                     Err(_) => self.counters.transmit_refused += 1,
@@ -213,7 +245,7 @@ impl Port for XdpPort {
             }
             self.buffers.give(packet);
         }
-        for (socket, _) in &mut self.sockets {
+        for (socket, ..) in &mut self.sockets {
             socket.flush(&mut self.buffers);
         }
     }
@@ -223,7 +255,7 @@ impl Port for XdpPort {
     }
 
     fn wait(&mut self, timeout: Duration) {
-        let sending = self.sockets.iter().any(|(socket, _)| socket.is_sending());
+        let sending = self.sockets.iter().any(|(socket, ..)| socket.is_sending());
         let timeout = if sending { timeout.min(Duration::from_micros(50)) } else { timeout };
         self.alarm.poll(&mut self.poll, timeout);
         // A socket whose device has gone is ready for ever, and must not turn sleep into spinning.
@@ -238,15 +270,19 @@ impl Port for XdpPort {
 
     fn counters(&mut self) -> PortCounters {
         let devices = self.gauge.as_ref().map(Gauge::read).unwrap_or_default();
-        self.sockets.iter().fold(self.counters + devices, |sum, (socket, _)| sum + socket.counters())
+        let mut sum =
+            self.sockets.iter().fold(self.counters + devices, |sum, (socket, ..)| sum + socket.counters());
+        // The sockets counted what `screen` then dropped.
+        sum.received -= self.counters.receive_foreign + self.counters.receive_damaged;
+        sum
     }
 
     fn is_congested(&self) -> bool {
-        self.sockets.iter().any(|(socket, _)| socket.is_congested())
+        self.sockets.iter().any(|(socket, ..)| socket.is_congested())
     }
 
     fn overrun(&mut self) -> u64 {
-        let in_sockets: u64 = self.sockets.iter().map(|(socket, _)| socket.counters().receive_overrun).sum();
+        let in_sockets: u64 = self.sockets.iter().map(|(socket, ..)| socket.counters().receive_overrun).sum();
         in_sockets + self.gauge.as_ref().map_or(0, Gauge::overrun)
     }
 }

@@ -9,10 +9,11 @@ use std::{io, mem};
 use baton_dpdk_sys as rte;
 use baton_wire::Mac;
 
-use super::eal::{self, c_string, check};
+use super::eal::{self, c_string, check, find};
+use super::link;
 use super::mempool::Mempool;
 use crate::frame::address_bits;
-use crate::{Error, InterfaceSettings, PortCounters, Settings};
+use crate::{Error, InterfaceSettings, PortCounters, Rss, Settings};
 
 /// A device that this process has taken. It is closed on drop.
 pub(super) struct Device {
@@ -43,6 +44,8 @@ pub(super) struct Shape {
     pub(super) short_of_queues: bool,
     /// Whether it is a NIC with several receive queues and no hash to spread frames over them.
     pub(super) lacks_rss: bool,
+    /// Whether its hash leaves out ports.
+    pub(super) hashes_addresses: bool,
     /// Whether it passes only the VLANs that it is told of.
     vlan_filter: bool,
 }
@@ -80,15 +83,15 @@ impl Device {
                 check(rte::rte_eth_macaddr_get(id, &raw mut mac))?;
             }
             locked(&TAKEN).push(id);
+            link::follow(id);
             Ok((id, info, Mac(mac.addr_bytes)))
         })
         .map_err(|error| {
             Error::os(format_args!("take DPDK device {name}"), &error).with_fix(if eal::is_pci(name) {
-                format!(
-                    "run `dpdk-devbind.py --bind=vfio-pci {name}`, and install the package with its driver"
-                )
+                "DPDK may lack its driver: run `apt install librte-meta-net`. \
+                 An Intel 800 also needs its firmware: run `apt install firmware-misc-nonfree`"
             } else {
-                "name a free PCI address, or a virtual device such as net_memif0 with its arguments".into()
+                "name a free PCI address, or a virtual device such as net_memif0 with its arguments"
             })
         })?;
         // SAFETY: DPDK gives every device a driver name.
@@ -108,10 +111,10 @@ impl Device {
         &mut self,
         queues: u16,
         tagged: bool,
-        mtu: u16,
+        (mtu, rss): (u16, Rss),
         settings: &Settings,
     ) -> Result<Shape, Error> {
-        let Self { id, name, info, .. } = &*self;
+        let Self { id, name, info, driver, .. } = &*self;
         if info.max_rx_queues == 0 || info.max_tx_queues == 0 {
             return Err(Error::new(format!("{name} cannot both receive and send")));
         }
@@ -127,15 +130,26 @@ impl Device {
         }
         let [receive_ring, transmit_ring] =
             [settings.receive_ring, settings.transmit_ring].map(|size| size.min(1 << 15) as u16);
-        let hashed = info.flow_type_rss_offloads & rte::RSS_IP_AND_UDP;
+        // Not the kinds for fragments: some NICs would hash those, and leave whole datagrams on queue 0.
+        let ignores_ports = eal::is_pci(name) && rss.ignores_ports(mtu);
+        let hashed = info.flow_type_rss_offloads
+            & if ignores_ports { rte::RSS_ADDRESSES } else { rte::RSS_IP_AND_UDP };
+        let (receive, transmit) = match &**driver {
+            // Its host spreads frames over all its pairs of queues, by ports unless it is told otherwise.
+            "net_virtio" if ignores_ports && hashed == 0 => (1, 1),
+            _ if ignores_ports && hashed == 0 => (1, queues),
+            "net_vmxnet3" => (queues.next_power_of_two(), queues),
+            _ => (queues, queues),
+        };
         let mut shape = Shape {
-            receive_queues: queues.min(info.max_rx_queues),
-            transmit_queues: queues.min(info.max_tx_queues),
+            receive_queues: receive.min(info.max_rx_queues),
+            transmit_queues: transmit.min(info.max_tx_queues),
             receive_ring,
             transmit_ring,
             checksum_offload: info.tx_offload_capa & rte::TX_OFFLOAD_UDP_CKSUM != 0,
             short_of_queues: info.max_rx_queues < queues,
             lacks_rss: eal::is_pci(name) && queues.min(info.max_rx_queues) > 1 && hashed == 0,
+            hashes_addresses: ignores_ports && queues.min(info.max_rx_queues) > 1,
             vlan_filter: tagged && info.rx_offload_capa & rte::RX_OFFLOAD_VLAN_FILTER != 0,
         };
         conf.rxmode.offloads = info.rx_offload_capa & rte::RX_OFFLOAD_UDP_CKSUM;
@@ -258,17 +272,6 @@ fn solicited_groups<'a>(addresses: impl Iterator<Item = &'a IpAddr>) -> BTreeSet
         [[0x33, 0x33, 0xff, a, b, c], [0x33, 0x33, 0, 0, 0, 1]]
     };
     addresses.filter(|address| address.is_ipv6()).flat_map(groups).collect()
-}
-
-fn find(name: &CStr) -> Option<u16> {
-    let mut iterator = rte::rte_dev_iterator::default();
-    // SAFETY: the iterator is initialised before use, and cleans itself up when it runs out.
-    unsafe {
-        check(rte::rte_eth_iterator_init(&raw mut iterator, name.as_ptr())).ok()?;
-        let id = rte::rte_eth_iterator_next(&raw mut iterator);
-        (u32::from(id) < rte::RTE_MAX_ETHPORTS).then(|| rte::rte_eth_iterator_cleanup(&raw mut iterator))?;
-        Some(id)
-    }
 }
 
 impl Drop for Device {

@@ -1,6 +1,6 @@
 //! DPDK's process-wide environment.
 
-use std::ffi::{CString, c_void};
+use std::ffi::{CStr, CString, c_void};
 use std::sync::{Mutex, OnceLock, PoisonError, mpsc};
 use std::{fs, io, thread};
 
@@ -78,8 +78,19 @@ fn init(arguments: &[String]) -> Result<(), Error> {
         return Ok(());
     }
     let action = format!("start DPDK's EAL with `{}`", arguments[1..].join(" "));
-    Err(Error::os(action, &last_error())
-        .with_fix("its own messages give the cause, and `baton doctor` checks hugepages and drivers"))
+    Err(Error::os(action, &last_error()).with_fix("its own messages give the cause"))
+}
+
+/// The port of a device that has been probed. For use within `exclusively`.
+pub(super) fn find(name: &CStr) -> Option<u16> {
+    let mut iterator = rte::rte_dev_iterator::default();
+    // SAFETY: the iterator is initialised before use, and cleans itself up when it runs out.
+    unsafe {
+        check(rte::rte_eth_iterator_init(&raw mut iterator, name.as_ptr())).ok()?;
+        let id = rte::rte_eth_iterator_next(&raw mut iterator);
+        (u32::from(id) < rte::RTE_MAX_ETHPORTS).then(|| rte::rte_eth_iterator_cleanup(&raw mut iterator))?;
+        Some(id)
+    }
 }
 
 pub(super) fn c_string(text: &str) -> Result<CString, Error> {

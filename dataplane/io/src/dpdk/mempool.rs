@@ -130,7 +130,12 @@ impl Mbufs {
                     format_args!("allocate {} MiB of mbufs", count.saturating_mul(room + 256) >> 20),
                     &error,
                 )
-                .with_fix("reserve more hugepages on the workers' NUMA node, or with --no-huge raise -m")
+                .with_fix(match error.kind() {
+                    io::ErrorKind::InvalidInput => {
+                        "DPDK may lack its mempool driver: run `apt install librte-meta-mempool`"
+                    }
+                    _ => "reserve more hugepages on the workers' NUMA node, or with --no-huge raise -m",
+                })
             })?;
         let (extents, mempool) = (mempool.extents(), Arc::new(mempool));
         let member = |_| {

@@ -6,6 +6,8 @@ mod device;
 #[allow(unsafe_code)]
 mod eal;
 #[allow(unsafe_code)]
+mod link;
+#[allow(unsafe_code)]
 mod mempool;
 mod port;
 #[allow(unsafe_code)]
@@ -15,6 +17,7 @@ mod turn;
 use std::sync::Arc;
 
 use self::device::{Device, Shape};
+pub(crate) use self::link::trouble;
 use self::mempool::{MOST_CACHED, Mbufs};
 use self::port::DpdkPort;
 use self::queue::{ReceiveQueue, TransmitQueue};
@@ -24,7 +27,9 @@ use crate::mapping::numa_node;
 use crate::neighbours::{OwnTables, Resolver};
 use crate::settings::device_name;
 use crate::trunk::{Served, Trunk};
-use crate::{Error, InterfaceFacts, MAX_MTU, Neighbours, Opened, Port, PortCounters, Settings, sync};
+use crate::{
+    Error, InterfaceFacts, MAX_MTU, Neighbours, Opened, Options, Port, PortCounters, Rss, Settings, sync,
+};
 
 /// How a device's queues are dealt to the workers.
 struct Deal {
@@ -58,14 +63,14 @@ impl Deal {
     }
 }
 
-pub(crate) fn open(settings: &Settings, served: &[Served]) -> Result<Opened, Error> {
+pub(crate) fn open(settings: &Settings, options: Options, served: &[Served]) -> Result<Opened, Error> {
     let mtu = settings.mtu.unwrap_or(1500);
     if mtu > MAX_MTU {
         return Err(Error::new(format!("an MTU of {mtu} is more than an mbuf holds"))
             .with_fix(format!("use {MAX_MTU} or less")));
     }
     eal::start(settings)?;
-    let (mut devices, mut deals, interfaces) = configure(settings, mtu)?;
+    let (mut devices, mut deals, interfaces) = configure(settings, mtu, options.rss)?;
     deals.iter_mut().for_each(|deal| drop(deal.trunk.serve(served)));
     let mbufs = mbufs(&devices, &deals, mtu, settings)?;
     let mempools: Vec<_> = mbufs.iter().map(|mbufs| mbufs.mempool.clone()).collect();
@@ -95,7 +100,7 @@ pub(crate) fn open(settings: &Settings, served: &[Served]) -> Result<Opened, Err
             _devices: devices.clone(),
         };
         for (device, deal) in devices.iter().zip(&deals) {
-            add_queues(&mut port, worker, device, deal, settings.transmit_ring as usize);
+            add_queues(&mut port, worker, device, deal, settings.transmit_ring as usize, options);
         }
         Box::new(port) as Box<dyn Port>
     };
@@ -107,7 +112,7 @@ pub(crate) fn open(settings: &Settings, served: &[Served]) -> Result<Opened, Err
 type Configured = (Vec<Device>, Vec<Deal>, Vec<InterfaceFacts>);
 
 /// Takes each device once, however many interfaces are VLANs on it.
-fn configure(settings: &Settings, mtu: u16) -> Result<Configured, Error> {
+fn configure(settings: &Settings, mtu: u16, rss: Rss) -> Result<Configured, Error> {
     let (mut devices, mut deals, mut interfaces) = Configured::default();
     for (place, interface) in settings.interfaces.iter().enumerate() {
         let name = device_name(&interface.name);
@@ -116,7 +121,7 @@ fn configure(settings: &Settings, mtu: u16) -> Result<Configured, Error> {
             let mut device = Device::take(&interface.name)?;
             let queues = interface.queues.unwrap_or(settings.cores.len().min(1024) as u16);
             let tagged = settings.interfaces.iter().any(|i| i.vlan.is_some() && device_name(&i.name) == name);
-            let shape = device.configure(queues, tagged, mtu, settings)?;
+            let shape = device.configure(queues, tagged, (mtu, rss), settings)?;
             devices.push(device);
             deals.push(Deal::new(shape, Trunk::default(), settings));
         }
@@ -154,10 +159,19 @@ fn queued(worker: usize, devices: &[Device], deals: &[Deal], settings: &Settings
 }
 
 #[allow(unsafe_code)]
-fn add_queues(port: &mut DpdkPort, worker: usize, device: &Device, deal: &Deal, backlog: usize) {
+fn add_queues(
+    port: &mut DpdkPort,
+    worker: usize,
+    device: &Device,
+    deal: &Deal,
+    backlog: usize,
+    options: Options,
+) {
     for queue in deal.receive_queues(worker) {
         // SAFETY: the port holds the started device, and the deal gives a queue to one worker.
-        port.inputs.push(unsafe { ReceiveQueue::new(device.id, queue, deal.trunk.clone()) });
+        port.inputs.push(unsafe {
+            ReceiveQueue::new(device.id, queue, deal.trunk.clone(), options.verify_checksums)
+        });
     }
     let first = port.outputs.len();
     for queue in deal.transmit_queues(worker) {
@@ -175,10 +189,15 @@ fn describe(devices: &[Device], deals: &[Deal]) -> String {
     for (device, deal) in devices.iter().zip(deals) {
         let offload = if deal.shape.checksum_offload { " with checksum offload" } else { "" };
         let shared = if deal.shared.is_empty() { "" } else { " (workers share transmit queues)" };
-        let Shape { short_of_queues, receive_queues, lacks_rss, .. } = deal.shape;
+        let Shape { short_of_queues, receive_queues, lacks_rss, hashes_addresses, .. } = deal.shape;
         let short =
             if short_of_queues { format!(" (receive queues: only {receive_queues})") } else { String::new() };
-        let rss = if lacks_rss { " (no RSS)" } else { "" };
+        let rss = match (lacks_rss, hashes_addresses) {
+            (true, true) => " (one receive queue, since it cannot hash addresses alone)",
+            (true, false) => " (no RSS)",
+            (false, true) => " (hashes addresses)",
+            (false, false) => "",
+        };
         parts.push(format!("{}{offload}{short}{rss}{shared}", device.driver));
     }
     parts.dedup();

@@ -9,8 +9,8 @@ use baton_wire::{ip, udp};
 
 use super::mempool::Mbufs;
 use super::turn::Turn;
-use crate::PortCounters;
 use crate::trunk::Trunk;
+use crate::{PortCounters, frame};
 
 /// Where a frame's IP and UDP headers start, if it is a whole IPv4 datagram without a checksum.
 fn unchecked_udp(frame: &[u8]) -> Option<(usize, usize)> {
@@ -40,13 +40,15 @@ pub(super) struct ReceiveQueue {
     device: u16,
     queue: u16,
     pub(super) trunk: Trunk,
+    /// Whether to check the UDP checksums that the device has not.
+    verifies: bool,
 }
 
 impl ReceiveQueue {
     /// # Safety
     /// The queue must be started, stay so while this value is used, and have no other user.
-    pub(super) unsafe fn new(device: u16, queue: u16, trunk: Trunk) -> Self {
-        Self { device, queue, trunk }
+    pub(super) unsafe fn new(device: u16, queue: u16, trunk: Trunk, verifies: bool) -> Self {
+        Self { device, queue, trunk, verifies }
     }
 
     /// Appends at most `limit` frames.
@@ -67,10 +69,14 @@ impl ReceiveQueue {
             // SAFETY: the driver has just given us this mbuf.
             let (flags, packet) =
                 unsafe { ((*mbuf).ol_flags as u32, mbufs.unwrap(mbuf, self.trunk.first())) };
-            let damaged = flags & rte::RTE_MBUF_F_RX_L4_CKSUM_MASK == rte::RTE_MBUF_F_RX_L4_CKSUM_BAD;
+            let is_damaged = |packet: &Packet| match flags & rte::RTE_MBUF_F_RX_L4_CKSUM_MASK {
+                // Some NICs call a checksum wrong when there is none, and some when they see only a fragment.
+                rte::RTE_MBUF_F_RX_L4_CKSUM_BAD => frame::is_damaged(packet),
+                rte::RTE_MBUF_F_RX_L4_CKSUM_UNKNOWN => self.verifies && frame::is_damaged(packet),
+                _ => false,
+            };
             match packet {
-                // Some NICs call a checksum wrong when there is none.
-                Some(packet) if damaged && unchecked_udp(&packet).is_none() => {
+                Some(packet) if is_damaged(&packet) => {
                     mbufs.pool.give(packet);
                     counters.receive_damaged += 1;
                 }

@@ -1,15 +1,19 @@
 //! What the kernel knows of an interface.
 
 use std::io;
+use std::net::IpAddr;
 
 use baton_wire::Mac;
 
-use super::netlink::{Body, Netlink, attribute, u16_at, u32_at};
+use super::netlink::{Body, Netlink, address, attribute, u16_at, u32_at};
 use crate::Error;
 
 const HEADER: usize = 16;
 const IFLA_VLAN_ID: u16 = 1;
 const IFLA_XDP_PROG_ID: u16 = 4;
+const IFLA_BOND_MODE: u16 = 1;
+const IFLA_BOND_SLAVE_STATE: u16 = 1;
+const IFLA_BOND_SLAVE_MII_STATUS: u16 = 2;
 
 /// Places in `struct rtnl_link_stats64`.
 const RX_OVER_ERRORS: usize = 11;
@@ -28,12 +32,35 @@ pub(crate) struct Link {
     pub(crate) veth: bool,
     /// The tag and the parent's index, for a VLAN interface.
     pub(crate) vlan: Option<(u16, u32)>,
+    /// The mode, for a bond.
+    pub(crate) bond: Option<u8>,
+    pub(crate) member: Option<Member>,
     /// The id of an attached XDP program.
     pub(crate) xdp_program: Option<u32>,
     /// Frames that the NIC has had no room for, the host's own among them.
     pub(crate) missed: u64,
     /// Frames that have come with a wrong CRC.
     pub(crate) damaged: u64,
+}
+
+/// An interface's part in a bond.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Member {
+    /// The bond's index.
+    pub(crate) of: u32,
+    /// Whether the bond uses it now.
+    pub(crate) is_active: bool,
+}
+
+/// Each of the kernel's addresses, with the index of its interface.
+pub(crate) fn addresses(netlink: &mut Netlink) -> io::Result<Vec<(IpAddr, u32)>> {
+    // The size of `struct ifaddrmsg`, which ends with the index.
+    const HEADER: usize = 8;
+    let parse = |message: &Vec<u8>| {
+        let get = |kind| attribute(message.get(HEADER..)?, kind);
+        Some((address(get(libc::IFA_LOCAL).or(get(libc::IFA_ADDRESS))?)?, u32_at(message, 4)?))
+    };
+    Ok(netlink.dump(libc::RTM_GETADDR, &Body::new(&[0; HEADER]))?.iter().filter_map(parse).collect())
 }
 
 /// A `struct ifinfomsg` that sets `flags`.
@@ -62,6 +89,14 @@ impl Link {
         }
     }
 
+    /// The interfaces in the bond with this index.
+    pub(crate) fn members(netlink: &mut Netlink, bond: u32) -> io::Result<Vec<Self>> {
+        let links =
+            netlink.dump(libc::RTM_GETLINK, &header(0, 0).with(libc::IFLA_MASTER, &bond.to_ne_bytes()))?;
+        let links = links.iter().filter_map(|message| Self::parse(message));
+        Ok(links.filter(|link| link.member.is_some_and(|member| member.of == bond)).collect())
+    }
+
     fn get(netlink: &mut Netlink, request: &Body) -> io::Result<Self> {
         Self::parse(&netlink.request(libc::RTM_GETLINK, 0, request)?).ok_or(io::ErrorKind::InvalidData.into())
     }
@@ -78,6 +113,14 @@ impl Link {
             let id = attribute(attribute(info, libc::IFLA_INFO_DATA)?, IFLA_VLAN_ID)?;
             Some((u16_at(id, 0)?, u32_at(get(libc::IFLA_LINK)?, 0)?))
         };
+        let octet = |nest, kind| attribute(attribute(info, nest)?, kind)?.first().copied();
+        let member = || {
+            // Zero is BOND_STATE_ACTIVE, and BOND_LINK_UP.
+            let is_zero = |kind| octet(libc::IFLA_INFO_SLAVE_DATA, kind) == Some(0);
+            let is_active = is_zero(IFLA_BOND_SLAVE_STATE) && is_zero(IFLA_BOND_SLAVE_MII_STATUS);
+            let of = u32_at(get(libc::IFLA_MASTER)?, 0)?;
+            (attribute(info, libc::IFLA_INFO_SLAVE_KIND)? == b"bond\0").then_some(Member { of, is_active })
+        };
         let statistics = get(libc::IFLA_STATS64).unwrap_or_default().as_chunks().0;
         let count = |place: usize| statistics.get(place).copied().map_or(0, u64::from_ne_bytes);
         Some(Self {
@@ -89,6 +132,8 @@ impl Link {
             carrier: u32_at(message, 8)? & libc::IFF_LOWER_UP as u32 != 0,
             veth: kind == b"veth\0",
             vlan: vlan(),
+            bond: octet(libc::IFLA_INFO_DATA, IFLA_BOND_MODE).filter(|_| kind == b"bond\0"),
+            member: member(),
             xdp_program: get(libc::IFLA_XDP).and_then(|xdp| u32_at(attribute(xdp, IFLA_XDP_PROG_ID)?, 0)),
             // Drivers differ in which they use, and some count one frame in two of them.
             missed: count(RX_MISSED_ERRORS).max(count(RX_OVER_ERRORS)).max(count(RX_FIFO_ERRORS)),

@@ -9,7 +9,7 @@ mod routing;
 mod tun;
 
 pub(crate) use icmp::Icmp;
-pub(crate) use link::Link;
+pub(crate) use link::{Link, addresses};
 pub use namespace::{Namespace, VethEnd};
 pub(crate) use netlink::Netlink;
 pub(crate) use routing::{Change, Neighbour, Routing};

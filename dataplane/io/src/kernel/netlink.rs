@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::os::fd::OwnedFd;
+use std::time::Duration;
 use std::{io, iter};
 
 use rustix::net::netlink::SocketAddrNetlink;
@@ -83,6 +84,17 @@ impl Netlink {
         Self::subscribe(0)
     }
 
+    /// One that `await_news` wakes for when an interface changes.
+    pub(crate) fn for_link_news() -> io::Result<Self> {
+        Self::subscribe(libc::RTMGRP_LINK as u32)
+    }
+
+    /// Sleeps until a notification comes, and discards all that have.
+    pub(crate) fn await_news(&mut self, timeout: Duration) {
+        sys::wait_for(&self.socket, timeout);
+        while self.receive().is_ok() {}
+    }
+
     pub(super) fn subscribe(groups: u32) -> io::Result<Self> {
         // The default protocol is rtnetlink.
         let socket = sys::socket(AddressFamily::NETLINK, SocketType::RAW, None)?;
@@ -93,6 +105,15 @@ impl Netlink {
     /// The body of the answer, which is empty for a bare acknowledgement. The kernel answers
     /// while it takes the request, so this never waits.
     pub(super) fn request(&mut self, kind: u16, flags: i32, body: &Body) -> io::Result<Vec<u8>> {
+        Ok(self.ask(kind, flags, body)?.pop().unwrap_or_default())
+    }
+
+    /// The bodies of all that the kernel has of a kind.
+    pub(super) fn dump(&mut self, kind: u16, body: &Body) -> io::Result<Vec<Vec<u8>>> {
+        self.ask(kind, libc::NLM_F_DUMP, body)
+    }
+
+    fn ask(&mut self, kind: u16, flags: i32, body: &Body) -> io::Result<Vec<Vec<u8>>> {
         self.sequence = self.sequence.wrapping_add(1);
         let sequence = self.sequence;
         let mut request = ((HEADER + body.0.len()) as u32).to_ne_bytes().to_vec();
@@ -105,8 +126,8 @@ impl Netlink {
         let mut answer = Vec::new();
         loop {
             for message in self.receive()?.filter(|message| message.sequence == sequence) {
-                if i32::from(message.kind) != libc::NLMSG_ERROR {
-                    answer = message.body.to_vec();
+                if !matches!(message.kind.into(), libc::NLMSG_ERROR | libc::NLMSG_DONE) {
+                    answer.push(message.body.to_vec());
                     continue;
                 }
                 return match u32_at(message.body, 0).unwrap_or(0) as i32 {

@@ -5,7 +5,7 @@ use std::{env, thread};
 use baton_io::{Backend, Buffers, InterfaceSettings, Opened, Settings};
 
 use crate::network::{Host, NODE, PEER, pair};
-use crate::traffic::{counted, datagram, gather, ip, poll, send, wait_ends_on_arrival};
+use crate::traffic::{checksum, counted, datagram, gather, ip, poll, send, wait_ends_on_arrival};
 
 /// Numbered frames to the node, in many flows.
 fn frames(count: u16) -> Vec<Vec<u8>> {
@@ -240,4 +240,27 @@ fn a_port_that_judges_order_merges_the_backlogs_of_its_queues() {
         std::thread::sleep(std::time::Duration::from_millis(20));
     }
     assert_eq!(gather(&mut judge.ports, frames.len())[0], frames);
+}
+
+#[test]
+fn on_request_a_wrong_checksum_is_dropped_and_one_that_is_zero_or_unfinished_is_not() {
+    let Some((node, peer)) = pair(1, 1500) else { return };
+    let mut options = baton_io::Options::default();
+    options.verify_checksums = true;
+    let settings = Settings::new(Backend::AfXdp, vec![InterfaceSettings::new("eth0", &NODE.map(ip))]);
+    let mut ports = node.namespace.run(|| baton_io::open_with(&settings, options)).unwrap().unwrap().ports;
+    let mut sender = peer.open();
+    for (to, from) in NODE.into_iter().zip(PEER) {
+        let right = datagram((ip(from), 1), (ip(to), 2152), b"odd");
+        let field = right.len() - 5;
+        let with = |sum: [u8; 2]| [&right[..field], &sum, &right[field + 2..]].concat();
+        let addresses = &right[field - 6 - if ip(to).is_ipv4() { 8 } else { 32 }..field - 6];
+        let unfinished = checksum(&[addresses, &[0, 17, 0, 11]]).map(|octet| !octet);
+        let frames =
+            [with([right[field] ^ 1, right[field + 1]]), with([0, 0]), with(unfinished), right.clone()];
+        send(sender.ports[0].as_mut(), 0, &frames);
+        assert_eq!(gather(&mut ports, 3)[0], frames[1..]);
+    }
+    let counters = ports[0].counters();
+    assert_eq!((counters.received, counters.receive_damaged), (6, 2));
 }

@@ -268,7 +268,7 @@ fn an_interface_that_is_down_is_named_and_resumes_and_one_that_is_gone_is_fatal(
     [&node, &peer].into_iter().for_each(Host::address_kernel);
     let mut relay = Relay::new(&node, Backend::AfXdp, PEER[0]);
     let settings = Settings::new(Backend::AfXdp, vec![InterfaceSettings::new("eth0", &NODE.map(ip))]);
-    let mut watch = node.namespace.run(|| Watch::start(&settings)).unwrap().unwrap().unwrap();
+    let mut watch = node.namespace.run(|| Watch::start(&settings, &[])).unwrap().unwrap().unwrap();
     let radio = peer.socket(PEER[0], 2152);
     for (host, trouble) in [(&node, Trouble::Down("eth0".into())), (&peer, Trouble::NoCarrier("eth0".into()))]
     {
@@ -276,6 +276,8 @@ fn an_interface_that_is_down_is_named_and_resumes_and_one_that_is_gone_is_fatal(
         assert!(!trouble.is_fatal() && watch.trouble() == Some(trouble));
         relay.follow();
         host.ip("link set dev eth0 up");
+        // An interface that is set down loses its IPv6 addresses.
+        node.ip(&format!("address replace {}/64 dev eth0 nodad", NODE[1]));
         relay.until(|relay| {
             relay.opened.neighbours.next_hop(ip(PEER[0])).ok().filter(|_| watch.trouble().is_none())
         });
@@ -285,4 +287,20 @@ fn an_interface_that_is_down_is_named_and_resumes_and_one_that_is_gone_is_fatal(
     node.ip("link delete eth0");
     node.ip("link add eth0 type veth");
     assert_eq!(watch.trouble().filter(Trouble::is_fatal), Some(Trouble::Gone("eth0".into())));
+}
+
+#[test]
+fn udp_follows_the_interface_that_has_its_address() {
+    let Some((node, peer)) = pair(1, 1500) else { return };
+    node.address_kernel();
+    let settings = Settings::new(Backend::Udp, vec![InterfaceSettings::new("any", &[ip(NODE[0])])]);
+    let mut watch = node.namespace.run(|| Watch::start(&settings, &[])).unwrap().unwrap().unwrap();
+    assert_eq!(watch.trouble(), None);
+    peer.ip("link set dev eth0 down");
+    assert_eq!(watch.trouble(), Some(Trouble::NoCarrier("eth0".into())));
+    node.ip("link delete eth0");
+    assert_eq!(watch.trouble().filter(|it| !it.is_fatal()), Some(Trouble::NoAddress(ip(NODE[0]))));
+    node.ip("link set dev lo up");
+    node.ip(&format!("address add {} dev lo", NODE[0]));
+    assert_eq!(watch.trouble(), None);
 }

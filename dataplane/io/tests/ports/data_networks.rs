@@ -18,7 +18,7 @@ fn open(host: &Host, backend: Backend, attachment: Attachment) -> Result<(Opened
     let settings = Settings::new(backend, vec![InterfaceSettings::new("eth0", own)]);
     let prefixes = PREFIXES.map(|prefix| prefix.parse().unwrap()).into();
     let network = DataNetwork { attachment, prefixes, routers: Vec::new() };
-    host.namespace.run(|| baton_io::open_gateway(&settings, &[network])).unwrap()
+    host.namespace.run(|| baton_io::open_gateway(&settings, Default::default(), &[network])).unwrap()
 }
 
 #[test]

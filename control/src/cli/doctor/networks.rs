@@ -7,6 +7,9 @@ use baton_io::Backend;
 use baton_io::doctor::{Finding, Verdict};
 use rustix::thread::{CapabilitySet, capabilities};
 
+const TUN_REMEDY: &str = "run `modprobe tun && install -Dm644 -t /etc/systemd/system/baton.service.d \
+    /usr/share/doc/baton/examples/tun.conf && systemctl daemon-reload`, or give a container the device";
+
 fn finding(
     subject: impl Into<String>,
     problem: Option<String>,
@@ -24,11 +27,7 @@ pub(super) fn examine(config: &GatewayConfig) -> Vec<Finding> {
     let device = OpenOptions::new().read(true).write(true).open("/dev/net/tun").err();
     let may_make = capabilities(None).is_ok_and(|held| held.effective.contains(CapabilitySet::NET_ADMIN));
     let mut findings = vec![
-        finding(
-            "/dev/net/tun",
-            device.map(|error| error.to_string()),
-            (Verdict::Missing, "run `modprobe tun`, and give a container the device".into()),
-        ),
+        finding("/dev/net/tun", device.map(|error| error.to_string()), (Verdict::Missing, TUN_REMEDY.into())),
         finding(
             "the right to make a TUN device",
             (!may_make).then(|| "this process lacks CAP_NET_ADMIN".into()),
