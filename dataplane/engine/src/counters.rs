@@ -144,11 +144,15 @@ impl Counters {
 
 /// How many packets were dropped, for each reason.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Drops([u64; DropReason::ALL.len()]);
+pub struct Drops {
+    all: [u64; DropReason::ALL.len()],
+    /// Among them, of the node's own signalling.
+    signalling: [u64; DropReason::ALL.len()],
+}
 
 impl Default for Drops {
     fn default() -> Self {
-        Self([0; DropReason::ALL.len()])
+        Self { all: [0; DropReason::ALL.len()], signalling: [0; DropReason::ALL.len()] }
     }
 }
 
@@ -156,17 +160,30 @@ impl Drops {
     /// Counts so many more.
     #[inline]
     pub fn add(&mut self, reason: impl Into<DropReason>, packets: usize) {
-        self.0[reason.into() as usize] += packets as u64;
+        self.all[reason.into() as usize] += packets as u64;
+    }
+
+    /// Counts one, which may be signalling.
+    pub(crate) fn add_one(&mut self, reason: DropReason, is_signalling: bool) {
+        self.add(reason, 1);
+        self.signalling[reason as usize] += u64::from(is_signalling);
+    }
+
+    /// The part of a reason's count that is no user's packet.
+    #[doc(hidden)]
+    pub fn signalling(&self, reason: DropReason) -> u64 {
+        let is_all = matches!(reason, DropReason::SignallingFull | DropReason::EventsFull);
+        (if is_all { &self.all } else { &self.signalling })[reason as usize]
     }
 
     /// The count for one reason.
     pub fn get(&self, reason: impl Into<DropReason>) -> u64 {
-        self.0[reason.into() as usize]
+        self.all[reason.into() as usize]
     }
 
     /// The count for all reasons.
     pub fn total(&self) -> u64 {
-        self.0.iter().sum()
+        self.all.iter().sum()
     }
 }
 

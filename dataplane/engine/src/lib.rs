@@ -26,8 +26,8 @@ mod time;
 mod transport;
 mod window;
 
-pub use access::{Bulletin, Command, Engine, Event, Instruction, Settings, Step, TUNNEL_STATUS};
-pub use buffer::{BURST, Family, HEADROOM, Interface, Packet, Phase, Pool, Stamp};
+pub use access::{Areas, Bulletin, Command, Engine, Event, Instruction, Settings, Step, TUNNEL_STATUS};
+pub use buffer::{BURST, Family, HEADROOM, Interface, Loss, Losses, Packet, Phase, Pool, Stamp};
 pub use compat::Reason;
 pub use counters::{Counters, DropReason, Drops, Ledger};
 pub use handover::{Source, Target, Undelivered};
@@ -37,7 +37,7 @@ pub use link::{Abm, Arq, Cargo, FRAME_SIZES, Link, Llc, LlcAddress, Pdcp};
 pub use method::{DownlinkStatus, Kind, Method, Plan, UplinkMethod, UplinkStatus};
 pub use number::Number;
 pub use shared::{
-    Attempt, Bucket, Bvc, Leases, Leasing, LlcState, MobileBuckets, News, Report, Sighting, Snapshot,
+    Attempt, Bucket, Bvc, Leases, Leasing, LlcState, MobileBuckets, News, Report, Sighting, Snapshot, Tally,
 };
 pub use strategy::{Anchor, Announce, Carries, Early, Start, Strategy};
 pub use time::{Time, Timers};

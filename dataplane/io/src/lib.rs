@@ -53,6 +53,7 @@ pub use port::{Explained, Port, PortCounters};
 pub use settings::{Backend, InterfaceSettings, Options, Route, Rss, Settings};
 pub use trouble::Trouble;
 pub use watch::Watch;
+pub use worker::{Clue, Fate, Record, Records, Tracer, tracer};
 pub use worker::{
     GatewayHandle, GatewayTotals, GatewayWorker, Handle, Machine, Mark, Tap, Totals, Turn, Worker,
     gateway_workers, pipe, workers,

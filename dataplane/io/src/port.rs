@@ -102,3 +102,19 @@ impl Add for PortCounters {
         }
     }
 }
+
+impl PortCounters {
+    /// Each of its drops, by name.
+    #[doc(hidden)]
+    pub fn drops(&self) -> [(&'static str, u64); 7] {
+        [
+            ("receive_overrun", self.receive_overrun),
+            ("receive_starved", self.receive_starved),
+            ("receive_unserved", self.receive_unserved),
+            ("receive_foreign", self.receive_foreign),
+            ("receive_damaged", self.receive_damaged),
+            ("transmit_full", self.transmit_full),
+            ("transmit_refused", self.transmit_refused),
+        ]
+    }
+}

@@ -8,11 +8,12 @@ use foldhash::HashMap;
 use crate::id::Address;
 
 /// Each cell's routing area, by any number that only its cells have, and its BSS.
-#[derive(Default)]
-pub(super) struct Areas(HashMap<Bvci, (usize, Address)>);
+#[doc(hidden)]
+#[derive(Debug, Default)]
+pub struct Areas(HashMap<Bvci, (usize, Address)>);
 
 impl Areas {
-    pub(super) fn new(cells: impl IntoIterator<Item = (Bvci, usize, IpAddr)>) -> Self {
+    pub fn new(cells: impl IntoIterator<Item = (Bvci, usize, IpAddr)>) -> Self {
         Self(cells.into_iter().map(|(bvci, area, bss)| (bvci, (area, bss.into()))).collect())
     }
 

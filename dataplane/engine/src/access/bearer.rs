@@ -92,6 +92,7 @@ impl Bearer {
         packet.stamp.set_phase(self.phase(inlet));
         if let Some((hop, teid)) = self.relays_to(inlet) {
             cx.shared.counters.count_relayed(inlet, payload.len());
+            cx.tally.count(inlet, payload.len());
             return match gtpu::set_teid(&mut packet, teid) {
                 Ok(()) => cx.send(packet, Envelope { hop, wrap: Wrap::Udp { port: gtpu::PORT } }),
                 Err(_) => cx.discard(packet, DropReason::MalformedGtp),
@@ -102,6 +103,7 @@ impl Bearer {
         if inlet == Inlet::Core && header.message == Message::GPdu {
             cx.shared.counters.downlink += 1;
             cx.shared.counters.downlink_bytes += packet.len() as u64;
+            cx.tally.count(Inlet::Core, packet.len());
             match &mut self.role {
                 _ if packet.is_empty() => return cx.discard(packet, DropReason::MalformedGtp),
                 Role::Serving => return leg.take_next(cx, packet, sn),

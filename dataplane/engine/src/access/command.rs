@@ -6,11 +6,14 @@ use std::sync::Arc;
 
 use baton_wire::{Bvci, Teid};
 
+use super::areas::Areas;
 use crate::handover::{Source, Target, Undelivered};
 use crate::id::{BearerId, Owner, PathId, Tunnel};
 use crate::leg::{BearerSpec, Forwarding, Mobility};
 use crate::link::Abm;
-use crate::shared::{Bucket, Bvc, Leases, Leasing, MobileBuckets, News, Raised, Report, Sighting, Snapshot};
+use crate::shared::{
+    Bucket, Bvc, Leases, Leasing, MobileBuckets, News, Raised, Report, Sighting, Snapshot, Tally,
+};
 use crate::transport::Route;
 
 /// All that a worker can be told. [`Command`] and [`Step`] are closed, so what is new is added here.
@@ -26,6 +29,11 @@ pub enum Instruction {
     /// The bearer's gateway is asked to stop, and may end its tunnel before the handover is prepared.
     #[doc(hidden)]
     AwaitMarker(BearerId),
+    /// Answered even if the bearer is gone.
+    #[doc(hidden)]
+    Tally(BearerId),
+    #[doc(hidden)]
+    Cells(Box<Areas>),
 }
 
 impl From<Command> for Instruction {
@@ -136,6 +144,11 @@ pub enum Bulletin {
     Event(Event),
     #[doc(hidden)]
     Sighting(Owner, BearerId, Sighting),
+    #[doc(hidden)]
+    Tally(BearerId, Tally),
+    /// Memory for the control thread to free.
+    #[doc(hidden)]
+    CellsEnded(Box<Areas>),
 }
 
 impl Bulletin {
@@ -143,7 +156,7 @@ impl Bulletin {
     pub fn into_event(self) -> Option<Event> {
         match self {
             Self::Event(event) => Some(event),
-            Self::Sighting(..) => None,
+            _ => None,
         }
     }
 }
@@ -155,11 +168,13 @@ impl From<Raised> for Bulletin {
                 return Self::Event(Event::Bearer { owner, bearer, news });
             }
             Raised::Sighting { owner, bearer, sighting } => return Self::Sighting(owner, bearer, sighting),
+            Raised::Tally(bearer, tally) => return Self::Tally(bearer, tally),
             Raised::Spent(memory) => memory,
         };
         let event = (memory.downcast().map(Event::SourceEnded))
             .or_else(|memory| memory.downcast().map(Event::TargetEnded))
             .or_else(|memory| memory.downcast().map(Event::LinkEnded));
-        Self::Event(event.expect("a worker is lent no other memory"))
+        let bulletin = event.map(Self::Event).or_else(|memory| memory.downcast().map(Self::CellsEnded));
+        bulletin.expect("a worker is lent no other memory")
     }
 }

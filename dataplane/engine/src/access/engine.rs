@@ -15,12 +15,12 @@ use super::classify::{Class, Span, classify};
 use super::command::{Bulletin, Command, Event, Instruction, Step};
 use super::relay::relay;
 use super::table::Table;
-use crate::buffer::{BURST, Packet, Pool, Stamp, Store};
+use crate::buffer::{BURST, Loss, Packet, Pool, Stamp, Store};
 use crate::counters::{Counters, DropReason, Ledger};
 use crate::id::{Address, PathId};
 use crate::link::LlcAddress;
 use crate::number::Number;
-use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Resets, Shared, Sighting};
+use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Raised, Resets, Shared, Sighting};
 use crate::time::{Time, Timers};
 use crate::transport::{
     Envelope, Hop, Outbound, Outbox, Reassembler, Referral, Responder, SIGNALLING_DSCP, Verdict, Wrap,
@@ -178,7 +178,7 @@ impl Engine {
     fn relay(&mut self, frames: &mut [Packet], classes: &[Class]) -> usize {
         let relayed = |(frame, class): (&mut Packet, &Class)| {
             let Class::Tunnelled { bearer, inlet, sender, message } = class else { return None };
-            let bearer = self.table.get(*bearer)?;
+            let bearer = self.table.get_counted(*bearer)?;
             relay(frame, *message, (bearer, *inlet, *sender), &mut self.shared).then_some(())
         };
         frames.iter_mut().zip(classes).take(FINISHED - self.finished.len()).map_while(relayed).count()
@@ -291,6 +291,7 @@ impl Engine {
             verdict => {
                 if let Verdict::Complain(reason) = verdict {
                     self.count(reason, 1);
+                    pool.losses.note(Loss { reason, packets: 1, serial: frame.serial, owner: None });
                 }
                 // An answer is no user packet, though it has the request's buffer.
                 frame.stamp = Stamp::default();
@@ -326,6 +327,14 @@ impl Engine {
             Instruction::AwaitRoute(path) => self.shared.outbox.await_route(path, now),
             Instruction::AwaitMarker(id) => {
                 self.table.run(id, &mut self.shared, pool, now, |bearer, _| bearer.leg.await_early_marker())
+            }
+            Instruction::Tally(id) => {
+                let tally = self.table.get_counted(id).map(|(_, tally)| *tally).unwrap_or_default();
+                self.shared.raise(Raised::Tally(id, tally));
+            }
+            Instruction::Cells(mut areas) => {
+                std::mem::swap(&mut self.areas, &mut areas);
+                self.shared.raise(Raised::Spent(areas));
             }
             Instruction::Mobility(id, change) => {
                 self.table.run(id, &mut self.shared, pool, now, |bearer, cx| {
@@ -433,7 +442,7 @@ impl Engine {
     }
 
     fn discard(&mut self, frame: Packet, reason: DropReason, pool: &mut Pool) {
-        pool.give(frame);
+        pool.lose(frame, reason, None);
         self.shared.counters.drops.add(reason, 1);
     }
 

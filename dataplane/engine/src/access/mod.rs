@@ -9,6 +9,7 @@ mod engine;
 mod relay;
 mod table;
 
+pub use areas::Areas;
 pub use classify::TUNNEL_STATUS;
 pub use command::{Bulletin, Command, Event, Instruction, Step};
 pub use engine::{Engine, Settings};

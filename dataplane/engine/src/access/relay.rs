@@ -8,14 +8,14 @@ use super::bearer::Bearer;
 use super::classify::Span;
 use crate::buffer::Packet;
 use crate::id::{Address, Inlet};
-use crate::shared::Shared;
+use crate::shared::{Shared, Tally};
 
 /// Makes `frame` ready for the port, or returns false and leaves it as it was.
 #[inline]
 pub(crate) fn relay(
     frame: &mut Packet,
     Span(start, len): Span,
-    (bearer, inlet, sender): (&Bearer, Inlet, Address),
+    ((bearer, tally), inlet, sender): ((&Bearer, &mut Tally), Inlet, Address),
     Shared { outbox, counters, .. }: &mut Shared,
 ) -> bool {
     let (start, len) = (usize::from(start), usize::from(len));
@@ -38,6 +38,7 @@ pub(crate) fn relay(
         .and_then(|()| outbox.address(octets, route, hop, gtpu::PORT));
     debug_assert!(written.is_some(), "the lengths were checked");
     counters.count_relayed(inlet, payload);
+    tally.count(inlet, payload);
     true
 }
 

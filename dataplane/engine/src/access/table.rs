@@ -11,13 +11,15 @@ use super::directory::Directory;
 use crate::buffer::{Pool, Wheel, region};
 use crate::id::{BearerId, Inlet};
 use crate::link::LlcAddress;
-use crate::shared::{Context, Shared};
+use crate::shared::{Context, Shared, Tally};
 use crate::time::Time;
 
 pub(crate) struct Table {
     worker: usize,
     workers: usize,
     slots: Vec<Option<Bearer>>,
+    /// By slot.
+    tallies: Vec<Tally>,
     len: usize,
     by_tlli: Directory,
     aliases: HashMap<Teid, BearerId>,
@@ -31,6 +33,7 @@ impl Table {
             worker,
             workers,
             slots: std::iter::repeat_with(|| None).take(slots).collect(),
+            tallies: vec![Tally::default(); slots],
             len: 0,
             by_tlli: Directory::new(slots),
             // A table at most half full clears its tombstones in place, so it never allocates.
@@ -84,8 +87,10 @@ impl Table {
     /// Starts to bring a bearer into the cache.
     #[inline]
     pub(crate) fn prefetch(&self, id: BearerId) {
-        if let Some(slot) = self.slots.get(self.slot(id)) {
-            baton_cipher::prefetch(slot);
+        let slot = self.slot(id);
+        if let Some((bearer, tally)) = self.slots.get(slot).zip(self.tallies.get(slot)) {
+            baton_cipher::prefetch(bearer);
+            baton_cipher::prefetch(tally);
         }
     }
 
@@ -94,8 +99,14 @@ impl Table {
         self.slots.get(self.slot(id))?.as_ref().filter(|bearer| bearer.id == id)
     }
 
-    pub(crate) fn regions(&self) -> [Range<usize>; 2] {
-        [region(&self.slots), self.wheel.region()]
+    #[inline]
+    pub(crate) fn get_counted(&mut self, id: BearerId) -> Option<(&Bearer, &mut Tally)> {
+        let slot = self.slot(id);
+        self.slots.get(slot)?.as_ref().filter(|bearer| bearer.id == id).zip(self.tallies.get_mut(slot))
+    }
+
+    pub(crate) fn regions(&self) -> [Range<usize>; 3] {
+        [region(&self.slots), region(&self.tallies), self.wheel.region()]
     }
 
     pub(crate) fn insert(&mut self, mut bearer: Bearer, shared: &mut Shared, pool: &mut Pool, now: Time) {
@@ -108,6 +119,7 @@ impl Table {
             // A mobile may return to a cell while its old bearer there still forwards. The newer is found.
             self.by_tlli.insert(llc.address.tlli, slot);
         }
+        self.tallies[slot] = Tally::default();
         bearer.leg.start(now);
         *place = Some(bearer);
         self.len += 1;
@@ -144,7 +156,8 @@ impl Table {
         else {
             return;
         };
-        let mut cx = Context { shared, pool, now, bearer: id, owner: bearer.owner, wake: Time::NEVER };
+        let (owner, tally) = (bearer.owner, &mut self.tallies[slot]);
+        let mut cx = Context { shared, pool, now, bearer: id, owner, tally, wake: Time::NEVER };
         work(bearer, &mut cx);
         if cx.wake <= now {
             if !std::mem::replace(&mut bearer.runnable, true) {

@@ -1,10 +1,12 @@
 //! Where packets lie: in a port's buffers, or in the store while they wait on a timer.
 
+mod losses;
 mod packet;
 mod stamp;
 mod store;
 mod wheel;
 
+pub use losses::{Loss, Losses};
 pub use packet::{BURST, Family, HEADROOM, Interface, Packet, Pool};
 pub use stamp::{Phase, Stamp};
 pub(crate) use store::{Entry, Label, Queue, Store, region};

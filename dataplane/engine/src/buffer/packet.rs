@@ -2,7 +2,10 @@
 
 use std::ops::{Deref, DerefMut};
 
+use super::losses::{Loss, Losses};
 use super::stamp::Stamp;
+use crate::counters::DropReason;
+use crate::id::Owner;
 
 /// The most packets that one `receive` returns: one for each lane of the widest cipher kernel.
 pub const BURST: usize = 64;
@@ -27,6 +30,9 @@ pub struct Packet {
     pub interface: Interface,
     #[doc(hidden)]
     pub stamp: Stamp,
+    /// A trace's number for a frame that has come in, or 0.
+    #[doc(hidden)]
+    pub serial: u16,
 }
 
 impl Packet {
@@ -34,7 +40,14 @@ impl Packet {
     #[inline]
     pub fn new(room: &'static mut [u8], start: usize, len: usize, interface: Interface) -> Self {
         let end = (start + len).min(room.len());
-        Self { room, start: start.min(end) as u16, end: end as u16, interface, stamp: Stamp::default() }
+        Self {
+            room,
+            start: start.min(end) as u16,
+            end: end as u16,
+            interface,
+            stamp: Stamp::default(),
+            serial: 0,
+        }
     }
 
     /// The whole buffer, and where in it the packet starts and how long it is. For ports.
@@ -105,12 +118,14 @@ pub struct Pool {
     free: Vec<&'static mut [u8]>,
     #[doc(hidden)]
     pub family: Option<Family>,
+    #[doc(hidden)]
+    pub losses: Losses,
 }
 
 impl Pool {
     /// An empty pool that can take `buffers` without allocating.
     pub fn with_capacity(buffers: usize) -> Self {
-        Self { free: Vec::with_capacity(buffers), family: None }
+        Self { free: Vec::with_capacity(buffers), family: None, losses: Losses::default() }
     }
 
     /// An empty packet with `HEADROOM` before it.
@@ -137,6 +152,14 @@ impl Pool {
     #[inline]
     pub fn give(&mut self, packet: Packet) {
         self.give_room(packet.room);
+    }
+
+    /// Takes back the buffer of a packet that is dropped. The caller counts it.
+    #[doc(hidden)]
+    #[cold]
+    pub fn lose(&mut self, packet: Packet, reason: DropReason, owner: Option<Owner>) {
+        self.losses.note(Loss { reason, packets: 1, serial: packet.serial, owner });
+        self.give(packet);
     }
 
     /// A bare buffer. For ports.

@@ -5,6 +5,7 @@ use baton_wire::{GtpSn, NpduNumber};
 use super::state::Leg;
 use crate::buffer::{Label, Packet};
 use crate::counters::DropReason;
+use crate::id::Inlet;
 use crate::link::{Link, UplinkNumbers};
 use crate::number::Number;
 use crate::shared::Context;
@@ -106,6 +107,7 @@ impl Leg {
         (self.up.next, self.up.adrift) = (number + 1, false);
         cx.shared.counters.uplink += 1;
         cx.shared.counters.uplink_bytes += packet.len() as u64;
+        cx.tally.count(Inlet::Radio, packet.len());
         cx.send(packet, self.tunnel(self.core, self.up.gtp_sn, Tag::None));
         self.up.gtp_sn = self.up.gtp_sn.map(GtpSn::next);
     }

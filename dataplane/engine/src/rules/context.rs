@@ -96,7 +96,7 @@ impl Context<'_> {
 
     #[cold]
     pub(super) fn discard(&mut self, packet: Packet, reason: DropReason) {
-        self.pool.give(packet);
+        self.pool.lose(packet, reason, None);
         self.count(reason, 1);
     }
 

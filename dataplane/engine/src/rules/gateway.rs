@@ -16,7 +16,7 @@ use super::long::LongMessages;
 use super::session::Session;
 use super::spec::Source;
 use super::table::Table;
-use crate::buffer::{BURST, Packet, Pool, Stamp};
+use crate::buffer::{BURST, Loss, Packet, Pool, Stamp};
 use crate::counters::DropReason;
 use crate::id::PathId;
 use crate::time::Time;
@@ -300,6 +300,7 @@ impl Sessions {
             Verdict::Complain(reason) => {
                 cx.shared.counters.error_indications += u64::from(reason == DropReason::UnknownTeid);
                 cx.count(reason, 1);
+                cx.pool.losses.note(Loss { reason, packets: 1, serial: frame.serial, owner: None });
                 cx.push(frame);
             }
         }

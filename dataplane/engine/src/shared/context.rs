@@ -11,7 +11,8 @@ use super::flow::FlowControl;
 use super::lease::Leases;
 use super::news::{News, Sighting};
 use super::resets::Resets;
-use crate::buffer::{BURST, Entry, Label, Packet, Pool, Queue, Store};
+use super::tally::Tally;
+use crate::buffer::{BURST, Entry, Label, Loss, Packet, Pool, Queue, Store};
 use crate::counters::{Counters, DropReason, Ledger};
 use crate::id::{BearerId, Owner};
 use crate::number::Number;
@@ -41,6 +42,7 @@ pub(crate) enum Raised {
         bearer: BearerId,
         sighting: Sighting,
     },
+    Tally(BearerId, Tally),
     /// Memory that it lent, for it to free. The bounds are those that `Engine` must keep.
     Spent(Box<dyn Any + Send + Sync + UnwindSafe + RefUnwindSafe>),
 }
@@ -87,6 +89,7 @@ pub(crate) struct Context<'a> {
     pub now: Time,
     pub bearer: BearerId,
     pub owner: Owner,
+    pub tally: &'a mut Tally,
     /// When the bearer next wants to run.
     pub wake: Time,
 }
@@ -139,8 +142,18 @@ impl Context<'_> {
         &mut self.shared.store
     }
 
+    #[inline]
     pub(crate) fn count(&mut self, reason: DropReason, packets: usize) {
+        if packets > 0 {
+            self.note(reason, packets, 0);
+        }
+    }
+
+    #[cold]
+    fn note(&mut self, reason: DropReason, packets: usize, serial: u16) {
         self.shared.counters.drops.add(reason, packets);
+        self.tally.count_dropped(reason, packets);
+        self.pool.losses.note(Loss { reason, packets, serial, owner: Some(self.owner) });
     }
 
     /// Counts a packet that was to be made, and was not.
@@ -197,8 +210,8 @@ impl Context<'_> {
 
     #[cold]
     pub(crate) fn discard(&mut self, packet: Packet, reason: DropReason) {
+        self.note(reason, 1, packet.serial);
         self.pool.give(packet);
-        self.count(reason, 1);
     }
 
     /// Ends a packet that has done its work.
@@ -254,8 +267,9 @@ impl Context<'_> {
             .admit(packets, usize::MAX, packet.len())
             .and_then(|()| self.store().keep(&packet, label).ok_or(DropReason::StoreFull))
             .inspect(|entry| self.store().stamp(entry, packet.stamp));
+        let entry = entry.map_err(|reason| self.note(reason, 1, packet.serial)).ok();
         self.pool.give(packet);
-        entry.map_err(|reason| self.count(reason, 1)).ok()
+        entry
     }
 
     /// A copy of a stored packet. Failure is counted.

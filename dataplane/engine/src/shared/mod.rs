@@ -6,6 +6,7 @@ mod keystream;
 mod lease;
 mod news;
 mod resets;
+mod tally;
 
 pub(crate) use context::{Context, INBOUND_CAPACITY, Inbound, Raised, Shared};
 pub(crate) use flow::FlowControl;
@@ -15,3 +16,4 @@ pub(crate) use lease::{AHEAD, Lease, STRIDE};
 pub use lease::{Leases, Leasing};
 pub use news::{Attempt, News, Report, Sighting, Snapshot};
 pub(crate) use resets::Resets;
+pub use tally::Tally;

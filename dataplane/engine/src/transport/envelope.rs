@@ -50,6 +50,12 @@ impl Wrap {
         Self::Gtp { message: Message::GPdu, teid, sn, tag }
     }
 
+    /// Whether what it is to wrap is no user's packet.
+    pub(super) fn is_signalling(self, payload: &[u8]) -> bool {
+        let is_user = |&kind: &u8| kind == Message::GPdu as u8 || kind == Message::EndMarker as u8;
+        matches!(self, Self::Udp { port } if port != gtpu::PORT || !payload.get(1).is_some_and(is_user))
+    }
+
     /// Puts the header before the packet, and returns the destination port.
     #[inline]
     pub(super) fn emit(self, packet: &mut Packet) -> Option<u16> {

@@ -125,7 +125,7 @@ impl Outbox {
     /// Drops the packets whose route has not come.
     #[inline]
     pub(crate) fn expire(&mut self, now: Time, pool: &mut Pool, counters: &mut Counters) {
-        counters.drops.add(DropReason::NoRoute, self.unresolved.expire(now, pool));
+        self.unresolved.expire(now, pool, &mut counters.drops);
     }
 
     /// Writes the outer headers over the start of `frame`. Routers may fragment it, since a narrow link
@@ -249,8 +249,8 @@ impl Outbox {
         out: &mut Vec<Packet>,
     ) {
         let mut discard = |pool: &mut Pool, packet: Packet, reason: DropReason| {
-            pool.give(packet);
-            counters.drops.add(reason, 1);
+            counters.drops.add_one(reason, reason == DropReason::NoRoute && to.wrap.is_signalling(&packet));
+            pool.lose(packet, reason, None);
         };
         let Some(Some(Path { route: Some(route), .. })) = self.paths.get(usize::from(to.hop.path.0)) else {
             let held = self.unresolved.hold(packet, to, pool);

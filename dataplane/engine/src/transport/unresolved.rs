@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::envelope::Envelope;
 use crate::buffer::{BURST, Packet, Pool};
+use crate::counters::{DropReason, Drops};
 use crate::id::PathId;
 use crate::time::Time;
 
@@ -66,11 +67,11 @@ impl Unresolved {
         self.packets.extract_if(.., move |(_, to)| to.hop.path == path)
     }
 
-    /// Drops the packets that have waited too long, and returns how many.
+    /// Drops the packets that have waited too long.
     #[inline]
-    pub(super) fn expire(&mut self, now: Time, pool: &mut Pool) -> usize {
+    pub(super) fn expire(&mut self, now: Time, pool: &mut Pool, drops: &mut Drops) {
         if now < self.swept + SWEEP {
-            return 0;
+            return;
         }
         self.swept = now;
         let is_over = |(_, to): &mut (Packet, Envelope)| {
@@ -78,6 +79,9 @@ impl Unresolved {
             wait.packets -= usize::from(wait.until <= now);
             wait.until <= now
         };
-        self.packets.extract_if(.., is_over).map(|(packet, _)| pool.give(packet)).count()
+        for (packet, to) in self.packets.extract_if(.., is_over) {
+            drops.add_one(DropReason::NoRoute, to.wrap.is_signalling(&packet));
+            pool.lose(packet, DropReason::NoRoute, None);
+        }
     }
 }

@@ -7,7 +7,7 @@
 use std::sync::{Arc, OnceLock};
 use std::task::Waker;
 
-use baton_engine::{BURST, Family, Packet, Pool};
+use baton_engine::{BURST, DropReason, Family, Packet, Pool};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::pipe::{Inlet, Outlet, pipe};
@@ -119,7 +119,11 @@ impl HandOff {
         }
         let is_passed = has_room && peer.to.1.push_stamped(&frame);
         peer.batch.extend(is_passed.then_some(Parcel::Copy));
-        pool.give(frame);
+        if is_passed {
+            pool.give(frame)
+        } else {
+            pool.lose(frame, DropReason::HandoffFull, None)
+        }
         is_passed
     }
 

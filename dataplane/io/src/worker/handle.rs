@@ -11,6 +11,7 @@ use super::machine::Machine;
 use super::pipe::{Inlet, Outlet};
 use super::stopwatch::{Dial, Residence};
 use super::tap::{Mark, Tap};
+use super::trace::{Clue, Tracer};
 
 pub(super) enum Order<C> {
     Command(C),
@@ -24,6 +25,8 @@ pub(super) enum Order<C> {
     Tap(Box<Tap>),
     TapAlso(Mark),
     EndTap,
+    Trace(Option<Box<Tracer>>),
+    Heed(Clue, bool),
 }
 
 /// Commands and signalling reach the worker in the order given. What its queues cannot take yet
@@ -36,6 +39,8 @@ pub struct Handle<M: Machine = Engine> {
     pub(super) totals: Consumer<M::Totals>,
     pub(super) dial: Option<Dial>,
     pub(super) taps: Consumer<Box<Tap>>,
+    /// Those that the worker has done with, to be freed here.
+    pub(super) tracers: Consumer<Box<Tracer>>,
     pub(super) waiting: VecDeque<(Order<M::Command>, Vec<u8>)>,
     pub(super) worker: Introduction,
     /// The worker has been given an order since it was last woken.
@@ -97,6 +102,18 @@ impl<M: Machine> Handle<M> {
         self.taps.pop().ok()
     }
 
+    /// Lends a tracer in place of any other, or ends the trace.
+    #[doc(hidden)]
+    pub fn trace(&mut self, tracer: Option<Box<Tracer>>) {
+        self.order(Order::Trace(tracer), &[]);
+    }
+
+    /// Has the tracer tell of the frames with this clue, or no longer.
+    #[doc(hidden)]
+    pub fn heed(&mut self, clue: Clue, is_wanted: bool) {
+        self.order(Order::Heed(clue, is_wanted), &[]);
+    }
+
     /// Orders are large, so this and `offer` are inlined, and one is built where it will lie.
     #[inline(always)]
     fn order(&mut self, order: Order<M::Command>, payload: &[u8]) {
@@ -119,6 +136,7 @@ impl<M: Machine> Handle<M> {
 
     /// Passes on what has been waiting, wakes the worker if it has news, and returns how many orders still are.
     pub fn flush(&mut self) -> usize {
+        while self.tracers.pop().is_ok() {}
         while let Some((order, payload)) = self.waiting.pop_front() {
             if let Some(order) = self.offer(order, &payload) {
                 self.waiting.push_front((order, payload));

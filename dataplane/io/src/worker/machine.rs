@@ -54,6 +54,7 @@ pub trait Machine {
     fn tick(&mut self, now: Time, backlogged: bool, port: &mut dyn Port);
     fn transmit(&mut self, pool: &mut Pool, out: &mut Vec<Packet>);
     fn totals(&self, port: &mut dyn Port) -> Self::Totals;
+    fn drops(totals: Self::Totals) -> (Drops, PortCounters);
 }
 
 /// The methods that both engines have under the same names.
@@ -135,6 +136,10 @@ impl Machine for Engine {
         let mut engine = self.counters();
         Totals { port: name_losses(port, &mut engine.drops), engine }
     }
+
+    fn drops(totals: Totals) -> (Drops, PortCounters) {
+        (totals.engine.drops, totals.port)
+    }
 }
 
 impl Machine for Gateway {
@@ -176,5 +181,9 @@ impl Machine for Gateway {
     fn totals(&self, port: &mut dyn Port) -> GatewayTotals {
         let mut engine = self.counters();
         GatewayTotals { port: name_losses(port, &mut engine.common.drops), engine }
+    }
+
+    fn drops(totals: GatewayTotals) -> (Drops, PortCounters) {
+        (totals.engine.common.drops, totals.port)
     }
 }

@@ -8,6 +8,7 @@ mod roles;
 mod shedding;
 mod stopwatch;
 mod tap;
+mod trace;
 mod turn;
 mod turnstile;
 
@@ -16,3 +17,4 @@ pub use machine::{GatewayTotals, Machine, Totals};
 pub use roles::{GatewayHandle, GatewayWorker, Turn, Worker, gateway_workers, workers};
 pub use stopwatch::{Residence, Stopwatch, Times, times};
 pub use tap::{Mark, Tap};
+pub use trace::{Clue, Fate, Record, Records, Tracer, tracer};

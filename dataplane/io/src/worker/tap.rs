@@ -22,7 +22,7 @@ pub enum Mark {
 }
 
 impl Mark {
-    fn of(frame: &[u8], incoming: bool) -> Option<Self> {
+    pub(super) fn of(frame: &[u8], incoming: bool) -> Option<Self> {
         let (datagram, range) = Datagram::parse(frame).ok()?;
         let payload = &frame[range];
         match datagram.destination_port {

@@ -11,6 +11,7 @@ use super::machine::Machine;
 use super::pipe::{Inlet, Outlet, pipe};
 use super::shedding::Governor;
 use super::tap::Tap;
+use super::trace::{Fate, Tracer};
 use super::turnstile::Turnstile;
 use crate::mapping;
 use crate::port::Port;
@@ -29,6 +30,8 @@ pub(super) struct Loop<M: Machine> {
     totals: Producer<M::Totals>,
     tap: Option<Box<Tap>>,
     taps: Producer<Box<Tap>>,
+    tracer: Option<Box<Tracer>>,
+    tracers: Producer<Box<Tracer>>,
     hand_off: HandOff,
     introduction: Introduction,
     received: Vec<Packet>,
@@ -46,6 +49,7 @@ pub(super) fn connect<M: Machine>(engines: Vec<M>, depth: usize) -> (Vec<Loop<M>
         let (events, event_out) = RingBuffer::new(depth);
         let (totals, totals_out) = RingBuffer::new(1);
         let (taps, taps_out) = RingBuffer::new(1);
+        let (tracers, tracers_out) = RingBuffer::new(16);
         let (outgoing_in, outgoing) = pipe(signalling_bytes);
         let (incoming, incoming_out) = pipe(signalling_bytes);
         let worker = Loop {
@@ -59,6 +63,8 @@ pub(super) fn connect<M: Machine>(engines: Vec<M>, depth: usize) -> (Vec<Loop<M>
             totals,
             tap: None,
             taps,
+            tracer: None,
+            tracers,
             hand_off,
             introduction: introduction.clone(),
             received: Vec::with_capacity(BURST),
@@ -73,6 +79,7 @@ pub(super) fn connect<M: Machine>(engines: Vec<M>, depth: usize) -> (Vec<Loop<M>
             totals: totals_out,
             dial: None,
             taps: taps_out,
+            tracers: tracers_out,
             waiting: VecDeque::new(),
             worker: introduction.clone(),
             has_news: false,
@@ -106,7 +113,7 @@ impl<M: Machine> Loop<M> {
         }
         port.receive(&mut self.received);
         if self.governor.sheds(now, self.received.len(), || port.overrun()) {
-            frames += self.shed(port);
+            frames += self.shed(now, port);
             backlogged = true;
         }
         frames += self.process(now, port, &mut backlogged);
@@ -124,9 +131,11 @@ impl<M: Machine> Loop<M> {
     }
 
     #[cold]
-    fn shed(&mut self, port: &mut dyn Port) -> usize {
+    fn shed(&mut self, now: Time, port: &mut dyn Port) -> usize {
+        self.tracer.iter_mut().for_each(|tracer| tracer.number(&mut self.received));
         let sheddable = self.received.extract_if(.., |frame| self.engine.is_sheddable(frame));
-        let shed = sheddable.map(|frame| port.pool().give(frame)).count();
+        let shed = sheddable.map(|frame| port.pool().lose(frame, DropReason::Overload, None)).count();
+        self.tracer.iter_mut().for_each(|tracer| tracer.tell_losses(now, port.pool()));
         self.engine.count(DropReason::Overload, shed);
         shed
     }
@@ -144,6 +153,11 @@ impl<M: Machine> Loop<M> {
         if self.tap.as_mut().is_some_and(|tap| !tap.look(now, &self.received, true)) {
             self.end_tap();
         }
+        if let Some(tracer) = &mut self.tracer {
+            tracer.tell_losses(now, port.pool());
+            tracer.number(&mut self.received);
+            tracer.look(now, &self.received, Fate::Received);
+        }
         self.engine.receive(now, &mut self.received, port.pool());
         let (mut signalling_full, mut handoff_full) = (0, 0);
         let pool = port.pool();
@@ -153,9 +167,12 @@ impl<M: Machine> Loop<M> {
                     // A command that it sets off must not overtake the frames before it.
                     self.hand_off.flush(pool);
                     let is_admitted = self.turnstile.admits(now, &frame, self.incoming.room());
-                    signalling_full +=
-                        usize::from(!(is_admitted && self.incoming.push(&frame, frame.interface)));
-                    pool.give(frame);
+                    if is_admitted && self.incoming.push(&frame, frame.interface) {
+                        pool.give(frame);
+                    } else {
+                        signalling_full += 1;
+                        pool.lose(frame, DropReason::SignallingFull, None);
+                    }
                 }
                 Referral::Worker(worker, frame) => {
                     handoff_full += usize::from(!self.hand_off.pass(worker, frame, pool));
@@ -188,8 +205,23 @@ impl<M: Machine> Loop<M> {
                 Ok(Order::Tap(tap)) => self.tap = Some(tap),
                 Ok(Order::TapAlso(mark)) => self.tap.iter_mut().for_each(|tap| tap.add(mark)),
                 Ok(Order::EndTap) => self.end_tap(),
+                Ok(Order::Trace(tracer)) => self.change_tracer(tracer, port),
+                Ok(Order::Heed(clue, is_wanted)) => {
+                    self.tracer.iter_mut().for_each(|it| it.heed(clue, is_wanted))
+                }
                 Err(_) => break,
             }
+        }
+    }
+
+    #[cold]
+    fn change_tracer(&mut self, new: Option<Box<Tracer>>, port: &mut dyn Port) {
+        if let Some(mut old) = std::mem::replace(&mut self.tracer, new) {
+            old.end(port.pool());
+            let _emptied_in_each_turn = self.tracers.push(old);
+        }
+        if let Some(tracer) = &mut self.tracer {
+            tracer.begin(M::drops(self.engine.totals(port)), port.pool());
         }
     }
 
@@ -204,6 +236,13 @@ impl<M: Machine> Loop<M> {
         self.engine.transmit(port.pool(), &mut self.sending);
         if self.tap.as_mut().is_some_and(|tap| !tap.look(now, &self.sending, false)) {
             self.end_tap();
+        }
+        if let Some(tracer) = &mut self.tracer {
+            tracer.tell_losses(now, port.pool());
+            tracer.look(now, &self.sending, Fate::Sent);
+            if tracer.is_audit_due(now) {
+                tracer.audit(now, M::drops(self.engine.totals(port)));
+            }
         }
         let frames = self.sending.len();
         port.send(&mut self.sending);

@@ -15,14 +15,14 @@ use baton_wire::{Bvci, CellId, NpduNumber, Nsapi, Nu, Sapi, Teid, Tlli, ns};
 use crate::rig::{GATEWAY, Node, RADIO, World, network, settings, spec};
 
 #[test]
-fn an_idle_bearer_takes_at_most_285_octets_of_the_engine() {
+fn an_idle_bearer_takes_at_most_285_octets_of_the_engine_and_32_for_its_counters() {
     let octets =
         |bearers| measure(|| drop(Engine::new(Settings { bearers, ..settings(0, 1) }))).bytes_total as usize;
     // The table of TLLIs is a power of two in size: full at the first count, and just grown at the second.
     for bearers in [65_536, 65_537, 100_000] {
         let each = (octets(bearers) - octets(0)) / bearers;
         println!("{each} octets for each of {bearers} bearers");
-        assert!((200..=285).contains(&each));
+        assert!((200..=285).contains(&(each - size_of::<Tally>())));
     }
 }
 
@@ -185,6 +185,14 @@ fn traffic_both_ways_and_whole_handovers_allocate_and_free_nothing() {
         let ((nodes, world), id) = (network(1), BearerId::new(0, 0));
         let mut run =
             Run { nodes, world, method, now: Time(0), id, down: 0, up: 0, to_radio: 0, to_gateway: 0 };
+        // Two of the runs are traced, and nothing is read, so that the rings fill too.
+        let mut traces = Vec::new();
+        for node in run.nodes.iter_mut().filter(|_| method.kind() == Kind::Lte) {
+            let (tracer, records) = baton_io::tracer(true);
+            node.handles[0].trace(Some(tracer));
+            node.handles[0].heed(baton_io::Clue::Ue(crate::rig::address(GATEWAY)), true);
+            traces.push(records);
+        }
         let link = (method.kind() == Kind::Gprs).then(|| LlcState::first(0, SAPI, Number(0), Number(0), 500));
         let spec = run.spec(link);
         run.nodes[0].step(id, Step::Install(spec, None));
@@ -193,5 +201,9 @@ fn traffic_both_ways_and_whole_handovers_allocate_and_free_nothing() {
         for node in &mut run.nodes {
             assert_eq!(node.counters()[0].drops, Drops::default(), "{method}");
         }
+        for _ in 0..60 {
+            run.downlink(0, run.id.successor());
+        }
+        assert!(traces.first().is_none_or(|records| records.take_missed() > 0), "{method}");
     }
 }
