@@ -99,7 +99,7 @@ define! {
             kernel: Kernel [],
             /// Workers on each node [default: 1]
             workers: usize [value_name = "N"],
-            /// The cores to use [default: all that the process may]
+            /// The cores to use, such as 2,3 or 2-5 [default: all that the process may]
             cores: List<usize> [value_name = "N,…"],
             /// Threads of the emulator, each with its own bearers and queue [default: as the rate needs and the cores allow]
             shards: usize [value_name = "N"],
@@ -116,7 +116,7 @@ define! {
             /// The 99th percentile of latency, in any phase
             max_p99: Span [value_name = "SPAN"],
             /// The 99.9th percentile of latency, in any phase
-            max_p99_9: Span [value_name = "SPAN"],
+            max_p99_9: Span [value_name = "SPAN", alias = "max-p99.9"],
             /// p99.9 while duplicating over p99.9 when steady
             max_tail_ratio: f64 [value_name = "RATIO"],
             /// The longest interruption

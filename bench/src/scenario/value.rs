@@ -24,6 +24,11 @@ const LONGEST_LIST: usize = 1024;
 pub(crate) trait Value: Sized {
     fn read(text: &str) -> Result<Self, String>;
     fn show(&self) -> String;
+
+    /// What one item of a list stands for.
+    fn read_item(text: &str) -> Result<Vec<Self>, String> {
+        Ok(vec![Self::read(text)?])
+    }
 }
 
 /// One value or more, between commas.
@@ -142,9 +147,23 @@ printed! {
     Rate, Span, Share, Address, String, IpAddr, IpNet => str::parse;
     Method, UplinkMethod, DownlinkStatus, UplinkStatus => |word| text::choose(word, Self::ALL);
     Algorithm => |word| text::choose(word, &Self::ALL);
-    u64, usize => text::whole;
+    u64 => text::whole;
     f64 => text::amount;
     bool => text::truth;
+}
+
+impl Value for usize {
+    fn read(text: &str) -> Result<Self, String> {
+        text::whole(text).map_err(|error| error.to_string())
+    }
+
+    fn show(&self) -> String {
+        self.to_string()
+    }
+
+    fn read_item(text: &str) -> Result<Vec<Self>, String> {
+        text::numbers(text).map(Iterator::collect).map_err(|error| error.to_string())
+    }
 }
 
 /// The sizes of packets and frames are the only such keys.
@@ -189,6 +208,9 @@ impl Value for Sizes {
             word if word.starts_with(char::is_alphabetic) => {
                 Err(format!("{} is neither bytes nor `imix`", quoted(word)))
             }
+            size if size.contains(',') => {
+                u16::read(size).map(Self::Fixed).map_err(|cause| cause + "; `imix` mixes sizes")
+            }
             size => u16::read(size).map(Self::Fixed),
         }
     }
@@ -223,10 +245,14 @@ impl Value for Fault {
 
 impl<T: Value> Value for List<T> {
     fn read(text: &str) -> Result<Self, String> {
-        if text.split(',').nth(LONGEST_LIST).is_some() {
-            return Err(format!("a list has at most {LONGEST_LIST} items"));
+        let mut items = Vec::new();
+        for item in text.split(',') {
+            items.extend(T::read_item(item)?);
+            if items.len() > LONGEST_LIST {
+                return Err(format!("a list has at most {LONGEST_LIST} items"));
+            }
         }
-        text.split(',').map(T::read).collect::<Result<_, _>>().map(Self)
+        Ok(Self(items))
     }
 
     fn show(&self) -> String {

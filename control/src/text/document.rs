@@ -1,13 +1,16 @@
 //! A TOML or JSON text that remembers where each key stands.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
 
+use super::advice::advise;
 use super::decode::{decode, read};
 use super::error::Error;
 use super::fill;
+use super::misfit::Misfit;
 use super::survey::{self, Survey};
 use super::tree::{self, Fault, Node, Value};
 use crate::memory;
@@ -38,6 +41,7 @@ pub fn from_word<T: DeserializeOwned>(word: &str) -> Result<T, String> {
 pub struct Document {
     lines: Lines,
     root: Node,
+    is_toml: bool,
 }
 
 impl Document {
@@ -58,7 +62,7 @@ impl Document {
 
     /// Parses JSON. `name` stands for the text in errors.
     pub fn json(name: &str, text: &str) -> Result<Self, Error> {
-        Self::new(name, text, survey::json, tree::json)
+        Ok(Self { is_toml: false, ..Self::new(name, text, survey::json, tree::json)? })
     }
 
     fn new(
@@ -82,7 +86,7 @@ impl Document {
         let mut lines = Lines { file: name.into(), ends: Vec::with_capacity(line_count) };
         lines.ends.extend(text.match_indices('\n').map(|(at, _)| at));
         let root = parse(&text).map_err(|fault| lines.error(Some(fault.at), fault.cause))?;
-        let document = Self { lines, root };
+        let document = Self { lines, root, is_toml: true };
         document.check_version()?;
         Ok(document)
     }
@@ -101,7 +105,19 @@ impl Document {
 
     /// The type needs no `version` field.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Error> {
-        fill::fill(&self.root).map_err(|misfit| self.lines.error(misfit.at, misfit.cause))
+        self.fill(fill::fill)
+    }
+
+    fn fill<T>(&self, fill: fn(&Node) -> Result<T, Misfit>) -> Result<T, Error> {
+        let misfit = |misfit| advise(misfit, self.is_toml, &|tree| fill(tree).err());
+        fill(&self.root).map_err(misfit).map_err(|misfit| self.lines.error(misfit.at, misfit.cause))
+    }
+
+    /// Each key outside a list, such as `io.backend`, with a digest of its value.
+    pub(crate) fn digests(&self) -> BTreeMap<String, u64> {
+        let mut digests = BTreeMap::new();
+        self.root.digest_into("", &mut digests);
+        digests
     }
 
     /// Fills two types that share the text's keys between them. A key that neither has is refused.
@@ -109,7 +125,7 @@ impl Document {
     pub(crate) fn parse_both<Base: DeserializeOwned, Added: DeserializeOwned>(
         &self,
     ) -> Result<(Base, Added), Error> {
-        fill::fill_both(&self.root).map_err(|misfit| self.lines.error(misfit.at, misfit.cause))
+        self.fill(fill::fill_both)
     }
 
     /// Whether the text has a key, named by a path such as `rule.0.limit`.

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
 
-use super::misfit::Misfit;
+use super::misfit::{Misfit, Wanted};
 use super::spelling::{find_word, same_word, truth};
 use super::tree::{Node, Value};
 use super::units::{amount, in_unit_of, whole};
@@ -182,7 +182,20 @@ impl<'de> Deserializer<'de> for Filler<'_, '_> {
     ) -> Result<V::Value, Misfit> {
         match &self.node.value {
             Value::Table(entries) => visitor.visit_map(self.entries(entries, Some(keys))),
-            Value::List(_) => Err(Misfit::invalid_type(Unexpected::Seq, &visitor)),
+            Value::List(items) => {
+                let has_tables = items.iter().any(|item| matches!(item.value, Value::Table(_)));
+                let wanted = if has_tables { Wanted::Table } else { Wanted::Other };
+                Err(Misfit { wanted, ..Misfit::invalid_type(Unexpected::Seq, &visitor) })
+            }
+            _ => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
+        match &self.node.value {
+            Value::Table(_) => {
+                Err(Misfit { wanted: Wanted::List, ..Misfit::invalid_type(Unexpected::Map, &visitor) })
+            }
             _ => self.deserialize_any(visitor),
         }
     }
@@ -203,7 +216,7 @@ impl<'de> Deserializer<'de> for Filler<'_, '_> {
     }
 
     serde::forward_to_deserialize_any! {
-        char string bytes byte_buf unit unit_struct seq tuple tuple_struct map identifier ignored_any
+        char string bytes byte_buf unit unit_struct tuple tuple_struct map identifier ignored_any
     }
 }
 
@@ -212,6 +225,16 @@ fn spelt(what: &str, word: &str, known: &[&'static str]) -> Result<&'static str,
     find_word(word, known, |known| known)
         .map(|at| known[at])
         .ok_or_else(|| Misfit::unknown(what, word, known))
+}
+
+/// TOML reads `max-p99.9 = 1` as a table with the key `9`. Returns the known key that is meant, and its value.
+fn undotted<'a>(key: &str, node: &'a Node, known: Keys) -> Option<(&'static str, &'a Node)> {
+    let (whole, node) = match &node.value {
+        Value::Table(entries) if let [(rest, value)] = &entries[..] => (format!("{key}-{rest}"), value),
+        _ if key.contains('.') => (key.replace('.', "-"), node),
+        _ => return None,
+    };
+    find_word(&whole, known, |known| known).map(|at| (known[at], node))
 }
 
 struct Items<'a, 's>(Filler<'a, 's>, std::slice::Iter<'a, Node>);
@@ -227,7 +250,7 @@ impl<'de> de::SeqAccess<'de> for Items<'_, '_> {
 struct Entries<'a, 's> {
     table: Filler<'a, 's>,
     rest: std::slice::Iter<'a, (String, Node)>,
-    current: Option<&'a (String, Node)>,
+    current: Option<(&'a str, &'a Node)>,
     /// A struct's keys. A map takes any.
     known: Option<Keys>,
     /// The keys that are left to another type, or `None` for all that are not known.
@@ -238,9 +261,12 @@ impl<'de> de::MapAccess<'de> for Entries<'_, '_> {
     type Error = Misfit;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Misfit> {
-        for entry @ (key, node) in self.rest.by_ref() {
+        for (written, node) in self.rest.by_ref() {
+            let dotted = self.known.and_then(|known| undotted(written, node, known));
+            let (key, node) = dotted.unwrap_or((written, node));
+            self.current = Some((key, node));
             let key = match (self.known, self.others) {
-                (None, _) => key.as_str(),
+                (None, _) => key,
                 (Some(known), _) if let Some(at) = find_word(key, known, |known| known) => known[at],
                 (Some(_), None) => continue,
                 (Some(_), Some(others)) if others.iter().any(|other| same_word(key, other)) => continue,
@@ -251,7 +277,6 @@ impl<'de> de::MapAccess<'de> for Entries<'_, '_> {
                     return Err(Misfit::unknown("key", key, &all).within(None, node));
                 }
             };
-            self.current = Some(entry);
             return Filler::leaf(seed, None, &Node { at: node.at, value: Value::Text(key.into()) }).map(Some);
         }
         Ok(None)

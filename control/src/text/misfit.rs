@@ -13,27 +13,45 @@ pub(super) struct Misfit {
     pub cause: String,
     /// An offset in the text.
     pub at: Option<usize>,
+    /// The keys that lead to it, the innermost first.
+    pub path: Vec<String>,
+    pub wanted: Wanted,
+}
+
+/// What the type would have taken, where more advice can be given.
+#[derive(Debug)]
+pub(super) enum Wanted {
+    Other,
+    /// In place of a table.
+    List,
+    /// In place of a list of tables.
+    Table,
+    /// In place of this key, one of these.
+    Key(String, Vec<&'static str>),
 }
 
 impl Misfit {
-    pub(super) fn unknown(what: &str, word: &str, known: &[&str]) -> Self {
-        Self { cause: format!("unknown {what} {}; {}", quoted(word), suggest(word, known)), at: None }
+    pub(super) fn unknown(what: &str, word: &str, known: &[&'static str]) -> Self {
+        let wanted = if what == "key" { Wanted::Key(word.into(), known.into()) } else { Wanted::Other };
+        let cause = format!("unknown {what} {}; {}", quoted(word), suggest(word, known));
+        Self { wanted, ..de::Error::custom(cause) }
     }
 
     /// The innermost node that an error passes gives it its place.
-    pub(super) fn within(self, key: Option<&str>, node: &Node) -> Self {
+    pub(super) fn within(mut self, key: Option<&str>, node: &Node) -> Self {
+        self.path.extend(key.map(String::from));
         let cause = match (self.at, key) {
             (Some(_), _) => return self,
             (None, Some(key)) => format!("{}: {}", quoted(key), self.cause),
             (None, None) => self.cause,
         };
-        Self { cause, at: Some(node.at) }
+        Self { cause, at: Some(node.at), ..self }
     }
 }
 
 impl de::Error for Misfit {
     fn custom<T: fmt::Display>(cause: T) -> Self {
-        Self { cause: cause.to_string(), at: None }
+        Self { cause: cause.to_string(), at: None, path: Vec::new(), wanted: Wanted::Other }
     }
 
     fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {

@@ -6,6 +6,7 @@
 //!
 //! serde hides a type's keys behind `flatten` and tagged enums, so types that are read here have neither.
 
+mod advice;
 mod decode;
 mod document;
 mod error;
@@ -26,4 +27,4 @@ pub use error::Error;
 pub use input::Input;
 pub use spelling::{choose, find_word, printable, quoted, same_word, suggest, truth};
 pub use tree::MAX_DEPTH;
-pub use units::{Bytes, Rate, Share, Span, UnitError, amount, whole};
+pub use units::{Bytes, Rate, Share, Span, UnitError, amount, numbers, whole};

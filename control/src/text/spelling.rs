@@ -52,12 +52,15 @@ fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
     if word.len() > LONGEST_WORD {
         return None;
     }
-    let word: String = folded(word).collect();
+    let word = folded(word).collect::<String>().replace('.', "-");
     let close = |&known: &&'a str| {
-        let plain: String = folded(known).collect();
+        let plain = folded(known).collect::<String>().replace('.', "-");
         let distance = strsim::osa_distance(&word, &plain);
         let abbreviated = word.len() >= 3 && plain.starts_with(&word);
-        (distance <= (word.chars().count() / 3).max(1) || abbreviated).then_some((distance, known))
+        // A whole part of a name, such as `xdp` of `af-xdp`, says more than a letter's difference.
+        let is_part = word.len() >= 3 && format!("-{plain}-").contains(&format!("-{word}-"));
+        let is_close = distance <= (word.chars().count() / 3).max(1) || abbreviated;
+        (is_part || is_close).then_some(((distance > 0, !is_part, distance), known))
     };
     known.iter().filter_map(close).min_by_key(|&(distance, _)| distance).map(|(_, known)| known)
 }

@@ -261,3 +261,17 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_dot_in_a_key_stands_for_its_hyphen() {
+    #[derive(serde::Deserialize)]
+    #[serde(rename_all = "kebab-case")]
+    struct Thresholds {
+        max_p99: Option<u8>,
+        max_p99_9: Option<u8>,
+    }
+    for text in ["max-p99.9 = 7", "'max-p99.9' = 7", "max-p99-9 = 7"] {
+        let Thresholds { max_p99, max_p99_9 } = super::from_toml("a", text).unwrap();
+        assert_eq!((max_p99, max_p99_9), (None, Some(7)), "{text}");
+    }
+}

@@ -1,7 +1,8 @@
 //! TOML and JSON parsed to one tree, whose nodes know their place in the text.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
@@ -46,6 +47,28 @@ impl Node {
             Value::List(items) => items.get(step.parse::<usize>().ok()?),
             _ => None,
         }
+    }
+
+    /// Adds the keys under `path`, in one spelling.
+    pub(super) fn digest_into(&self, path: &str, digests: &mut BTreeMap<String, u64>) {
+        let mut digest = DefaultHasher::new();
+        match &self.value {
+            Value::Table(entries) => {
+                for (key, node) in entries {
+                    let (key, dot) =
+                        (key.to_ascii_lowercase().replace('-', "_"), if path.is_empty() { "" } else { "." });
+                    node.digest_into(&format!("{path}{dot}{key}"), digests);
+                }
+                return;
+            }
+            Value::List(items) => items.iter().for_each(|item| {
+                let mut parts = BTreeMap::new();
+                item.digest_into("", &mut parts);
+                parts.hash(&mut digest);
+            }),
+            value => format!("{value:?}").hash(&mut digest),
+        }
+        digests.insert(path.into(), digest.finish());
     }
 }
 

@@ -87,9 +87,11 @@ impl<'a> Typed<'a> {
         let digits = whole[..whole.len() - letters.len()].replace('_', "");
         let typed = Self { whole, number: digits.parse().unwrap_or(f64::NAN), digits, unit: letters.trim() };
         if typed.digits.contains(',') {
-            let (decimal, grouped) = (whole.replace(',', "."), whole.replace(',', ""));
-            let (decimal, grouped) = (quoted(&decimal), quoted(&grouped));
-            return Err(typed.refuse(format_args!("has a comma; did you mean {decimal} or {grouped}?")));
+            let decimal = typed.digits.replace(',', ".").parse::<f64>().ok().map(|_| whole.replace(',', "."));
+            return Err(has_a_comma(whole, decimal));
+        } else if let Some((first, _)) = typed.unit.split_once(',') {
+            let first = quoted(&format!("{}{first}", typed.digits));
+            return Err(typed.refuse(format_args!("is a list; give one value, such as {first}")));
         }
         if !typed.number.is_finite() || typed.number.is_sign_negative() {
             return Err(typed.refuse(format_args!("must begin with a number, 0 or more, as in `{example}`")));
@@ -119,6 +121,35 @@ impl<'a> Typed<'a> {
     }
 }
 
+/// A comma may stand for the `decimal` point, or between thousands, or between the items of a list.
+fn has_a_comma(text: &str, decimal: Option<String>) -> UnitError {
+    let digits = |group: &str| group.bytes().take_while(u8::is_ascii_digit).count();
+    let (first, rest) = text.split_once(',').unwrap_or_default();
+    let is_grouped = (1..=3).contains(&first.len()) && rest.split(',').all(|group| digits(group) == 3);
+    let decimal = decimal.filter(|_| digits(rest) <= 3);
+    let meant: Vec<_> =
+        decimal.into_iter().chain(is_grouped.then(|| text.replace(',', ""))).map(|it| quoted(&it)).collect();
+    UnitError(match meant.join(" or ") {
+        meant if meant.is_empty() => {
+            format!("{} is a list; give one value, such as {}", quoted(text), quoted(first))
+        }
+        meant => format!("{} has a comma; did you mean {meant}? A list is not taken here", quoted(text)),
+    })
+}
+
+/// A whole number, or a range of at most 1,024 such as `2-5`.
+#[doc(hidden)]
+pub fn numbers(text: &str) -> Result<std::ops::RangeInclusive<usize>, UnitError> {
+    let range = text.split_once('-').filter(|(first, _)| !first.trim().is_empty());
+    let (first, last) = range.unwrap_or((text, text));
+    let (first, last): (usize, usize) = (whole(first)?, whole(last)?);
+    match last.checked_sub(first) {
+        Some(..1024) => Ok(first..=last),
+        Some(_) => Err(UnitError(format!("{} has more than 1024 numbers", quoted(text)))),
+        None => Err(UnitError(format!("{} runs backwards; did you mean `{last}-{first}`?", quoted(text)))),
+    }
+}
+
 /// `10.000` is ten in some countries, and ten thousand in others.
 pub(super) fn may_be_thousands(number: &str) -> bool {
     number.strip_suffix(".000").is_some_and(|head| head.parse::<u16>().is_ok_and(|n| (1..1000).contains(&n)))
@@ -133,10 +164,7 @@ pub fn whole<T: TryFrom<u64>>(text: &str) -> Result<T, UnitError> {
     let exact = digits.strip_prefix("0x").map_or_else(|| digits.parse(), |hex| u64::from_str_radix(hex, 16));
     let number = match (exact, Typed::split(text, "10")) {
         (Ok(number), _) => number,
-        _ if digits.contains(',') => {
-            let (typed, meant) = (quoted(text.trim()), quoted(&text.trim().replace(',', "")));
-            return Err(UnitError(format!("{typed} has a comma; did you mean {meant}?")));
-        }
+        _ if digits.contains(',') => return Err(has_a_comma(text.trim(), None)),
         (_, Ok(typed)) if may_be_thousands(&digits) => {
             let number = typed.number;
             return Err(typed.refuse(format_args!("is unclear; did you mean `{number}000` or `{number}`?")));

@@ -162,3 +162,30 @@ fn later_keys_are_read_beside_the_released_ones() {
     assert_eq!((given.retransmit, given.tries), (Some(Span::from_millis(50)), None));
     assert!(Config::read(&path).unwrap_err().cause.contains("NodeConfig::read"));
 }
+
+#[test]
+fn a_key_in_the_wrong_table_or_under_the_wrong_heading_is_told_the_right_one() {
+    let site = Site::new();
+    let check = |text: &str| {
+        let path = site.write("a.toml", &format!("name = 'a'\naddress = '192.0.2.1'\n{text}"));
+        crate::site::baton().arg("check").arg(path).output().unwrap()
+    };
+    for (text, advice) in [
+        ("[peer]\nname = 'b'", "write `[[peer]]` before each, not `[peer]`"),
+        ("[io.interface]\nname = 'eth1'", "write `[[io.interface]]`"),
+        ("[[mobile]]\n[mobile.bearer]\ngateway_teid = 1", "write `[[mobile.bearer]]`"),
+        ("[[limits]]\nbearers = 1", "write `[limits]`, not `[[limits]]`"),
+        ("[io]\nworkers = 2", "line 4: unknown key `workers` here; it belongs at the top, before any table"),
+        ("bearers = 5", "it belongs in [limits]"),
+        ("[api]\nvlan = 5", "it belongs in [[io.interface]]"),
+        ("[[peer]]\npci = 5", "it belongs in [[cell]]"),
+        ("role = 'gateway'\ncontrol_planes = []", "it belongs in [pfcp]"),
+        ("io.backend = 'xdp'", "did you mean `af-xdp`?"),
+        ("io.cores = '5-2'", "did you mean `2-5`?"),
+        ("limits.bearers = '200,1400'", "is a list; give one value"),
+    ] {
+        let said = crate::site::refusal(check(text));
+        assert!(said.contains(advice), "{said}");
+    }
+    assert!(check("workers = 3\nio.cores = '2-3,5'").status.success());
+}

@@ -83,13 +83,21 @@ impl<'de> Deserialize<'de> for Cores {
             type Value = Cores;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("\"auto\", \"any\" or a list such as [2, 3]")
+                f.write_str("\"auto\", \"any\" or a list such as [2, 3] or \"2-5\"")
             }
 
             fn visit_str<E: Error>(self, word: &str) -> Result<Cores, E> {
                 match word {
                     _ if same_word(word, "auto") => Ok(Cores::Auto),
                     _ if same_word(word, "any") => Ok(Cores::Any),
+                    _ if word.trim().starts_with(|it: char| it.is_ascii_digit()) => {
+                        let ranges = word
+                            .split(',')
+                            .take(1024)
+                            .map(crate::text::numbers)
+                            .collect::<Result<Vec<_>, _>>();
+                        Ok(Cores::Listed(ranges.map_err(E::custom)?.into_iter().flatten().collect()))
+                    }
                     _ => Err(E::invalid_value(serde::de::Unexpected::Str(word), &self)),
                 }
             }
