@@ -26,12 +26,14 @@ mod schema;
 mod store;
 pub mod text;
 mod totals;
+#[doc(hidden)]
+pub mod trace;
 mod ue;
 
 pub use gtpc::Suspended;
 pub use model::notice::{Notice, Outcome, Plane, Role};
 pub use model::secret::Secret;
-pub use model::{config, mobile, request, timings};
+pub use model::{config, counters, mobile, request, timings};
 pub use node::{Boot, Node};
 
 /// Saved state: starts a node from its state directory, and keeps that directory up to date.

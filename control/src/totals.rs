@@ -16,6 +16,8 @@ pub(crate) struct Sum {
     pub peak_held_bytes: u64,
     /// Every reason of the workers' and the ports', by name.
     pub drops: BTreeMap<String, u64>,
+    /// Among them, those of signalling that are not 0.
+    pub signalling_drops: BTreeMap<String, u64>,
 }
 
 impl Sum {
@@ -35,17 +37,12 @@ impl Sum {
         traffic.forwarded_bytes += engine.forwarded_bytes;
         traffic.handed_off += engine.handed_off;
         let in_engine = DropReason::ALL.iter().map(|&reason| (reason.name(), engine.drops.get(reason)));
-        let in_port = [
-            ("receive_overrun", port.receive_overrun),
-            ("receive_starved", port.receive_starved),
-            ("receive_unserved", port.receive_unserved),
-            ("receive_foreign", port.receive_foreign),
-            ("receive_damaged", port.receive_damaged),
-            ("transmit_full", port.transmit_full),
-            ("transmit_refused", port.transmit_refused),
-        ];
-        for (name, count) in in_engine.chain(in_port) {
+        for (name, count) in in_engine.chain(port.drops()) {
             *self.drops.entry(name.to_owned()).or_default() += count;
+        }
+        for &reason in DropReason::ALL.iter().filter(|&&reason| engine.drops.signalling(reason) > 0) {
+            *self.signalling_drops.entry(reason.name().into()).or_default() +=
+                engine.drops.signalling(reason);
         }
     }
 }

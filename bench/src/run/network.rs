@@ -8,10 +8,11 @@ use anyhow::{Result, ensure};
 use baton_io::Opened;
 
 use super::{interrupt, payload, shards, sizing};
+use crate::emulated::Setup;
 use crate::lab::{Addresses, Host, Interface, Io, Lab, Plan};
 use crate::load::traffic::{Class, Contents};
 use crate::report::Traffic;
-use crate::scenario::Experiment;
+use crate::scenario::{Experiment, List, Value};
 use crate::subject::access::Remote;
 
 /// A port's buffers hold an IP packet this long, however small its MTU.
@@ -71,6 +72,9 @@ impl Network {
 
         // The nodes' configs have the cells of a set number of shards.
         let (remote, shards) = (Remote::connect(&apis.0)?, shards::count(scenario, &amounts, 1));
+        let of_shard = |shard| Setup { addresses: setup.addresses.for_shard(shard), ..setup.clone() }.sites();
+        let sites: Vec<_> = (0..shards).flat_map(of_shard).collect();
+        remote.check_cells(&sites, &List(scenario.methods()).show())?;
         let hosts = setup.addresses.of_all(&setup.hosts(), shards);
         let interface = Interface {
             io: asked,

@@ -6,12 +6,15 @@ use baton_wire::Imsi;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::model::config::NodeConfig;
+use crate::model::counters::MobileCounters;
 use crate::model::identity::CellNumber;
 use crate::model::notice::Notice;
 use crate::model::request::{Reply, Request};
 use crate::model::timings::TimedStatus;
 use crate::schema;
 use crate::text::Span;
+use crate::trace;
 
 /// What a drain does otherwise than the config's `[drain]` says.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -81,6 +84,10 @@ pub(crate) enum Call {
     DrainReport,
     /// Refuses arrivals, and is answered when no handover is under way.
     Settle,
+    Counters(Imsi),
+    Trace(trace::Call),
+    /// Takes its cells, peers and drain.
+    Rearrange(Box<NodeConfig>),
 }
 
 #[derive(Debug)]
@@ -91,4 +98,6 @@ pub(crate) enum Answer {
     /// With the count of each kind of notice.
     Metrics(Box<TimedStatus>, BTreeMap<&'static str, u64>),
     Drain(DrainReport),
+    Counters(MobileCounters),
+    Trace(trace::Told),
 }

@@ -5,6 +5,7 @@ use std::net::{TcpStream, ToSocketAddrs};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
+use baton_wire::Imsi;
 use serde::de::DeserializeOwned;
 
 use super::address::Address;
@@ -14,6 +15,7 @@ use super::outgoing::Outgoing;
 use super::replies;
 use super::routes::Operation;
 use crate::model::config::Token;
+use crate::model::counters::MobileCounters;
 use crate::model::request::{MobileView, Reply, Request, Status};
 use crate::model::timings::TimedStatus;
 
@@ -115,7 +117,18 @@ impl Client {
     /// The reply of a route of any role.
     #[doc(hidden)]
     pub fn get<T: DeserializeOwned>(&self, target: &str) -> Result<T, Error> {
-        Ok(serde_json::from_str(&self.transact("GET", target, &[], Some(PATIENCE))?)?)
+        self.call("GET", target, &[])
+    }
+
+    /// The same, for any method.
+    #[doc(hidden)]
+    pub fn call<T: DeserializeOwned>(&self, method: &str, target: &str, body: &[u8]) -> Result<T, Error> {
+        Ok(serde_json::from_str(&self.transact(method, target, body, Some(PATIENCE))?)?)
+    }
+
+    /// What each of a mobile's bearers has carried and dropped.
+    pub fn counters(&self, imsi: Imsi) -> Result<MobileCounters, Error> {
+        self.fetch(Outgoing::new(Operation::Counters, &[&imsi]))
     }
 
     fn fetch<T: DeserializeOwned>(&self, outgoing: Outgoing) -> Result<T, Error> {

@@ -6,7 +6,7 @@ use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
 use super::http::metrics::{self, Labels, counters, flags, labels};
-use super::http::{Incoming, Payload, Rejection, Route, Service, routes};
+use super::http::{Done, Incoming, Payload, Rejection, Route, Service, routes};
 use super::{timings, traffic};
 use crate::gateway::views::{Answer, Query, SessionDetail, Sessions, Status};
 use crate::text::quoted;
@@ -18,6 +18,12 @@ routes! { pub(crate) Operation, ROUTES:
         .gives::<Sessions>().query(&["from", "limit"]);
     Show    GET "/v1/sessions/{session}" "One session's rules and counters, by the node's SEID or a UE address"
         .gives::<SessionDetail>();
+    StartTrace  POST   "/v1/trace"                       "Begin a trace, in place of any other"
+        .may_take::<crate::trace::Order>().gives::<crate::trace::Started>();
+    ReadTrace   GET    "/v1/trace/{id}"                  "What the trace has seen since it was last read"
+        .gives::<crate::trace::Page>();
+    StopTrace   DELETE "/v1/trace/{id}"                  "Read the trace, and end it"
+        .gives::<crate::trace::Page>();
     Metrics GET "/metrics"               "Prometheus metrics"
         .gives_metrics();
 }
@@ -29,35 +35,51 @@ pub(crate) enum Form {
     Metrics,
 }
 
-pub(crate) type Call = (Query, Form);
+pub(crate) enum Call {
+    Ask(Query, Form),
+    Trace(crate::trace::Call),
+    /// From a reload.
+    ControlPlanes(Vec<baton_io::IpNet>),
+}
+
+pub(crate) enum Told {
+    Answer(Answer, Form),
+    Trace(crate::trace::Told),
+    Done,
+}
 
 pub(crate) struct GatewayApi;
 
 impl Service for GatewayApi {
     type Operation = Operation;
     type Call = Call;
-    type Answer = (Answer, Form);
+    type Answer = Told;
 
     const ROUTES: &'static [Route<Operation>] = ROUTES;
 
     fn call(operation: Operation, incoming: &Incoming) -> Result<Call, Rejection> {
         let query = match operation {
-            Operation::Metrics => return Ok((Query::Status, Form::Metrics)),
+            Operation::Metrics => return Ok(Call::Ask(Query::Status, Form::Metrics)),
+            Operation::StartTrace => return super::trace::start(incoming).map(Call::Trace),
+            Operation::ReadTrace => return super::trace::read(incoming).map(Call::Trace),
+            Operation::StopTrace => return super::trace::stop(incoming).map(Call::Trace),
             Operation::Status => Query::Status,
             Operation::List => {
                 Query::Sessions { from: incoming.number("from")?.unwrap_or(0), limit: incoming.limit()? }
             }
             Operation::Show => session(&incoming.parameters[0])?,
         };
-        Ok((query, Form::Json))
+        Ok(Call::Ask(query, Form::Json))
     }
 
     fn present(answer: Self::Answer) -> Result<Payload, Rejection> {
         match answer {
-            (Answer::Status(status), Form::Metrics) => metrics::text(&render(&status)),
-            (Answer::Status(status), Form::Json) => Payload::json(&status),
-            (Answer::Sessions(sessions), _) => Payload::json(&sessions),
-            (Answer::Session(session), _) => Payload::json(&session),
+            Told::Answer(Answer::Status(status), Form::Metrics) => metrics::text(&render(&status)),
+            Told::Answer(Answer::Status(status), Form::Json) => Payload::json(&status),
+            Told::Answer(Answer::Sessions(sessions), _) => Payload::json(&sessions),
+            Told::Answer(Answer::Session(session), _) => Payload::json(&session),
+            Told::Trace(told) => Payload::json(&told),
+            Told::Done => Payload::json(&Done {}),
         }
     }
 }
@@ -113,16 +135,9 @@ fn render(status: &Status) -> Registry {
     let errors =
         [(["sent"], counts.error_indications_sent), (["received"], counts.error_indications_received)];
     registry.register("error_indications", "GTP-U Error Indications", counters(["direction"], errors));
-    for (name, help, label, rows) in [
-        ("pfcp_refused", "Refused requests", "cause", &status.refused),
-        ("drops", "Packets that went no further", "reason", &status.drops),
-    ] {
-        registry.register(
-            name,
-            help,
-            counters([label], rows.iter().map(|(key, &count)| ([key.as_str()], count))),
-        );
-    }
+    let refused = status.refused.iter().map(|(cause, &count)| ([cause.as_str()], count));
+    registry.register("pfcp_refused", "Refused requests", counters(["cause"], refused));
+    traffic::register_drops(&mut registry, &status.drops, &status.signalling_drops);
     let up = status.associations.iter().map(|it| ([label(&it.node_id)], it.up)).collect::<Vec<_>>();
     let sessions = Family::<Labels, Gauge>::default();
     for (([node_id], _), association) in up.iter().zip(&status.associations) {

@@ -84,6 +84,10 @@ impl Operation {
             }
             Self::Drain if incoming.body.is_empty() => return Ok(Call::Drain(Default::default())),
             Self::Drain => return Ok(Call::Drain(incoming.json()?)),
+            Self::Counters => return Ok(Call::Counters(incoming.imsi()?)),
+            Self::StartTrace => return super::trace::start(incoming).map(Call::Trace),
+            Self::ReadTrace => return super::trace::read(incoming).map(Call::Trace),
+            Self::StopTrace => return super::trace::stop(incoming).map(Call::Trace),
             Self::DrainReport => return Ok(Call::DrainReport),
             Self::Metrics => return Ok(Call::Metrics),
         };

@@ -11,6 +11,7 @@ use super::drops::drop_reasons;
 use super::http::metrics::{Labels, counters, flags, labels, registry};
 use super::traffic;
 use crate::model::request::{Outcomes, Status};
+use crate::model::timings::TimedStatus;
 use crate::policy::roster::DomainStatus;
 use crate::text::printable;
 
@@ -35,8 +36,8 @@ fn register_policy(registry: &mut Registry, status: &Status) {
     registry.register("domain_open", "1 if it takes calls", by_domain(|each| each.domain.open.into()));
 }
 
-pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Registry {
-    let mut registry = registry();
+pub(super) fn render(timed: &TimedStatus, notices: &BTreeMap<&str, u64>) -> Registry {
+    let (mut registry, status) = (registry(), &timed.status);
     let identity = [([status.name.as_str(), env!("CARGO_PKG_VERSION"), &status.kernel], true)];
     registry.register(
         "node",
@@ -67,9 +68,9 @@ pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Registry
         counters(["role", "outcome"], handovers),
     );
     // Every series is there from the start, so that a rate sees the first drop.
-    let zeros = drop_reasons().map(|(reason, _)| ([reason], 0));
-    let drops = zeros.chain(status.drops.iter().map(|(reason, &count)| ([reason.as_str()], count)));
-    registry.register("drops", "Packets that went no further", counters(["reason"], drops));
+    let mut drops: BTreeMap<_, _> = drop_reasons().map(|(reason, _)| (reason.to_owned(), 0)).collect();
+    drops.extend(status.drops.clone());
+    traffic::register_drops(&mut registry, &drops, &timed.signalling_drops);
     registry.register(
         "notices",
         "Notices to the operator",
@@ -87,7 +88,7 @@ pub(super) fn render(status: &Status, notices: &BTreeMap<&str, u64>) -> Registry
         .iter()
         .zip(&hosts)
         .filter_map(|(path, host)| Some(([host.as_str(), path.plane.name()], path.up?)));
-    registry.register("path_up", "1 if the latest Echo was answered", flags(["host", "plane"], paths));
+    registry.register("path_up", "1 if the host answers", flags(["host", "plane"], paths));
     register_policy(&mut registry, status);
     registry
 }

@@ -16,6 +16,7 @@ mod replies;
 mod routes;
 mod service;
 mod timings;
+mod trace;
 mod traffic;
 
 pub use address::Address;

@@ -3,9 +3,11 @@
 use super::bodies::*;
 use super::calls::{DrainOrder, DrainReport, Notices};
 use super::http::{Route, routes};
+use crate::model::counters::MobileCounters;
 use crate::model::request::Progress;
 use crate::model::timings::TimedStatus;
 use crate::policy::roster::{Decided, Domain, Record};
+use crate::trace;
 
 routes! { pub(crate) Operation, ROUTES:
     Status      GET    "/v1/status"                      "Counters, drops and peers"
@@ -42,6 +44,14 @@ routes! { pub(crate) Operation, ROUTES:
         .takes::<NewKey>();
     Capture     POST   "/v1/mobiles/{imsi}/capture"      "Capture one bearer's frames"
         .takes::<NewCapture>().gives::<Captured>().waits();
+    Counters    GET    "/v1/mobiles/{imsi}/counters"     "What each of a mobile's bearers has carried and dropped"
+        .gives::<MobileCounters>();
+    StartTrace  POST   "/v1/trace"                       "Begin a trace, in place of any other"
+        .may_take::<trace::Order>().gives::<trace::Started>();
+    ReadTrace   GET    "/v1/trace/{id}"                  "What the trace has seen since it was last read"
+        .gives::<trace::Page>();
+    StopTrace   DELETE "/v1/trace/{id}"                  "Read the trace, and end it"
+        .gives::<trace::Page>();
     Policy      GET    "/v1/policy"                      "The policy in force"
         .gives::<PolicyInForce>();
     SetPolicy   PUT    "/v1/policy"                      "Replace the policy, or change nothing"

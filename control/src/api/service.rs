@@ -25,10 +25,12 @@ impl Service for Access {
             Answer::Status(status) => Payload::json(&status),
             Answer::Notices(notices) => Payload::json(&notices),
             Answer::Metrics(status, notices) => {
-                let mut registry = metrics::render(&status.status, &notices);
+                let mut registry = metrics::render(&status, &notices);
                 super::timings::register(&mut registry, &status.timings);
                 http::metrics::text(&registry)
             }
+            Answer::Counters(counters) => Payload::json(&counters),
+            Answer::Trace(told) => Payload::json(&told),
             Answer::Drain(report) => Payload::json(&report),
         }
     }

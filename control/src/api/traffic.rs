@@ -1,5 +1,7 @@
 //! The metrics of frames and users' packets, which both roles have.
 
+use std::collections::BTreeMap;
+
 use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::registry::Registry;
 
@@ -28,4 +30,19 @@ pub(super) fn register(registry: &mut Registry, traffic: Traffic) {
         "Bytes of user packets",
         by_path([traffic.downlink_bytes, traffic.uplink_bytes, traffic.forwarded_bytes]),
     );
+}
+
+/// `signalling` is a part of `all`.
+pub(super) fn register_drops(
+    registry: &mut Registry,
+    all: &BTreeMap<String, u64>,
+    signalling: &BTreeMap<String, u64>,
+) {
+    let family = |part: fn(u64, u64) -> u64| {
+        let of = |reason| signalling.get(reason).copied().unwrap_or(0);
+        counters(["reason"], all.iter().map(|(reason, &count)| ([reason.as_str()], part(count, of(reason)))))
+    };
+    registry.register("drops", "Packets that went no further", family(|all, _| all));
+    registry.register("signalling_drops", "Those that were signalling", family(|_, signalling| signalling));
+    registry.register("user_drops", "Those that were not", family(u64::saturating_sub));
 }

@@ -1,34 +1,25 @@
 //! `baton bearer`.
 
-use std::fs::File;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::SystemTime;
 
-use baton::api::{Client, MAX_BATCH, NewKey};
+use baton::api::{Client, Error, MAX_BATCH, NewKey};
 use baton::mobile::MobileSpec;
 use baton::request::{Capture, MobileView, Reply, Request};
 use baton::text::{Span, whole};
 use baton_engine::Kind;
 use baton_wire::{Imsi, Nsapi};
-use rustix::fs::{Mode, OFlags};
-use rustix::io::Errno;
 use serde_json::json;
 
 use super::failure::Result;
-use super::forms::{count, print_json, print_table, read_input, word};
-use super::remote::Remote;
+use super::forms::{count, open_output, print_json, print_line, print_table, read_input, word};
+use super::remote::Asking;
 
-#[derive(clap::Args)]
-pub(super) struct Args {
-    #[command(subcommand)]
-    command: Command,
-    #[command(flatten)]
-    remote: Remote,
-}
+pub(super) type Args = Asking<Command>;
 
 #[derive(clap::Subcommand)]
-enum Command {
+pub(super) enum Command {
     /// Add mobiles and their bearers, and show the TEIDs and TLLIs that they got
     Add {
         /// TOML with [[mobile]] tables as in a config, or JSON as for the API; `-` is standard input
@@ -41,7 +32,7 @@ enum Command {
     },
     /// List every bearer
     List,
-    /// Show one mobile's bearers
+    /// Show one mobile's bearers, and what each has carried and dropped
     Show { imsi: Imsi },
     /// Start a mobile's bearers afresh under a key that it has never had
     Rekey {
@@ -78,7 +69,7 @@ pub(super) fn run(Args { command, remote }: Args) -> Result {
             return Ok(writeln!(io::stdout(), "removed {}", count(imsis.len() as u64, "mobile"))?);
         }
         Command::List => client.mobiles()?,
-        Command::Show { imsi } => views(client.request(Request::Show(imsi))?),
+        Command::Show { imsi } => return show(&client, imsi, remote.json),
         Command::Rekey { imsi, file } => {
             let NewKey { key, iov_ui } = read_input(&file)?.parse()?;
             client.request(Request::Rekey { imsi, key, iov_ui })?;
@@ -111,15 +102,25 @@ pub(super) fn run(Args { command, remote }: Args) -> Result {
     if remote.json { print_json(&json!({ "mobiles": mobiles })) } else { table(&mobiles) }
 }
 
-/// For its owner alone, since it will hold a subscriber's packets. A pipe with no reader is an error.
-fn open_output(path: &Path) -> io::Result<File> {
-    let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let file = rustix::fs::open(path, flags, Mode::RUSR | Mode::WUSR).map_err(|error| match error {
-        Errno::NXIO => io::Error::other("nothing is reading it"),
-        error => error.into(),
-    })?;
-    rustix::fs::fcntl_setfl(&file, OFlags::empty())?;
-    Ok(file.into())
+fn show(client: &Client, imsi: Imsi, json: bool) -> Result {
+    let mobiles = views(client.request(Request::Show(imsi))?);
+    let counters = match client.counters(imsi) {
+        // The node is too old to have any, or the mobile has just left.
+        Err(Error::Refused { status: 404, .. }) => Vec::new(),
+        counters => counters?.bearers,
+    };
+    if json {
+        return print_json(&json!({ "mobiles": mobiles, "counters": counters }));
+    }
+    table(&mobiles)?;
+    print_line("")?;
+    let rows = counters.into_iter().map(|it| {
+        let [down, down_bytes, up, up_bytes, dropped] =
+            [it.downlink_packets, it.downlink_bytes, it.uplink_packets, it.uplink_bytes, it.dropped_packets]
+                .map(|number| number.to_string());
+        [it.nsapi.to_string(), down, down_bytes, up, up_bytes, dropped, it.latest_drop.unwrap_or("-".into())]
+    });
+    print_table(["NSAPI", "DOWNLINK", "OCTETS", "UPLINK", "OCTETS", "DROPPED", "LATEST DROP"], rows)
 }
 
 fn views(reply: Reply) -> Vec<MobileView> {

@@ -10,18 +10,12 @@ use baton_wire::Imsi;
 use super::failure::Result;
 use super::forms::{print_text, read_input};
 use super::policy;
-use super::remote::Remote;
+use super::remote::Asking;
 
-#[derive(clap::Args)]
-pub(super) struct Args {
-    #[command(subcommand)]
-    command: Command,
-    #[command(flatten)]
-    remote: Remote,
-}
+pub(super) type Args = Asking<Command>;
 
 #[derive(clap::Subcommand)]
-enum Command {
+pub(super) enum Command {
     /// Show a mobile's call
     Show { imsi: Imsi },
     /// Add or replace a mobile's call

@@ -7,18 +7,12 @@ use baton::text::Share;
 
 use super::failure::Result;
 use super::forms::{print_table, read_input};
-use super::remote::Remote;
+use super::remote::Asking;
 
-#[derive(clap::Args)]
-pub(super) struct Args {
-    #[command(subcommand)]
-    command: Command,
-    #[command(flatten)]
-    remote: Remote,
-}
+pub(super) type Args = Asking<Command>;
 
 #[derive(clap::Subcommand)]
-enum Command {
+pub(super) enum Command {
     /// List every domain and its load
     List,
     /// Add a domain, or replace the one of the same id

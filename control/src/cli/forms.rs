@@ -1,10 +1,14 @@
 //! The forms in which commands read and print.
 
 use std::fmt::Display;
+use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
+use std::time::Duration;
 
 use baton::text::{self, Document, printable};
+use rustix::fs::{Mode, OFlags};
+use rustix::io::Errno;
 
 use super::failure::Result;
 
@@ -66,4 +70,21 @@ pub(crate) fn warn(line: impl Display) {
 /// A value as JSON spells it.
 pub(super) fn word(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default().replace('"', "")
+}
+
+/// For its owner alone, since it will hold a subscriber's packets. A pipe with no reader is an error.
+pub(super) fn open_output(path: &Path) -> io::Result<File> {
+    let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let file = rustix::fs::open(path, flags, Mode::RUSR | Mode::WUSR).map_err(|error| match error {
+        Errno::NXIO => io::Error::other("nothing is reading it"),
+        error => error.into(),
+    })?;
+    rustix::fs::fcntl_setfl(&file, OFlags::empty())?;
+    Ok(file.into())
+}
+
+/// In UTC, with so many decimals.
+pub(super) fn time_of_day(since_1970: Duration, decimals: usize) -> String {
+    let (seconds, nanos) = (since_1970.as_secs(), format!("{:09}", since_1970.subsec_nanos()));
+    format!("{:02}:{:02}:{:02}.{}Z", seconds / 3600 % 24, seconds / 60 % 60, seconds % 60, &nanos[..decimals])
 }

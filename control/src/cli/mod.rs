@@ -13,6 +13,7 @@ mod policy;
 mod remote;
 mod session;
 mod status;
+mod trace;
 
 use std::path::{Path, PathBuf};
 
@@ -33,7 +34,7 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run a node until SIGINT or SIGTERM; SIGHUP reloads its secrets, policy and domains
+    /// Run a node until SIGINT or SIGTERM; SIGHUP reloads its cells, peers, secrets and policy
     Run {
         #[arg(value_name = "CONFIG.toml")]
         config: PathBuf,
@@ -55,6 +56,8 @@ enum Command {
     Handover(handover::Args),
     /// Show a node's latest handovers, losses and warnings
     Notices(notices::Args),
+    /// Show drops as they happen, or follow one subscriber's packets and signalling
+    Trace(trace::Args),
     /// Refuse arrivals, and hand every mobile to a peer
     Drain(drain::Args),
     /// Check and try a handover policy, and show or replace a node's
@@ -79,6 +82,7 @@ impl Cli {
             Command::Session(args) => session::run(args),
             Command::Handover(args) => handover::run(args),
             Command::Notices(args) => notices::run(args),
+            Command::Trace(args) => trace::run(args),
             Command::Drain(args) => drain::run(args),
             Command::Policy(args) => policy::run(args),
             Command::Domain(args) => domain::run(args),

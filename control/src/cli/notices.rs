@@ -6,7 +6,7 @@ use std::time::Duration;
 use baton::api::{Entry, MAX_BATCH};
 
 use super::failure::Result;
-use super::forms::{print_json, print_line, word};
+use super::forms::{print_json, print_line, time_of_day, word};
 use super::remote::Remote;
 
 #[derive(clap::Args)]
@@ -37,15 +37,8 @@ pub(super) fn run(Args { last, follow, remote }: Args) -> Result {
 }
 
 fn print(entry: &Entry) -> Result {
-    let (notice, seconds) = (serde_json::to_value(&entry.notice)?, entry.unix_ms / 1000);
-    let mut line = format!(
-        "{:02}:{:02}:{:02}.{:03}Z {}",
-        seconds / 3600 % 24,
-        seconds / 60 % 60,
-        seconds % 60,
-        entry.unix_ms % 1000,
-        word(&notice["kind"])
-    );
+    let (notice, at) = (serde_json::to_value(&entry.notice)?, Duration::from_millis(entry.unix_ms));
+    let mut line = format!("{} {}", time_of_day(at, 3), word(&notice["kind"]));
     for (key, value) in
         notice.as_object().into_iter().flatten().filter(|&(key, value)| key != "kind" && !value.is_null())
     {

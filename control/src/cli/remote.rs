@@ -25,14 +25,29 @@ pub(super) struct Remote {
     pub json: bool,
 }
 
+/// The arguments of a command whose subcommands all talk to a node.
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub(super) struct Asking<C: clap::Subcommand> {
+    #[command(subcommand)]
+    pub command: C,
+    #[command(flatten)]
+    pub remote: Remote,
+}
+
 impl Remote {
     pub(super) fn client(&self) -> Result<Client> {
+        self.client_at(self.node.clone())
+    }
+
+    /// For another node, with the same token.
+    pub(super) fn client_at(&self, node: Address) -> Result<Client> {
         let token = match (&self.token_file, env::var("BATON_TOKEN")) {
             (Some(path), _) => Some(Token::read(path)?),
             (None, Ok(token)) => Some(token.parse().map_err(|cause| format!("BATON_TOKEN: {cause}"))?),
             (None, Err(_)) => None,
         };
-        Ok(Client::new(self.node.clone(), token))
+        Ok(Client::new(node, token))
     }
 
     /// Makes a request. With `--json` it prints the reply as the API gives it.

@@ -9,18 +9,12 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::failure::Result;
 use super::forms::{count, print_json, print_line, print_table};
-use super::remote::Remote;
+use super::remote::Asking;
 
-#[derive(clap::Args)]
-pub(super) struct Args {
-    #[command(subcommand)]
-    command: Command,
-    #[command(flatten)]
-    remote: Remote,
-}
+pub(super) type Args = Asking<Command>;
 
 #[derive(Subcommand)]
-enum Command {
+pub(super) enum Command {
     /// List every session
     List,
     /// Show a session's rules and counters

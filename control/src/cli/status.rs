@@ -83,6 +83,7 @@ fn paths(traffic: &Traffic) -> [(&str, u64, u64); 3] {
 
 /// `earlier` is the status of so many seconds ago.
 fn show(out: &mut impl Write, timed: &TimedStatus, earlier: Option<(f64, &TimedStatus)>) -> io::Result<()> {
+    let drops_before = earlier.map(|(_, before)| [&before.status.drops, &before.signalling_drops]);
     let (status, earlier) = (&timed.status, earlier.map(|(seconds, before)| (seconds, &before.status)));
     let (state, workers) =
         (if status.draining { "draining" } else { "serving" }, count(status.workers as u64, "worker"));
@@ -100,23 +101,30 @@ fn show(out: &mut impl Write, timed: &TimedStatus, earlier: Option<(f64, &TimedS
     }
     show_times(out, &timed.timings.residence_ns, &timed.timings.handover_ns)?;
 
-    show_drops(out, &status.drops, earlier.map(|(_, before)| &before.drops))?;
+    show_drops(out, [&status.drops, &timed.signalling_drops], drops_before)?;
 
     if !status.peers.is_empty() {
         writeln!(out, "\nPEERS")?;
     }
     for peer in &status.peers {
+        let is_down = status.paths.iter().any(|path| path.host == peer.address && path.up == Some(false));
         writeln!(
             out,
             "{:<24}{:>14}{:>14}{}",
             peer.name,
             peer.address,
-            if peer.met { "met" } else { "not met" },
+            if !peer.met {
+                "not met"
+            } else if is_down {
+                "down"
+            } else {
+                "met"
+            },
             peer.recovery.map(|recovery| format!(", Recovery {recovery}")).unwrap_or_default()
         )?;
     }
     for path in status.paths.iter().filter(|path| path.up == Some(false)) {
-        writeln!(out, "{} does not answer Echo on {}", path.host, path.plane.name())?;
+        writeln!(out, "{} does not answer on {}", path.host, path.plane.name())?;
     }
     Ok(())
 }
@@ -140,7 +148,8 @@ fn show_gateway(
         writeln!(out, "{:<28}{number:>10}  {cause}", "refused")?;
     }
     show_times(out, &status.residence_ns, &Distribution::default())?;
-    show_drops(out, &status.drops, earlier.map(|(_, before)| &before.drops))?;
+    let before = earlier.map(|(_, before)| [&before.drops, &before.signalling_drops]);
+    show_drops(out, [&status.drops, &status.signalling_drops], before)?;
 
     writeln!(
         out,
@@ -205,9 +214,19 @@ fn show_traffic(out: &mut impl Write, traffic: &Traffic, earlier: Option<(f64, &
     Ok(())
 }
 
-fn show_drops(out: &mut impl Write, drops: &Drops, earlier: Option<&Drops>) -> io::Result<()> {
+/// Each pair has all the drops, and those among them of signalling.
+fn show_drops(out: &mut impl Write, drops: [&Drops; 2], earlier: Option<[&Drops; 2]>) -> io::Result<()> {
+    let of_users = |[all, signalling]: [&Drops; 2]| -> Drops {
+        let rest = |reason, count: u64| count.saturating_sub(signalling.get(reason).copied().unwrap_or(0));
+        all.iter().map(|(reason, &count)| (reason.clone(), rest(reason, count))).collect()
+    };
+    show_reasons(out, "DROPS OF USER PACKETS", &of_users(drops), earlier.map(of_users).as_ref())?;
+    show_reasons(out, "DROPS OF SIGNALLING", drops[1], earlier.map(|before| before[1]))
+}
+
+fn show_reasons(out: &mut impl Write, title: &str, drops: &Drops, earlier: Option<&Drops>) -> io::Result<()> {
     let drops: Vec<_> = drops.iter().filter(|&(_, &packets)| packets > 0).collect();
-    writeln!(out, "\n{:<24}{:>14}", "DROPS", if drops.is_empty() { "none" } else { "packets" })?;
+    writeln!(out, "\n{title:<24}{:>14}", if drops.is_empty() { "none" } else { "packets" })?;
     for (reason, &packets) in drops {
         let fresh = earlier.map(|before| packets.saturating_sub(before.get(reason).copied().unwrap_or(0)));
         let fresh = fresh.filter(|&fresh| fresh > 0).map(|fresh| format!("{fresh:>+14}"));

@@ -17,8 +17,7 @@ use super::threads::Control;
 use crate::api::http::Answerer;
 use crate::api::{Access, Answer, Call, DrainOrder};
 use crate::model::config::{Config, NodeConfig};
-use crate::model::request::{Refusal, Reply, Request, Status, Ticket};
-use crate::model::timings::TimedStatus;
+use crate::model::request::{Refusal, Reply, Request, Ticket};
 use crate::node::{Boot, Node};
 use crate::store;
 
@@ -41,7 +40,7 @@ pub(super) fn run(path: &Path, mut whole: NodeConfig) -> Result<(), Box<dyn std:
     let drain = config.drain.on_stop.then(|| Call::Drain(DrainOrder::default()));
     Ok(process.run(
         workers.into_iter().map(turns).zip(opened.ports),
-        Desk::new(node, keeper, config),
+        Desk::new(node, keeper),
         async |line| loaded.reload(line).await,
         drain.into_iter().chain([Call::Settle]).collect(),
     )?)
@@ -70,10 +69,9 @@ enum Caller {
     Metrics(Answerer<Access>),
 }
 
-struct Desk<'a> {
+struct Desk {
     node: Node,
     keeper: Keeper,
-    config: &'a NodeConfig,
     journal: Journal,
     /// The last ticket given, to a caller or to a drain.
     ticket: u64,
@@ -87,17 +85,13 @@ struct Desk<'a> {
     last_unsettled: Time,
 }
 
-fn timed(node: &Node, status: Status) -> Box<TimedStatus> {
-    Box::new(TimedStatus { status, timings: node.timings() })
-}
-
 fn ask(node: &mut Node, ticket: &mut u64, request: Request) -> Ticket {
     *ticket += 1;
     node.request(Ticket(*ticket), request);
     Ticket(*ticket)
 }
 
-impl Control for Desk<'_> {
+impl Control for Desk {
     type Service = Access;
 
     fn turn(&mut self, now: Time) -> bool {
@@ -123,6 +117,19 @@ impl Control for Desk<'_> {
                 return self.pass_on(request, Caller::Plain(answerer));
             }
             Call::Metrics => return self.pass_on(Request::Status, Caller::Metrics(answerer)),
+            Call::Counters(imsi) => match self.node.count(Ticket(self.ticket + 1), imsi) {
+                Ok(()) => {
+                    self.ticket += 1;
+                    self.callers.insert(Ticket(self.ticket), Caller::Plain(answerer));
+                    return;
+                }
+                Err(refusal) => Err(refusal),
+            },
+            Call::Trace(call) => self.node.trace(call).map(Answer::Trace),
+            Call::Rearrange(config) => self.node.rearrange(*config).map(|changes| {
+                changes.iter().for_each(|change| tracing::info!(change, "applied"));
+                Answer::Node(Reply::Done)
+            }),
             Call::Notices { from, limit } => Ok(Answer::Notices(self.journal.page(from, limit))),
             Call::Drain(order) => match self.start_drain(now, order) {
                 Ok(()) => return self.awaiting_drain.push(answerer),
@@ -136,7 +143,7 @@ impl Control for Desk<'_> {
                 self.draining = true;
                 self.node.wind_down();
                 self.drain.iter_mut().for_each(Drain::call_off);
-                return self.settling = Some((now + self.config.completion().0 + SETTLING, answerer));
+                return self.settling = Some((now + self.node.config().completion().0 + SETTLING, answerer));
             }
         };
         answerer.answer(answer);
@@ -151,18 +158,17 @@ impl Control for Desk<'_> {
     }
 }
 
-impl Drop for Desk<'_> {
+impl Drop for Desk {
     fn drop(&mut self) {
         self.keeper.turn(&mut self.node);
     }
 }
 
-impl<'a> Desk<'a> {
-    fn new(node: Node, keeper: Keeper, config: &'a NodeConfig) -> Self {
+impl Desk {
+    fn new(node: Node, keeper: Keeper) -> Self {
         Self {
             node,
             keeper,
-            config,
             journal: Journal::new(),
             ticket: 0,
             callers: HashMap::new(),
@@ -193,7 +199,7 @@ impl<'a> Desk<'a> {
 
     /// A drain that is under way goes on as it was ordered.
     fn start_drain(&mut self, now: Time, order: DrainOrder) -> Result<(), Refusal> {
-        let drain = Drain::new(self.config, order, now)?;
+        let drain = Drain::new(self.node.config(), order, now)?;
         if self.awaiting_drain.is_empty() {
             tracing::info!("draining");
             self.draining = true;
@@ -207,15 +213,20 @@ impl<'a> Desk<'a> {
         while let Some(notice) = self.node.notice() {
             self.journal.record(notice);
         }
+        while let Some((ticket, counters)) = self.node.counted() {
+            if let Some(Caller::Plain(answerer)) = self.callers.remove(&ticket) {
+                answerer.answer(Ok(Answer::Counters(counters)));
+            }
+        }
         while let Some((ticket, reply)) = self.node.reply() {
             match (self.callers.remove(&ticket), &mut self.drain) {
                 (Some(Caller::Plain(answerer)), _) => answerer.answer(reply.map(|reply| match reply {
-                    Reply::Status(status) => Answer::Status(timed(&self.node, *status)),
+                    Reply::Status(status) => Answer::Status(self.node.complete(*status).into()),
                     reply => Answer::Node(reply),
                 })),
                 (Some(Caller::Metrics(answerer)), _) => answerer.answer(reply.map(|reply| match reply {
                     Reply::Status(status) => {
-                        Answer::Metrics(timed(&self.node, *status), self.journal.counts.clone())
+                        Answer::Metrics(self.node.complete(*status).into(), self.journal.counts.clone())
                     }
                     reply => Answer::Node(reply),
                 })),

@@ -1,6 +1,7 @@
 //! A gateway as a process: carries questions to the node, and its answers and notices back.
 
 use std::collections::HashMap;
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use baton_engine::Time;
@@ -8,8 +9,9 @@ use baton_io::{Exits, GatewayWorker, Opened, Port};
 
 use super::error::Error;
 use super::process::{Hosting, Process};
+use super::reload::GatewayLoaded;
 use super::threads::Control;
-use crate::api::gateway::{Call, Form, GatewayApi};
+use crate::api::gateway::{Call, Form, GatewayApi, Told};
 use crate::api::http::Answerer;
 use crate::gateway::{Gateway, GatewayConfig, Start};
 use crate::model::request::Ticket;
@@ -17,7 +19,7 @@ use crate::model::request::Ticket;
 /// At most this many warnings are logged in a second, since a peer can cause any number.
 const WARNINGS: u32 = 20;
 
-pub(super) fn run(config: &GatewayConfig) -> Result<(), Box<dyn std::error::Error>> {
+pub(super) fn run(path: &Path, config: &GatewayConfig) -> Result<(), Box<dyn std::error::Error>> {
     config.ensure_memory()?;
     let began = SystemTime::UNIX_EPOCH.elapsed()?;
     let (process, opened, exits) = open(config)?;
@@ -32,11 +34,12 @@ pub(super) fn run(config: &GatewayConfig) -> Result<(), Box<dyn std::error::Erro
     let start = Start { seed: u64::from_ne_bytes(seed.expose()), epoch: SystemTime::UNIX_EPOCH.elapsed()? };
     let (node, workers) = Gateway::new(config.clone(), opened.neighbours, exits, start)?;
 
+    let mut loaded = GatewayLoaded::new(path, config);
     let turns = |mut worker: GatewayWorker| move |now, port: &mut dyn Port| worker.turn(now, port);
     Ok(process.run(
         workers.into_iter().map(turns).zip(opened.ports),
         Desk { node, callers: HashMap::new(), warnings: (0, 0) },
-        async |_| Err("a gateway reads its config only at its start"),
+        async |line| loaded.reload(line).await,
         Vec::new(),
     )?)
 }
@@ -65,7 +68,7 @@ impl Control for Desk {
         let worked = self.node.turn(now);
         while let Some((ticket, reply)) = self.node.reply() {
             if let Some((form, answerer)) = self.callers.remove(&ticket) {
-                answerer.answer(reply.map(|answer| (answer, form)));
+                answerer.answer(reply.map(|answer| Told::Answer(answer, form)));
             }
         }
         while let Some(notice) = self.node.notice() {
@@ -84,8 +87,14 @@ impl Control for Desk {
         worked
     }
 
-    fn take(&mut self, _: Time, (query, form): Call, answerer: Answerer<GatewayApi>) {
-        self.callers.insert(self.node.ask(query), (form, answerer));
+    fn take(&mut self, _: Time, call: Call, answerer: Answerer<GatewayApi>) {
+        match call {
+            Call::Ask(query, form) => _ = self.callers.insert(self.node.ask(query), (form, answerer)),
+            Call::Trace(call) => answerer.answer(self.node.trace(call).map(Told::Trace)),
+            Call::ControlPlanes(all) => {
+                answerer.answer(self.node.set_control_planes(all).map(|()| Told::Done))
+            }
+        }
     }
 
     fn is_backlogged(&self) -> bool {

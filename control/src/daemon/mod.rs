@@ -30,6 +30,6 @@ pub use role::RoleConfig;
 pub fn run(path: &Path) -> Result<(), Box<dyn std::error::Error>> {
     match RoleConfig::read(path)? {
         RoleConfig::Access(config) => access::run(path, *config),
-        RoleConfig::Gateway(config) => gateway::run(&config),
+        RoleConfig::Gateway(config) => gateway::run(path, &config),
     }
 }

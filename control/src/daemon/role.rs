@@ -19,10 +19,13 @@ pub enum RoleConfig {
 impl RoleConfig {
     /// Reads and checks a config. The paths in it are relative to its folder.
     pub fn read(path: &Path) -> Result<Self, text::Error> {
-        let document = Document::read_toml(path)?;
+        Self::from_document(&Document::read_toml(path)?, path)
+    }
+
+    pub(super) fn from_document(document: &Document, path: &Path) -> Result<Self, text::Error> {
         match document.word("role") {
             Some(role) if same_word(role, "gateway") => {
-                Ok(Self::Gateway(GatewayConfig::from_document(&document, path)?.into()))
+                Ok(Self::Gateway(GatewayConfig::from_document(document, path)?.into()))
             }
             Some(role) if !same_word(role, "access") => {
                 Err(document.error_at("role", "`role` is \"access\" or \"gateway\""))
@@ -30,7 +33,7 @@ impl RoleConfig {
             None if document.has("pfcp") => {
                 Err(document.error_at("pfcp", "[pfcp] needs `role = \"gateway\"` at the top"))
             }
-            _ => Ok(Self::Access(NodeConfig::from_document(&document, path)?.into())),
+            _ => Ok(Self::Access(NodeConfig::from_document(document, path)?.into())),
         }
     }
 

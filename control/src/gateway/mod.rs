@@ -1,7 +1,7 @@
 //! The gateway role: an SGW-U and UPF that a control plane drives over PFCP (TS 29.244).
 //!
 //! [`Gateway`] is its control thread, with no clock and no I/O. It keeps each session's rules, and
-//! gives them to the session's worker whole. It may import `model`, `pfcp`, `hosts` and `totals`.
+//! gives them to the session's worker whole. It may import `model`, `pfcp`, `hosts`, `totals` and `trace`.
 
 mod awaited;
 mod config;
@@ -12,6 +12,7 @@ mod procedures;
 mod queries;
 mod reports;
 mod session;
+mod trace;
 mod usage;
 pub mod views;
 mod workers;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use baton_engine::Time;
 use baton_engine::rules::{self, Directory, Event, Rules};
-use baton_io::{Exits, GatewayTotals, GatewayWorker, Neighbours};
+use baton_io::{Exits, GatewayTotals, GatewayWorker, IpNet, Neighbours};
 use baton_wire::datagram::Datagram;
 use baton_wire::pfcp::{self, UpFeatures};
 
@@ -19,6 +19,7 @@ use super::workers::Workers;
 use crate::model::config::Fault;
 use crate::model::request::{Refusal, Ticket};
 use crate::pfcp::{Endpoint, Input, Notice, Patience, Settings};
+use crate::trace;
 
 /// The most datagrams, and the most events, that one turn takes from a worker.
 const BATCH: usize = 64;
@@ -122,6 +123,7 @@ impl Gateway {
         self.endpoint.tick(now);
         self.workers.refresh(now);
         let (mut work, mut frame) = (self.backlog, std::mem::take(&mut self.frame));
+        work += self.workers.trace.poll(now, &self.sessions, &mut self.workers.handles);
         for worker in 0..self.workers.handles.len() {
             // Events are always taken, so that a worker never waits for this thread.
             for _ in 0..4 * BATCH {
@@ -154,6 +156,22 @@ impl Gateway {
         self.backlog > 0
     }
 
+    pub(crate) fn trace(&mut self, call: trace::Call) -> Result<trace::Told, Refusal> {
+        self.workers.trace.take(call, &self.config.name, &mut self.workers.handles)
+    }
+
+    /// Answers these from now on, and nobody else.
+    pub(crate) fn set_control_planes(&mut self, prefixes: Vec<IpNet>) -> Result<(), Refusal> {
+        let mut config = self.config.clone();
+        config.pfcp.control_planes.clone_from(&prefixes);
+        config
+            .check()
+            .map_err(|fault| Refusal::Invalid(format!("with the keys in force, {}", fault.cause)))?;
+        self.endpoint.allow(prefixes);
+        self.config = config;
+        Ok(())
+    }
+
     pub(crate) fn notice(&mut self) -> Option<Notice> {
         self.endpoint.notices.pop_front()
     }
@@ -165,15 +183,18 @@ impl Gateway {
             return self.take_gtp(messages);
         } else if datagram.destination != self.config.pfcp_address() {
             self.endpoint.counters.discarded += 1;
-            return;
+            return self.workers.trace.heard(&self.sessions, frame, Some("pfcp_discarded"));
         }
         while !messages.is_empty() {
+            let before = self.endpoint.counters.drops();
             match self.endpoint.receive(datagram.source_socket(), &mut messages) {
                 Some(Input::Request(exchange, message)) => self.serve(exchange, &message),
                 Some(Input::Response(seid, response)) => self.heed(seid, &response),
                 Some(Input::Ended(association)) => self.end_all(association),
                 None => {}
             }
+            let risen = self.endpoint.counters.drops().into_iter().find(|drop| !before.contains(drop));
+            self.workers.trace.heard(&self.sessions, frame, risen.map(|(reason, _)| reason));
             // Now, so that a response is not held behind the commands of later requests.
             self.workers.send(&mut self.endpoint);
         }

@@ -275,6 +275,7 @@ impl Gateway {
     pub(super) fn give(&mut self, id: SessionId, token: u32, rules: &RuleSet, once: &Once) {
         let mut compiled = std::mem::take(&mut self.compiled);
         compile(rules, once, |remote| self.tunnel(remote), &mut compiled);
+        self.workers.trace.learn(id, rules, &mut self.workers.handles);
         self.workers.set(id, token, Some(worker::Session::compile(&compiled)));
         self.compiled = compiled;
     }

@@ -120,8 +120,9 @@ impl Gateway {
             counts.duplicated += totals.engine.duplicated;
             counts.error_indications_sent += totals.engine.error_indications;
         }
-        sum.drops
-            .extend([("pfcp_stranger".into(), pfcp.strangers), ("pfcp_discarded".into(), pfcp.discarded)]);
+        for drops in [&mut sum.drops, &mut sum.signalling_drops] {
+            drops.extend(pfcp.drops().map(|(reason, count)| (reason.into(), count)));
+        }
         let associations = self.endpoint.associations.iter().map(|(_, it)| views::Association {
             node_id: it.name.clone(),
             address: it.address.to_string(),
@@ -144,6 +145,7 @@ impl Gateway {
             counts,
             refused: pfcp.refused.iter().map(|(cause, &count)| (name(cause), count)).collect(),
             drops: sum.drops,
+            signalling_drops: sum.signalling_drops,
             residence_ns: Residence::of(&self.residence),
             associations: associations.collect(),
         }

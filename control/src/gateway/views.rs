@@ -74,6 +74,8 @@ views! {
         refused: BTreeMap<String, u64>,
         /// Packets and messages that went no further, by reason.
         drops: BTreeMap<String, u64>,
+        /// The part of each that was signalling, and no user's packet.
+        signalling_drops: BTreeMap<String, u64>,
     /// Packets' time in the node, from a sample of the bursts.
     #[serde(default)]
     residence_ns: Residence,

@@ -9,6 +9,7 @@ use baton_io::{Exits, GatewayHandle, Neighbours, Unreachable};
 use baton_wire::pfcp;
 
 use super::paths::{Announce, Hosts};
+use super::trace::Trace;
 use crate::hosts::Ends;
 use crate::pfcp::{Endpoint, MAX_ASSOCIATIONS};
 
@@ -18,6 +19,7 @@ const REFRESH: Duration = Duration::from_millis(2);
 pub(super) struct Workers {
     pub handles: Vec<GatewayHandle>,
     pub hosts: Hosts,
+    pub trace: Trace,
     exits: Exits,
     /// Where PFCP is sent from.
     address: IpAddr,
@@ -46,6 +48,7 @@ impl Workers {
         Self {
             handles,
             hosts: Hosts::new(neighbours, Self::paths(hosts)),
+            trace: Trace::default(),
             exits,
             address,
             next_refresh: Time(0),
@@ -74,6 +77,7 @@ impl Workers {
     pub(super) fn send(&mut self, endpoint: &mut Endpoint) {
         endpoint.outbox.drain(|envelope, datagram| {
             let remote = envelope.to.ip();
+            self.trace.sent((self.address, pfcp::PORT).into(), envelope.to, datagram);
             // One at our own address is another program, which a worker's own loop would not reach.
             let source = Some(self.address).filter(|&ours| ours != remote);
             if let Some(path) = self.path(Ends { remote, source }) {

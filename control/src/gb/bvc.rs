@@ -160,6 +160,15 @@ impl Bvcs {
         indication
     }
 
+    /// Forgets what a BSS has said of a cell.
+    pub(super) fn forget(&mut self, env: &mut Env, cell: CellNumber) {
+        if let Some(known) = self.cells.remove(&cell) {
+            env.blocked.remove(&cell);
+            env.push(Effect::Cell(cell.bvci(), None));
+            self.retired.push(known.state);
+        }
+    }
+
     /// Blocks or unblocks a BSS's cells with its link.
     pub(super) fn follow(&mut self, env: &mut Env, bss: IpAddr, link: &Nsvc) {
         for cell in cells_of(env, bss).collect::<Vec<_>>() {

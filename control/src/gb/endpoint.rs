@@ -10,6 +10,7 @@ use super::bvc::{Bvcs, Indication, cells_of};
 use super::nsvc::Nsvc;
 use super::send::{ns_status, send, take_status};
 use crate::format::peer::Transfer;
+use crate::model::config::CellNumber;
 use crate::model::notice::Plane;
 use crate::model::request::PathView;
 use crate::procedure::Env;
@@ -38,6 +39,13 @@ fn handover(env: &Env, datagram: &[u8]) -> Option<Indication> {
 impl Endpoint {
     pub(crate) fn views(&self) -> impl Iterator<Item = PathView> {
         self.links.iter().map(|(&host, link)| PathView { host, plane: Plane::Gb, up: Some(!link.dead) })
+    }
+
+    /// These cells are new, gone, or at another BSS.
+    pub(crate) fn renew(&mut self, env: &mut Env, cells: &[CellNumber]) {
+        cells.iter().for_each(|&cell| self.bvcs.forget(env, cell));
+        self.links.retain(|&bss, _| cells_of(env, bss).next().is_some());
+        self.links.iter().for_each(|(&bss, link)| self.bvcs.follow(env, bss, link));
     }
 
     pub(crate) fn receive(&mut self, env: &mut Env, from: SocketAddr, datagram: &[u8]) -> Option<Indication> {

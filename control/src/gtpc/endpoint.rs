@@ -71,6 +71,11 @@ impl Endpoint {
         self.requests.len() + self.courier.pending()
     }
 
+    /// That of the pending request to `host` which has this header, or which it answers.
+    pub(crate) fn purpose_of(&self, host: IpAddr, header: &Header) -> Option<Purpose> {
+        self.requests.purpose_of((host, header.version, header.sequence))
+    }
+
     /// Whether too much is unanswered for another handover to start.
     pub(crate) fn is_busy(&self) -> bool {
         self.pending() >= self.limit.min(BUSY)
@@ -167,6 +172,10 @@ impl Endpoint {
     pub(crate) fn expire(&mut self, now: Time) -> Option<Purpose> {
         self.answers.expire(now);
         let repeat = |letter: &Letter| self.outgoing.extend(letter.seal(&mut self.peers, None));
-        self.requests.expire(now, repeat).or_else(|| self.courier.expire(now))
+        let Some((purpose, to)) = self.requests.expire(now, repeat) else { return self.courier.expire(now) };
+        if to.peer.is_some() && !matches!(purpose, Purpose::Echo(_)) {
+            self.paths.fell_silent(now, to.address);
+        }
+        Some(purpose)
     }
 }

@@ -24,7 +24,7 @@ impl Carrier {
     }
 }
 
-/// A peer, and the way to talk to it. The node itself comes last, for handovers between its own cells.
+/// A peer, and the way to talk to it. The node itself is one, for handovers between its own cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct PeerId {
     pub(super) place: usize,
@@ -32,7 +32,7 @@ pub(crate) struct PeerId {
 }
 
 impl PeerId {
-    /// By its place in the config.
+    /// By its place in the first config, or among those that came later.
     pub(crate) fn at(place: usize) -> Self {
         Self { place, carrier: Carrier::Datagram }
     }

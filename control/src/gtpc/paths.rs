@@ -41,6 +41,8 @@ pub(crate) struct Paths {
     interval: Duration,
     schedule: Schedule,
     watched: BTreeMap<(IpAddr, Plane), Path>,
+    /// What `fell_silent` has found.
+    pub news: Vec<Notice>,
     /// No path is due before this.
     due: Time,
     next_pruning: Time,
@@ -48,7 +50,14 @@ pub(crate) struct Paths {
 
 impl Paths {
     pub(crate) fn new(interval: Duration, schedule: Schedule) -> Self {
-        Self { interval, schedule, watched: BTreeMap::new(), due: Time(0), next_pruning: Time(0) }
+        Self {
+            interval,
+            schedule,
+            watched: BTreeMap::new(),
+            news: Vec::new(),
+            due: Time(0),
+            next_pruning: Time(0),
+        }
     }
 
     pub(crate) fn watch(&mut self, host: IpAddr, plane: Plane, peer: Option<PeerId>, version: Version) {
@@ -56,6 +65,27 @@ impl Paths {
             self.due = Time(0);
             Path { peer, version, up: None, due: Time(0), probe: None }
         });
+    }
+
+    pub(crate) fn unwatch(&mut self, peer: PeerId) {
+        self.watched.retain(|_, path| path.peer != Some(peer));
+    }
+
+    /// A host that was watched as a gateway may have become a peer.
+    pub(crate) fn adopt(&mut self, host: IpAddr, peer: PeerId) {
+        self.watched.retain(|&(known, _), path| known != host || path.peer == Some(peer));
+    }
+
+    /// A peer has answered none of a request's tries, which says as much as an Echo would.
+    pub(super) fn fell_silent(&mut self, now: Time, host: IpAddr) {
+        if self
+            .watched
+            .get(&(host, Plane::Control))
+            .is_some_and(|it| it.peer.is_some() && it.up != Some(false))
+        {
+            let news = self.ended(now, host, Plane::Control, false);
+            self.news.extend(news);
+        }
     }
 
     pub(crate) fn is_gateway(&self, host: IpAddr) -> bool {

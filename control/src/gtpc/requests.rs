@@ -152,6 +152,10 @@ impl Requests {
         Some((request, false))
     }
 
+    pub(super) fn purpose_of(&self, key: Key) -> Option<Purpose> {
+        self.pending.get(&key).map(|pending| pending.request.purpose)
+    }
+
     /// The oldest first.
     pub(super) fn sealed_for(&self, peer: PeerId) -> impl Iterator<Item = &Request> {
         let keys = self.sealed.range((peer.place(), 0)..=(peer.place(), u64::MAX));
@@ -159,7 +163,11 @@ impl Requests {
     }
 
     /// Has `send` send what is due, and returns a request that has had all its tries.
-    pub(super) fn expire(&mut self, now: Time, mut send: impl FnMut(&Letter)) -> Option<Purpose> {
+    pub(super) fn expire(
+        &mut self,
+        now: Time,
+        mut send: impl FnMut(&Letter),
+    ) -> Option<(Purpose, Destination)> {
         let mut blocked = std::mem::take(&mut self.blocked);
         blocked.retain(|&name| !self.advance(now, name, &mut send));
         self.blocked = blocked;
@@ -176,7 +184,10 @@ impl Requests {
             };
             let left = self.schedule.patience.saturating_sub(pending.waited);
             if left.is_zero() {
-                return self.remove(key).map(|pending| self.lapse(now, key, pending.request));
+                return self.remove(key).map(|Pending { request, .. }| {
+                    let to = request.to;
+                    (self.lapse(now, key, request), to)
+                });
             }
             let usual = self.paths.get(&(key.0, key.1)).map_or(Duration::ZERO, |path| path.usual);
             let wait = self.schedule.interval(pending.tries + 1, usual).min(left);

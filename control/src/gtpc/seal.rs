@@ -40,6 +40,8 @@ pub(super) const OVERHEAD: usize = HEADER_LEN + TAG_LEN;
 
 struct Peer {
     address: IpAddr,
+    /// The config still has it.
+    is_listed: bool,
     digest: u64,
     secrets: Vec<Secret>,
     sealing: Option<LessSafeKey>,
@@ -120,6 +122,7 @@ impl Peers {
     fn add(&mut self, name: &str, address: IpAddr, secrets: Vec<Secret>) {
         let peer = Peer {
             address,
+            is_listed: true,
             digest: digest_of(name),
             secrets: Vec::new(),
             sealing: None,
@@ -129,6 +132,18 @@ impl Peers {
         };
         self.peers.push(peer);
         self.set_secrets(PeerId::at(self.peers.len() - 1), secrets);
+    }
+
+    /// Adds a peer at the next place, or renews one. Its counters go on, so that no nonce repeats.
+    pub(crate) fn list(&mut self, id: PeerId, name: &str, address: IpAddr, secrets: Vec<Secret>) {
+        let Some(peer) = self.peers.get_mut(id.place) else { return self.add(name, address, secrets) };
+        (peer.address, peer.is_listed) = (address, true);
+        self.set_secrets(id, secrets);
+    }
+
+    /// Nothing more is accepted from it.
+    pub(crate) fn delist(&mut self, id: PeerId) {
+        self.peers[id.place].is_listed = false;
     }
 
     pub(crate) fn set_secrets(&mut self, id: PeerId, secrets: Vec<Secret>) {
@@ -149,7 +164,7 @@ impl Peers {
     }
 
     pub(super) fn is_at(&self, address: IpAddr) -> bool {
-        self.peers.iter().any(|peer| peer.address == address)
+        self.peers.iter().any(|peer| peer.is_listed && peer.address == address)
     }
 
     pub(super) fn agree(&mut self, id: PeerId, version: Version) {
@@ -213,8 +228,10 @@ impl Peers {
         let ([digest, epoch, ours], counter) = header.as_chunks() else { return None };
         let [digest, epoch, ours] = [digest, epoch, ours].map(|&field| u64::from_be_bytes(field));
         let counter = u32::from_be_bytes(counter.try_into().ok()?);
-        let place =
-            self.peers.iter().position(|peer| peer.digest == digest && !peer.retired.contains(&epoch));
+        let place = self
+            .peers
+            .iter()
+            .position(|peer| peer.is_listed && peer.digest == digest && !peer.retired.contains(&epoch));
         let id = PeerId { carrier, place: place.filter(|_| format == carrier.format())? };
         let peer = self.get(id);
 

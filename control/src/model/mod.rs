@@ -3,6 +3,7 @@
 //! It may import `text` and `policy`.
 
 pub mod config;
+pub mod counters;
 pub(crate) mod identity;
 pub mod mobile;
 pub(crate) mod named;

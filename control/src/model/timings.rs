@@ -1,11 +1,15 @@
 //! How long packets stay in a node, and how long its handovers take.
 
+use std::collections::BTreeMap;
+
 use baton_engine::Phase;
 use baton_io::Times;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::identity::CellNumber;
 use super::request::Status;
+use crate::policy::Technology;
 
 /// A status as the API gives it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -18,6 +22,26 @@ pub struct TimedStatus {
     /// The times.
     #[serde(flatten)]
     pub timings: Timings,
+    /// The part of each of `drops` that was signalling, and no user's packet.
+    #[serde(default)]
+    pub signalling_drops: BTreeMap<String, u64>,
+    /// The cells in force: its own, and its peers'.
+    #[serde(default)]
+    pub cells: Vec<CellView>,
+}
+
+/// What a node knows of a cell.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct CellView {
+    /// Its number in the config.
+    pub id: CellNumber,
+    /// Its radio technology.
+    pub technology: Technology,
+    /// The node that serves it.
+    pub node: String,
+    /// Its radio speaks only the standard.
+    pub standard_only: bool,
 }
 
 /// Times since the node started.

@@ -183,7 +183,7 @@ impl Calls {
             return;
         }
         let serial = self.reported.0 + 1;
-        for peer in (0..own.place()).map(PeerId::at) {
+        for peer in env.others().map(|(id, _)| id).collect::<Vec<_>>() {
             let (to, body) = (env.to_peer(peer, Version::V1, Teid(0)), Body::Loads(serial, loads.clone()));
             env.request(to, Purpose::Loads, Message::EchoRequest, body);
         }

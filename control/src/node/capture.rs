@@ -13,6 +13,7 @@ use super::contexts::Contexts;
 use super::workers::Workers;
 use crate::model::request::{Capture, Refusal, Reply, Ticket};
 use crate::procedure::Env;
+use crate::ue::{Bearer, Ue};
 
 const MOST_FRAMES: usize = 4096;
 const LONGEST: Duration = Duration::from_secs(60);
@@ -36,6 +37,25 @@ fn outgoing(env: &Env, tunnel: Tunnel) -> Mark {
     Mark::Outgoing(env.hosts.address(tunnel.path), tunnel.teid)
 }
 
+/// What shows that a frame is this bearer's, outside a handover.
+pub(super) fn marks_of_bearer(env: &Env, ue: &Ue, bearer: &Bearer) -> impl Iterator<Item = Mark> + use<> {
+    let inlets = [Inlet::Core, Inlet::Radio, Inlet::ForwardedDownlink, Inlet::ForwardedUplink];
+    let incoming =
+        inlets.map(|inlet| bearer.id.teid(inlet)).into_iter().chain(bearer.alias).map(Mark::Incoming);
+    let radio = outgoing(env, Tunnel { path: ue.radio, teid: bearer.radio_teid });
+    incoming.chain([ue.llc_address(bearer).map_or(radio, Mark::Llc), outgoing(env, bearer.gateway_user)])
+}
+
+/// Those of the tunnels that a step gives a bearer.
+pub(super) fn marks_of_step(env: &Env, step: &Step) -> impl Iterator<Item = Mark> {
+    let tunnels = match *step {
+        Step::Forward(to) => [Some(to.downlink), Some(to.uplink)],
+        Step::Switched(core) => [core, None],
+        _ => [None; 2],
+    };
+    tunnels.into_iter().flatten().map(|tunnel| outgoing(env, tunnel))
+}
+
 impl Capturing {
     pub(super) fn start(
         &mut self,
@@ -56,12 +76,7 @@ impl Capturing {
         let bearer = nsapi.map_or(ue.bearers.first(), |nsapi| ue.bearer(nsapi));
         let bearer = bearer.ok_or_else(|| Refusal::NotFound(format!("mobile {imsi} has no such bearer")))?;
 
-        let inlets = [Inlet::Core, Inlet::Radio, Inlet::ForwardedDownlink, Inlet::ForwardedUplink];
-        let incoming =
-            inlets.map(|inlet| bearer.id.teid(inlet)).into_iter().chain(bearer.alias).map(Mark::Incoming);
-        let radio = outgoing(env, Tunnel { path: ue.radio, teid: bearer.radio_teid });
-        let marks = incoming
-            .chain([ue.llc_address(bearer).map_or(radio, Mark::Llc), outgoing(env, bearer.gateway_user)]);
+        let marks = marks_of_bearer(env, ue, bearer);
         workers.of(bearer.id).tap(Tap::new(marks, frames, (frames * FRAME_ROOM).max(1 << 16)));
         let began = (env.now, now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default());
         self.0 = Some(Running { ticket, bearer: bearer.id, began, end: env.now + duration });
@@ -70,13 +85,9 @@ impl Capturing {
 
     /// Adds the tunnels that a step gives the bearer.
     pub(super) fn follow(&self, env: &Env, workers: &mut Workers, bearer: BearerId, step: &Step) {
-        let tunnels = match *step {
-            _ if self.0.as_ref().is_none_or(|running| running.bearer != bearer) => return,
-            Step::Forward(to) => [Some(to.downlink), Some(to.uplink)],
-            Step::Switched(core) => [core, None],
-            _ => return,
-        };
-        tunnels.into_iter().flatten().for_each(|tunnel| workers.of(bearer).tap_also(outgoing(env, tunnel)));
+        if self.0.as_ref().is_some_and(|running| running.bearer == bearer) {
+            marks_of_step(env, step).for_each(|mark| workers.of(bearer).tap_also(mark));
+        }
     }
 
     pub(super) fn poll(&mut self, env: &mut Env, workers: &mut Workers) {

@@ -1,5 +1,7 @@
 //! Gathers the workers' counters for a status, without making any of them wait.
 
+use std::collections::BTreeMap;
+
 use baton_io::{Handle, Residence, Times, Totals};
 
 use crate::model::request::{Status, Ticket};
@@ -15,12 +17,14 @@ pub(super) struct Census {
     residence: Residence,
     /// The durations of the handovers that this node has completed as the source.
     pub handovers: Times,
+    /// The workers', as of the latest count.
+    pub signalling_drops: BTreeMap<String, u64>,
 }
 
 impl Default for Census {
     fn default() -> Self {
-        let (queued, counting, totals, residence) = Default::default();
-        Self { queued, counting, totals, residence, handovers: baton_io::times() }
+        let (queued, counting, totals, residence, signalling_drops) = Default::default();
+        Self { queued, counting, totals, residence, signalling_drops, handovers: baton_io::times() }
     }
 }
 
@@ -45,14 +49,15 @@ impl Census {
         self.totals.extend(workers.iter_mut().filter_map(Handle::totals));
         (self.totals.len() == workers.len()).then(|| {
             workers.iter_mut().for_each(|worker| worker.add_residence(&mut self.residence));
-            (std::mem::take(&mut self.counting), sum(self.totals.drain(..)))
+            (std::mem::take(&mut self.counting), self.sum())
         })
     }
-}
 
-fn sum(workers: impl Iterator<Item = Totals>) -> Status {
-    let mut sum = Sum::default();
-    workers.for_each(|Totals { engine, port }| sum.add(&engine, &port));
-    let Sum { traffic, entries: bearers, held_bytes, peak_held_bytes, drops } = sum;
-    Status { traffic, bearers, held_bytes, peak_held_bytes, drops, ..Status::default() }
+    fn sum(&mut self) -> Status {
+        let mut sum = Sum::default();
+        self.totals.drain(..).for_each(|Totals { engine, port }| sum.add(&engine, &port));
+        let Sum { traffic, entries: bearers, held_bytes, peak_held_bytes, drops, signalling_drops } = sum;
+        self.signalling_drops = signalling_drops;
+        Status { traffic, bearers, held_bytes, peak_held_bytes, drops, ..Status::default() }
+    }
 }

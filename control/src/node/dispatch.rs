@@ -38,6 +38,7 @@ impl Node {
     pub(super) fn on_bulletin(&mut self, bulletin: Bulletin) {
         match bulletin {
             Bulletin::Event(event) => self.on_event(event),
+            Bulletin::Tally(bearer, tally) => self.tallies.take(bearer, tally),
             // A frame on SAPI 1 shows a target that the MS has come, as any other does.
             Bulletin::Sighting(owner, _, sighting)
                 if self.mobiles.sighted(&mut self.env, &mut self.contexts, owner, sighting) =>

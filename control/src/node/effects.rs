@@ -35,6 +35,9 @@ impl Node {
         match effect {
             Effect::Step(bearer, step) => {
                 self.capture.follow(env, workers, bearer, &step);
+                if self.trace.is_on() {
+                    self.trace.step(env, contexts, workers, bearer, &step);
+                }
                 workers.step(bearer, *step);
             }
             Effect::AwaitMarker(bearer) => workers.of(bearer).command(Instruction::AwaitMarker(bearer)),
@@ -42,6 +45,10 @@ impl Node {
             Effect::Alias(teid, bearer) => workers.command_all(|| Command::Alias { teid, bearer }),
             Effect::Cell(bvci, state) => workers.govern(bvci, state, env.slots.per_worker()),
             Effect::Send { worker, path, source_port, port, payload } => {
+                if self.trace.is_on() {
+                    let to = (env.hosts.address(path), port).into();
+                    self.trace.sent(env, contexts, gtpc, source_port, to, &payload);
+                }
                 workers.handles[worker].signal(path, source_port, port, &payload)
             }
 
@@ -88,7 +95,10 @@ impl Node {
                 outbox.complain(env.now, env.config.timers.echo.0, host, notice)
             }
             Effect::Took(span) => self.census.handovers.saturating_record(span.as_nanos() as u64),
-            Effect::Count(reason) => *outbox.drops.entry(reason).or_default() += 1,
+            Effect::Count(reason) => {
+                *outbox.drops.entry(reason).or_default() += 1;
+                self.trace.dropped(env, contexts, gtpc, reason);
+            }
         }
     }
 
@@ -160,6 +170,9 @@ impl Node {
                 self.sessions.conclude(env, contexts, owner, Err(Cause::Replaced))
             }
             UeEvent::Remove => {
+                if self.trace.is_on() {
+                    self.trace.end_context(&context.ue);
+                }
                 saving.forget(context);
                 self.handovers.forget(env, context);
                 context.ue.bearers.iter().for_each(|bearer| env.free(bearer.id, bearer.alias));

@@ -94,9 +94,8 @@ impl Inquiries {
         if contexts.knows(imsi) {
             return;
         }
-        if let Some(peer) =
-            (from..env.config.peers.len()).map(PeerId::at).find(|peer| !self.silent.contains(peer))
-        {
+        let next = env.others().map(|(id, _)| id).find(|id| id.place() >= from && !self.silent.contains(id));
+        if let Some(peer) = next {
             self.asking.insert(imsi, (absence, peer));
             return inquire(env, peer, (imsi, env.to_peer(peer, Version::V1, Teid(0))));
         }

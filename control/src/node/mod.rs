@@ -4,7 +4,7 @@
 //! It does no I/O of its own and reads no clock: its owner calls `turn`, on a thread or in a simulation,
 //! and all its signalling goes through the workers.
 //!
-//! Only `turn`, `dispatch` and `requests` take inputs, and only `effects` carries effects out. The other
+//! Only `turn`, `dispatch`, `requests` and `layout` take inputs, and only `effects` carries effects out. The other
 //! files are procedures and tables: they are given what they need, and know nothing of [`Node`].
 
 mod calls;
@@ -16,6 +16,7 @@ mod driven;
 mod effects;
 mod handovers;
 mod inquiries;
+mod layout;
 mod losses;
 mod mobility;
 mod outbox;
@@ -27,7 +28,9 @@ mod responses;
 mod restore;
 mod saving;
 mod start;
+mod tallies;
 mod timers;
+mod trace;
 mod turn;
 mod workers;
 

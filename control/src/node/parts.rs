@@ -14,8 +14,11 @@ use super::mobility::Mobiles;
 use super::outbox::Outbox;
 use super::pdp::Sessions;
 use super::saving::Saving;
+use super::tallies::Tallies;
 use super::timers::Timers;
+use super::trace::Trace;
 use super::workers::Workers;
+use crate::model::counters::MobileCounters;
 use crate::model::notice::Notice;
 use crate::model::request::{Refusal, Reply, Ticket};
 use crate::model::timings::Timings;
@@ -46,6 +49,8 @@ pub struct Node {
     pub(super) inquiries: Inquiries,
     pub(super) capture: Capturing,
     pub(super) census: Census,
+    pub(super) tallies: Tallies,
+    pub(super) trace: Trace,
 
     pub(super) kernel: Kernel,
     /// Frames read since the workers last kept up with their orders.
@@ -59,6 +64,11 @@ impl Node {
     /// The next reply that is ready.
     pub fn reply(&mut self) -> Option<(Ticket, Result<Reply, Refusal>)> {
         self.outbox.replies.pop_front()
+    }
+
+    /// The next answer to `count` that is ready.
+    pub(crate) fn counted(&mut self) -> Option<(Ticket, MobileCounters)> {
+        self.tallies.finished()
     }
 
     /// The oldest notice that has not been taken.

@@ -10,8 +10,10 @@ use crate::handover::Input;
 use crate::model::config::CellNumber;
 use crate::model::request::{Handoff, PeerView, Refusal, Reply, Request, Status, Ticket};
 use crate::model::secret::Secret;
+use crate::model::timings::{CellView, TimedStatus};
 use crate::policy::roster;
 use crate::procedure::{Cause, Effect, UeEvent};
+use crate::trace;
 
 impl Node {
     /// The reply comes from `reply`, now or in a later turn.
@@ -20,6 +22,31 @@ impl Node {
             self.env.reply(ticket, Err(refusal));
         }
         self.drain();
+    }
+
+    /// Asks for a mobile's counters, which come from `counted`.
+    pub(crate) fn count(&mut self, ticket: Ticket, imsi: Imsi) -> Result<(), Refusal> {
+        self.contexts.named(imsi).map(|context| self.tallies.ask(ticket, &context.ue, &mut self.workers))
+    }
+
+    pub(crate) fn trace(&mut self, call: trace::Call) -> Result<trace::Told, Refusal> {
+        self.trace.take(&self.env, &self.contexts, &mut self.workers, call)
+    }
+
+    /// The latest status, with what that type has no field for.
+    pub(crate) fn complete(&self, status: Status) -> TimedStatus {
+        let (config, mut signalling_drops) = (&self.env.config, self.census.signalling_drops.clone());
+        self.outbox
+            .drops
+            .iter()
+            .for_each(|(&name, count)| *signalling_drops.entry(name.into()).or_default() += count);
+        let cells = config.cells.iter().map(|cell| CellView {
+            id: cell.id,
+            technology: cell.technology,
+            node: config.peer_of(cell).unwrap_or(&config.name).into(),
+            standard_only: cell.standard_only,
+        });
+        TimedStatus { status, timings: self.timings(), signalling_drops, cells: cells.collect() }
     }
 
     fn on_order(&mut self, ticket: Ticket, request: Request) -> Result<(), Refusal> {
@@ -121,7 +148,7 @@ impl Node {
     }
 
     fn set_secrets(&mut self, name: &str, secrets: Vec<Secret>) -> Result<(), Refusal> {
-        let found = self.env.peers().find(|(id, peer)| peer.name == name && *id != self.env.itself());
+        let found = self.env.others().find(|(_, peer)| peer.name == name);
         let (id, _) = found.ok_or_else(|| Refusal::NotFound(format!("there is no peer named {name}")))?;
         if secrets.is_empty() || secrets.iter().any(|secret| secret.expose().len() < 16) {
             return Err(Refusal::Invalid("give at least one secret, each of 32 or 64 hex digits".into()));
@@ -152,7 +179,7 @@ impl Node {
         for (&name, count) in &self.outbox.drops {
             *counted.drops.entry(name.into()).or_default() += count;
         }
-        let peers = self.env.peers().take(self.env.config.peers.len()).map(|(id, peer)| PeerView {
+        let peers = self.env.others().map(|(id, peer)| PeerView {
             name: peer.name.clone(),
             address: peer.address,
             met: self.gtpc.peers.is_met(id),

@@ -5,7 +5,6 @@ use std::time::Duration;
 use baton_cipher::Kernel;
 use baton_engine::{BearerId, Command, Engine, Leases, Settings};
 use baton_io::{Neighbours, Worker};
-use baton_wire::gtpc::Version;
 use ring::rand::SystemRandom;
 
 use super::calls::Calls;
@@ -15,11 +14,10 @@ use super::mobility::{self, Mobiles};
 use super::parts::Node;
 use super::saving::Saving;
 use super::workers::Workers;
-use super::{provision, restore};
+use super::{layout, provision, restore};
 use crate::gtpc::{Endpoint, Peers};
 use crate::model::config::{Config, NodeConfig};
 use crate::model::mobile::MobileSpec;
-use crate::model::notice::Plane;
 use crate::model::secret::Secret;
 use crate::procedure::{Env, Slots};
 use crate::store::Restored;
@@ -137,36 +135,20 @@ impl Node {
             inquiries: Default::default(),
             capture: Default::default(),
             census: Default::default(),
+            tallies: Default::default(),
+            trace: Default::default(),
             kernel,
             unheeded: 0,
             is_backlogged: false,
             frame: Vec::new(),
             env: Env::new(config, slots, random),
         };
-        node.meet_hosts()?;
+        layout::number_hosts(&node.env.config, &mut node.env.hosts).map_err(|cause| cause.to_string())?;
+        node.watch_peers();
+        node.drain();
         node.saving.save_policy(&node.calls.roster);
         node.populate(saved.unwrap_or_default(), &mobiles)?;
         Ok((node, running))
-    }
-
-    /// Finds each configured host's next hop before the first packet needs it. The first Echo also lets
-    /// peers learn each other's epochs before a handover needs them.
-    fn meet_hosts(&mut self) -> Result<(), String> {
-        let Env { config, hosts, .. } = &mut self.env;
-        let cells = config.cells.iter().flat_map(|cell| [cell.radio, cell.gateway]);
-        let peers =
-            config.peers.iter().flat_map(|peer| [Some(peer.address), peer.forward_via, peer.status_via]);
-        for host in cells.chain(peers).flatten().chain([config.address]) {
-            hosts.path(host).map_err(|cause| cause.to_string())?;
-        }
-        for (id, peer) in self.env.peers() {
-            self.gtpc.paths.watch(peer.address, Plane::Control, Some(id), Version::V1);
-            if id != self.env.itself() {
-                self.gtpc.paths.watch(peer.address, Plane::User, Some(id), Version::V1);
-            }
-        }
-        self.drain();
-        Ok(())
     }
 
     /// Each UE is activated alone, so that one which its gateway refuses costs no other.

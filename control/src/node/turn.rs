@@ -48,6 +48,7 @@ impl Node {
             node.saving.release(&mut node.env).map(|event| event.map(|event| node.on_event(event))).is_some()
         });
         self.publish();
+        work += self.trace.poll(&self.env, &self.contexts, &mut self.workers);
         let waiting: usize = self.workers.handles.iter_mut().map(|worker| worker.flush()).sum();
         self.is_backlogged = waiting >= UNHEEDED;
         if !self.is_backlogged {
@@ -74,6 +75,9 @@ impl Node {
         let frames = self.repeat(2 * QUOTA - events, |node| {
             let has_frame = node.workers.handles[worker].incoming(&mut frame);
             node.unheeded += usize::from(has_frame);
+            if has_frame && node.trace.is_on() {
+                node.trace.hear(&node.env, &node.contexts, &node.gtpc, &frame);
+            }
             match has_frame {
                 true if node.unheeded > UNHEEDED => node.env.count("signalling_overload"),
                 true => node.on_frame(&frame),
@@ -82,6 +86,7 @@ impl Node {
             has_frame
         });
         self.frame = frame;
+        self.trace.finish_hearing();
         events + frames
     }
 
@@ -89,6 +94,7 @@ impl Node {
         let mut work = self.repeat(QUOTA, |node| {
             node.gtpc.expire(now).map(|purpose| node.on_response(purpose, None)).is_some()
         });
+        self.env.effects.extend(self.gtpc.paths.news.drain(..).map(Effect::Notify));
         work += self.repeat(2 * QUOTA - work, |node| {
             node.timers
                 .pop(now, &mut node.contexts)

@@ -27,10 +27,24 @@ pub(super) struct Workers {
     has_buckets: bool,
 }
 
+fn radios(config: &Config) -> Vec<IpAddr> {
+    config.cells.iter().filter_map(|cell| cell.radio).collect()
+}
+
 impl Workers {
     pub(super) fn new(config: &Config, handles: Vec<Handle>, neighbours: Neighbours) -> Self {
-        let (address, radios) = (config.address, config.cells.iter().filter_map(|cell| cell.radio).collect());
+        let (address, radios) = (config.address, radios(config));
         Self { handles, neighbours, address, radios, announced: 0, next_refresh: Time(0), has_buckets: false }
+    }
+
+    /// Takes a new config's radios. A host that becomes one, or is one no longer, sees another address.
+    pub(super) fn set_radios(&mut self, config: &Config, hosts: &Hosts) {
+        let before = std::mem::replace(&mut self.radios, radios(config));
+        for (path, &host) in (0..).map(PathId).zip(&hosts.addresses()[..self.announced]) {
+            if before.contains(&host) != self.radios.contains(&host) {
+                self.announce(path, host);
+            }
+        }
     }
 
     pub(super) fn of(&mut self, bearer: BearerId) -> &mut Handle {

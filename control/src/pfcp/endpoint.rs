@@ -70,6 +70,13 @@ pub(crate) struct Counters {
     pub reports_lost: u64,
 }
 
+impl Counters {
+    /// By their names in a status.
+    pub(crate) fn drops(&self) -> [(&'static str, u64); 2] {
+        [("pfcp_stranger", self.strangers), ("pfcp_discarded", self.discarded)]
+    }
+}
+
 pub(crate) struct Endpoint {
     pub associations: Associations,
     pub outbox: Outbox,
@@ -95,6 +102,10 @@ impl Endpoint {
             random,
             now: Time(0),
         }
+    }
+
+    pub(crate) fn allow(&mut self, control_planes: Vec<IpNet>) {
+        self.settings.control_planes = control_planes;
     }
 
     pub(crate) fn allows(&self, host: IpAddr) -> bool {

@@ -40,8 +40,10 @@ pub(crate) struct Env {
     pub random: fastrand::Rng,
     /// Not yet taken by the node.
     pub effects: Vec<Effect>,
+    /// By place, every peer that there has been, and whether the config still has it.
+    roll: Vec<(Peer, bool)>,
     /// This node, as the peer of a handover between its own cells.
-    itself: Peer,
+    itself: PeerId,
 }
 
 impl Env {
@@ -67,18 +69,41 @@ impl Env {
             effects: Vec::new(),
             slots,
             random,
-            itself,
+            roll: config.peers.iter().cloned().chain([itself]).map(|peer| (peer, true)).collect(),
+            itself: PeerId::at(config.peers.len()),
             config,
         }
     }
 
-    /// The config's peers, and then this node.
+    /// Takes another config's cells and peers. A peer keeps its place, and gets it back if it returns.
+    pub(crate) fn rearrange(&mut self, config: NodeConfig) {
+        self.roll.iter_mut().for_each(|(peer, is_listed)| *is_listed = peer.name == config.name);
+        for peer in &config.peers {
+            match self.roll.iter_mut().find(|(known, _)| known.name == peer.name) {
+                Some(known) => *known = (peer.clone(), true),
+                None => self.roll.push((peer.clone(), true)),
+            }
+        }
+        self.versions.resize(self.roll.len(), peer::Version::OWN);
+        self.cells = config.cells.iter().map(|cell| (cell.id, cell.clone())).collect();
+        self.config = config;
+    }
+
+    /// The config's peers, and this node.
     pub(crate) fn peers(&self) -> impl Iterator<Item = (PeerId, &Peer)> {
-        (0..).map(PeerId::at).zip(self.config.peers.iter().chain([&self.itself]))
+        (0..)
+            .map(PeerId::at)
+            .zip(&self.roll)
+            .filter_map(|(id, (peer, is_listed))| is_listed.then_some((id, peer)))
+    }
+
+    /// The config's peers.
+    pub(crate) fn others(&self) -> impl Iterator<Item = (PeerId, &Peer)> {
+        self.peers().filter(|(id, _)| *id != self.itself)
     }
 
     pub(crate) fn peer(&self, id: PeerId) -> &Peer {
-        self.config.peers.get(id.place()).unwrap_or(&self.itself)
+        &self.roll[id.place()].0
     }
 
     pub(crate) fn agreed(&self, id: PeerId) -> peer::Version {
@@ -86,7 +111,7 @@ impl Env {
     }
 
     pub(crate) fn itself(&self) -> PeerId {
-        PeerId::at(self.config.peers.len())
+        self.itself
     }
 
     /// The node that serves a cell.

@@ -3,6 +3,7 @@
 mod api;
 mod backends;
 mod config;
+mod control_plane;
 mod crashes;
 mod drain;
 mod end_to_end;
@@ -11,6 +12,7 @@ mod handset;
 mod lifetime;
 mod limits;
 mod manual;
+mod monitoring;
 mod network;
 mod openapi;
 mod overload;
@@ -18,7 +20,9 @@ mod policy;
 #[path = "../support/process.rs"]
 mod process;
 mod released;
+mod reload;
 mod restarts;
 mod site;
 mod strangers;
+mod trace;
 mod wired;

@@ -63,6 +63,9 @@ fn every_operation_is_served_as_it_is_described() {
         ("get /v1/mobiles/{imsi}", mobile(2), &none, 200),
         ("put /v1/mobiles/{imsi}/key", mobile(2), &json!({ "key": SECRET, "iov_ui": 1 }), 200),
         ("post /v1/mobiles/{imsi}/capture", mobile(0), &json!({ "frames": 2, "duration": "1s" }), 200),
+        ("get /v1/mobiles/{imsi}/counters", mobile(0), &none, 200),
+        ("post /v1/trace", String::new(), &json!({ "subscriber": mobile(0) }), 200),
+        ("get /v1/trace/{id}", "1".into(), &none, 200),
         ("delete /v1/mobiles/{imsi}", mobile(2), &none, 200),
         ("post /v1/mobiles/remove", String::new(), &json!({ "imsis": [imsi(3)] }), 200),
         ("put /v1/peers/{peer}/secrets", "b".into(), &json!({ "secrets": [SECRET] }), 200),
@@ -89,6 +92,7 @@ fn every_operation_is_served_as_it_is_described() {
         ("post /v1/drain", String::new(), &json!({ "cells": [CELLS[1]], "rate": 10, "timeout": "20s" }), 200),
         ("get /v1/drain", String::new(), &none, 200),
         ("put /v1/draining", String::new(), &json!({ "draining": false }), 200),
+        ("delete /v1/trace/{id}", "1".into(), &none, 200),
         ("get /v1/notices", String::new(), &none, 200),
         ("get /v1/status", String::new(), &none, 200),
     ];

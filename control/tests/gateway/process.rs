@@ -136,6 +136,23 @@ fn ping_and_look() {
     gnb.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
     let setup = written(0, 1, Message::AssociationSetupRequest(association(SMF, STARTED)));
     let started = exchange(&smf, &setup).response().recovery;
+    let api = baton::api::Client::new(baton::api::Address::Unix(folder.join("api.sock")), None);
+    let follow = |name: &str| {
+        let order = format!(r#"{{"subscriber": "{name}"}}"#);
+        api.call::<baton::trace::Started>("POST", "/v1/trace", order.as_bytes()).unwrap().id
+    };
+    // The words of each event, once there has been one with `last`.
+    let traced = |id: u64, last: &str| {
+        let (mut all, began) = (Vec::new(), std::time::Instant::now());
+        while !all.iter().any(|words| words == last) {
+            assert!(began.elapsed() < Duration::from_secs(20), "{all:?}");
+            let page: baton::trace::Page = api.get(&format!("/v1/trace/{id}")).unwrap();
+            all.extend(page.events.into_iter().map(|it| format!("{:?} {}", it.kind, it.message.unwrap())));
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        all
+    };
+    let trace = follow("001010000000001");
     let session = exchange(&smf, &smf_session(SMF, UE, |message| written(0, 2, message)));
     let seid = session.seid();
     exchange(
@@ -160,6 +177,14 @@ fn ping_and_look() {
         (&room[4..8], room[ICMP], &room[ICMP + 4..len]),
         (&SOURCE.1.0.to_be_bytes()[..], 0, &request[ICMP + 4..])
     );
+
+    let story = traced(trace, "Out GTP-U GPdu");
+    for way in ["In PFCP SessionEstablishmentRequest", "Out PFCP SessionEstablishmentResponse"]
+        .into_iter()
+        .chain(["In PFCP SessionModificationRequest", "In GTP-U GPdu", "Out IP", "In IP"])
+    {
+        assert!(story.iter().any(|words| words == way), "{way}: {story:?}");
+    }
 
     let row = format!("{seid:#x} 127.0.0.4 001010000000001 internet 10.45.0.2 FORW 0x000000a1@127.0.0.41");
     prints(folder, "session list", 0, &[&row]);
@@ -200,8 +225,14 @@ fn ping_and_look() {
         let letter = exchange(&smf, &written(seid, sequence, Message::SessionModificationRequest(request)));
         assert_eq!(letter.response().created_pdrs.len(), pdrs.len());
     }
+    let trace = follow("10.45.0.2");
+    prints(folder, "status", 0, &["1 session"]);
     let deleted = exchange(&smf, &written(seid, 6, Message::SessionDeletionRequest(Empty {})));
     assert_eq!(deleted.response().final_reports.len(), 32);
+
+    assert!(
+        traced(trace, "Out PFCP SessionDeletionResponse").contains(&"In PFCP SessionDeletionRequest".into())
+    );
 
     // However soon it is back, a control plane can tell that it has restarted.
     drop(node);

@@ -5,14 +5,15 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use baton::api::{Address, Client, Error, MAX_BATCH};
 use baton::config::Token;
 use baton::request::{Reply, Request, State, Status};
-use baton::timings::Timings;
+use baton::timings::{TimedStatus, Timings};
 use baton_wire::Imsi;
 
 use super::remarks::{Remarks, count};
+use crate::emulated::Site;
 
 /// Longer than a move takes to end by its timers.
 const SETTLING: Duration = Duration::from_secs(20);
@@ -43,6 +44,27 @@ impl Remote {
         let ((source, first), (target, second)) = (ask(0)?, ask(1)?);
         let addresses = [address_of(&source, &target)?, address_of(&target, &source)?];
         Ok(Self { clients, addresses, first_notices: [first, second], added: HashSet::new() })
+    }
+
+    /// Refuses nodes whose cells are not those of the run. A node that is too old to list its own passes.
+    pub(crate) fn check_cells(&self, sites: &[Site], methods: &str) -> Result<()> {
+        for (node, client) in self.clients.iter().enumerate() {
+            let TimedStatus { status: Status { name, .. }, cells, .. } = client.timed_status()?;
+            for site in sites.iter().filter(|site| site.node == node && !cells.is_empty()) {
+                let (id, wanted) = (site.number, site.technology);
+                let cause = match cells.iter().find(|cell| cell.id == id && cell.node == name) {
+                    None => format!("has no cell {id}"),
+                    Some(cell) if cell.technology != wanted => format!("has it as {}", cell.technology),
+                    Some(cell) if cell.standard_only => "has it as `standard_only`".into(),
+                    Some(_) => continue,
+                };
+                bail!(
+                    "--method {methods} needs {wanted} cell {id}, and node {name} {cause}; give the nodes the \
+                     configs that `baton-bench lab` writes for these flags"
+                );
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn request(&mut self, node: usize, request: Request) -> Result<Reply> {

@@ -9,7 +9,6 @@ mod memory;
 mod operations;
 
 pub use added::{Added, CellKeys, GivenTimers, IoKeys, NodeConfig};
-pub(crate) use base::ForeignDomain;
 pub use base::{Cell, Config, Limits, Peer, Timers};
 pub use check::Fault;
 pub(crate) use check::{Checked, check_secrets, host, name, require, within};
