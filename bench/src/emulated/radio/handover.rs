@@ -114,7 +114,6 @@ impl Connection {
             }
             (RadioTimer::Grant(_), Some(target)) if target.presence == Presence::Accessing => {
                 env.air.signal(target.channel, Message::Down(Down::Grant));
-                target.set_audible(env, true);
             }
             (RadioTimer::Retransmit(_), Some(context)) => context.retransmit(env),
             (RadioTimer::DeliveryStatus(_, flow), Some(context)) => context.report_if_overdue(env, flow),
@@ -137,8 +136,7 @@ impl Connection {
             Up::Listen => context.set_audible(env, true),
             Up::Access(since) => {
                 context.presence = Presence::Accessing;
-                // A standard BSS sends nothing blindly, before it has heard the MS.
-                context.set_audible(env, !env.setup.strict);
+                context.set_audible(env, true);
                 if !env.draws(env.setup.faults.no_grant) {
                     let at = since + env.setup.radio.access(context.site.kind());
                     env.alarms.set(at, channel.ue, Alarm::Radio(RadioTimer::Grant(channel.attempt)));

@@ -53,6 +53,8 @@ pub struct Source {
     to: Option<Forwarding>,
     /// The first packet that this node's radio was not given, and its GTP-U SN.
     first: (Number, Option<GtpSn>),
+    /// The count of the first frame since forwarding began.
+    first_frame: Number,
     fresh_input: u32,
     resume: Option<Number>,
     /// Stored packets that the target has yet to get, in order.
@@ -75,6 +77,7 @@ impl Source {
             resets: plan.strategy().start == Start::Reset,
             to: None,
             first: (Number(0), None),
+            first_frame: Number(0),
             fresh_input: 0,
             resume: None,
             unforwarded: Queue::default(),
@@ -97,7 +100,7 @@ impl Source {
     }
 
     fn duplicate(&self) -> Duplicate<'_> {
-        self.to.as_ref().map(|to| (self.strategy.carries, to))
+        self.to.as_ref().map(|to| (self.strategy.carries, to, self.first_frame))
     }
 
     /// Takes a packet from the gateway.
@@ -208,7 +211,7 @@ impl Source {
         if self.stage != Stage::Prepared {
             return;
         }
-        (self.stage, self.to) = (Stage::Forwarding, Some(to));
+        (self.stage, self.to, self.first_frame) = (Stage::Forwarding, Some(to), leg.link.position());
         if leg.end_early_marker() {
             self.marker = Marker::Due;
         }

@@ -10,7 +10,6 @@ use crate::buffer::Queue;
 use crate::counters::DropReason;
 use crate::id::{PathId, Tunnel};
 use crate::leg::Leg;
-use crate::link::Cargo;
 use crate::link::Link;
 use crate::method::{Kind, Plan};
 use crate::number::Number;
@@ -51,8 +50,11 @@ pub struct Target {
     pub(super) answered: Option<Time>,
     pub(super) given_up: bool,
     pub(super) drained: Option<Time>,
-    /// Copies of what the source sent that wait for flow control, each with its count in `frames_end`.
+    /// Copies of what the source sent that wait for flow control or the mobile, each with its count in
+    /// `frames_end`.
     pub(super) copies: Queue,
+    /// The count of the first of all the copies.
+    pub(super) first_copy: Option<Number>,
     pub(super) up_next: Option<Number>,
 }
 
@@ -82,6 +84,7 @@ impl Target {
             unnumbered: Queue::default(),
             fresh: Queue::default(),
             copies: Queue::default(),
+            first_copy: None,
             up_next: None,
         })
     }
@@ -242,20 +245,6 @@ impl Target {
     pub(super) fn ask(&mut self, cx: &mut Context) {
         if !std::mem::replace(&mut self.asked, true) {
             cx.tell(News::Ask);
-        }
-    }
-
-    pub(super) fn send_copies(&mut self, leg: &mut Leg, cx: &mut Context) {
-        let cargo =
-            if self.strategy.carries == Carries::Positions { Cargo::Positioned } else { Cargo::Frame };
-        while let Some(len) = cx.store().front_len(&self.copies)
-            && cx.has_room()
-            && leg.link.permits(cx, len)
-            && let Some(entry) = cx.store().pop(&mut self.copies)
-        {
-            if let Some((packet, label)) = cx.unload(entry) {
-                self.take_copy(leg, cx, packet, cargo, label.number, label.frames_end.unwrap_or_default());
-            }
         }
     }
 

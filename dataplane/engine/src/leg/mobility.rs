@@ -30,7 +30,7 @@ pub enum Mobility {
 
 impl Leg {
     pub(crate) fn start(&mut self, now: Time) {
-        if self.link.as_llc().is_some_and(|llc| llc.goes_to_standby) {
+        if self.link.as_llc().is_some_and(|llc| llc.is_standard) {
             self.up.presence.start_timer(now);
         }
     }

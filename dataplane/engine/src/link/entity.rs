@@ -111,7 +111,11 @@ impl Link {
     /// The LLC count of the next frame.
     #[inline]
     pub(crate) fn position(&self) -> Number {
-        self.as_llc().map_or(Number::default(), |llc| llc.state().down)
+        match self {
+            Self::Llc(llc) => llc.state().down,
+            Self::Acknowledged(abm) => abm.position(),
+            _ => Number::default(),
+        }
     }
 
     /// Sends a packet that the link `accepts`.

@@ -1,6 +1,6 @@
 //! An acknowledged link, with a mobile that does not simply take what the node proposes.
 
-use baton_engine::{Abm, Arq, BearerSpec, Link, Retention, Step};
+use baton_engine::{Abm, Arq, BearerSpec, Link, News, Retention, Step};
 use baton_wire::llc::{Control, Header, Supervisory, Unnumbered, Xid};
 use baton_wire::sndcp;
 
@@ -9,7 +9,10 @@ use crate::rig::Node;
 use crate::rig::gprs::{Mobile, NSAPI, enclose, fcs};
 
 fn serve() -> (Mobile, Node) {
-    let (mobile, mut node) = (Mobile::at(0, 0), Node::new(Source));
+    serve_at(Mobile::at(0, 0), Node::new(Source))
+}
+
+fn serve_at(mobile: Mobile, mut node: Node) -> (Mobile, Node) {
     let spec = mobile.first_spec();
     let Link::Llc(llc) = spec.link else { panic!("not LLC") };
     let (link, retention) = (Link::Acknowledged(Abm::new(llc)), Retention::UntilAcknowledged);
@@ -28,6 +31,36 @@ fn establish(mobile: &Mobile, node: &mut Node, offer: Xid) -> Vec<u8> {
 fn supervise(mobile: &Mobile, node: &mut Node, nr: u16, function: Supervisory) {
     let control = Control::S { nr: nr.into(), ack_request: false, function };
     node.feed([mobile.gb(SourceRadio, Source, &enclose(control, true, &[]))]);
+}
+
+/// The IOV-I of the one SABM that the node has sent.
+fn offered(mobile: &Mobile, node: &mut Node) -> u32 {
+    let (function, _, information) = mobile.receive_unnumbered(node);
+    assert_eq!(function, Unnumbered::Sabm);
+    Xid::parse(&information).unwrap().iov_i.unwrap()
+}
+
+/// An I frame that holds a whole N-PDU, and has its number for N(S).
+fn send(mobile: &Mobile, node: &mut Node, iov_i: u32, count: u8, data: &[u8]) {
+    let (ns, function) = (u16::from(count).into(), Supervisory::Rr);
+    let control = Control::I { ns, nr: 0.into(), ack_request: false, function };
+    let mut frame = enclose(control, false, &[&[0x45, 0, count], data].concat());
+    mobile.cipher_at(iov_i + u32::from(count), &mut frame[4..]);
+    node.feed([mobile.gb(node.host.radio(), node.host, &frame)]);
+}
+
+/// How long the node waits after each try until it gives the link up, in tenths of a second.
+fn waits(node: &mut Node) -> Vec<u32> {
+    let mut waits = Vec::new();
+    while node.news != [News::LinkLost] {
+        node.sent.clear();
+        let has_tried = |_: &u32| {
+            node.wait(102);
+            !node.sent.is_empty()
+        };
+        waits.push((1..=100).find(has_tried).expect("it tries again"));
+    }
+    waits
 }
 
 /// The frames that the node has sent, such as "I0:500 I1:9? S?". A question mark is the A bit.
@@ -109,4 +142,64 @@ fn ciphering_starts_after_a_bitmap_that_ends_in_zeros() {
     mobile.cipher_at(iov_i, &mut frame[information.start..]);
     node.feed([mobile.gb(SourceRadio, Source, &frame)]);
     assert_eq!(node.delivered(), [b"data"]);
+}
+
+#[test]
+fn a_mobile_that_obeys_every_sabm_repeats_no_keystream_and_ends_on_the_latest() {
+    let (mobile, mut node) = serve();
+    node.downlink(mobile.id, None, b"x");
+    let mut tries = Vec::new();
+    for _ in 0..5 {
+        tries.push(offered(&mobile, &mut node));
+        node.wait(102);
+    }
+    let latest = offered(&mobile, &mut node);
+    assert!([&tries[..], &[latest]].concat().is_sorted_by(|one, next| one + Arq::WINDOW as u32 <= *next));
+    let answer = |iov_i| mobile.unnumbered(Source, Unnumbered::Ua, true, Xid { iov_i, ..Xid::default() });
+    for iov_i in tries {
+        node.feed([answer(Some(iov_i))]);
+        send(&mobile, &mut node, iov_i, 0, b"early");
+        node.wait(102);
+        assert_eq!(node.sent.len(), 0, "it waits for the answer to its latest try");
+    }
+    node.feed([answer(Some(latest))]);
+    assert_eq!(heard(&mobile, &mut node), "I0:4?");
+    send(&mobile, &mut node, latest, 0, b"again");
+    assert_eq!(node.delivered(), [b"again"]);
+}
+
+#[test]
+fn a_mobile_that_asks_to_start_its_link_again_is_not_given_the_same_iov() {
+    let sabm = |mobile: &Mobile| mobile.unnumbered(Source, Unnumbered::Sabm, false, Xid::default());
+    for is_heard in [true, false] {
+        let (mobile, mut node) =
+            serve_at(Mobile { is_standard: true, ..Mobile::at(0, 0) }, Node::new(Source));
+        let answer = establish(&mobile, &mut node, Xid::default());
+        node.wait(15_000);
+        assert_eq!(establish(&mobile, &mut node, Xid::default()), answer, "its UA may have been lost");
+        match is_heard {
+            true => send(&mobile, &mut node, Xid::parse(&answer).unwrap().iov_i.unwrap(), 0, b"data"),
+            false => node.wait(5_000),
+        }
+        node.feed([sabm(&mobile)]);
+        assert_eq!(mobile.receive_unnumbered(&mut node).0, Unnumbered::Dm);
+    }
+}
+
+#[test]
+fn tries_back_off_by_default_and_a_standard_mobile_has_t200_to_answer_each_sabm() {
+    let backing_off = [1, 2, 4, 8, 16].map(|wait| [wait; 6]).concat();
+    for (is_standard, is_established, expected) in
+        [(false, false, &backing_off[..]), (true, true, &backing_off), (true, false, &[50; 10])]
+    {
+        let (mobile, mut node) = serve_at(Mobile { is_standard, ..Mobile::at(0, 0) }, Node::patient(Source));
+        if is_established {
+            establish(&mobile, &mut node, Xid::default());
+        }
+        node.downlink(mobile.id, None, b"x");
+        assert_eq!(waits(&mut node), expected);
+    }
+    let (mobile, mut node) = serve();
+    node.downlink(mobile.id, None, b"x");
+    assert_eq!(waits(&mut node), [1; 30], "a T200 that is set stays as it is");
 }

@@ -23,8 +23,12 @@ fn packets(numbers: Range<u32>) -> Vec<Vec<u8>> {
 impl Move {
     /// Frame 511, N-PDU 4095 and GTP-U SN 65535 all pass during the move.
     fn new(method: Method) -> Self {
+        Self::of(Mobile::at(500, 4091), method)
+    }
+
+    fn of(mobile: Mobile, method: Method) -> Self {
         println!("{method}");
-        let (mobile, mut source) = (Mobile::at(500, 4091), Node::new(Host::Source));
+        let mut source = Node::new(Host::Source);
         let retention = if method.resends() { Retention::Budget(500) } else { Retention::None };
         source.step(mobile.id, Step::Install(BearerSpec { retention, ..mobile.first_spec() }, None));
         Self { source, target: Node::new(Host::Target), mobile, plan: Plan { method, ..Plan::default() } }
@@ -105,6 +109,24 @@ fn frames_are_identical_on_both_paths_and_the_target_continues_the_link() {
         it.send(Host::Target, 15..17);
         assert_eq!(it.mobile.receive(&mut it.target), packets(12..17));
         assert_eq!((it.source.drops(), it.target.drops()), (vec![], vec![]));
+    }
+}
+
+#[test]
+fn a_standard_bss_gets_no_more_frames_before_the_arrival_than_its_mobile_could_know_again() {
+    use Method::*;
+    for method in [FrameForwarding, FrameForwardingDirect, StateTransfer, XidReset] {
+        let mut it = Move::of(Mobile { is_standard: true, ..Mobile::at(500, 4091) }, method);
+        it.begin();
+        it.send(Host::Source, 0..40);
+        it.forward();
+        let first = it.mobile.frames(&mut it.source, Host::Source);
+        let mut second = it.mobile.frames(&mut it.source, Host::Target);
+        second.extend(it.mobile.frames(&mut it.target, Host::Target));
+        assert!((30..=32).contains(&second.len()), "{} frames", second.len());
+        it.target.step(it.mobile.id, Step::Arrived);
+        second.extend(it.mobile.frames(&mut it.target, Host::Target));
+        assert_eq!(second, first);
     }
 }
 

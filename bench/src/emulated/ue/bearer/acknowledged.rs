@@ -110,12 +110,14 @@ impl Bearer {
             }
             Control::S { nr, function, .. } => take_acknowledgement(abm, nr, &function),
             Control::U { function: function @ (Unnumbered::Sabm | Unnumbered::Ua), .. } => {
-                if abm.iov_i.is_none() {
-                    abm.iov_i = Xid::parse(&bytes[information]).ok().and_then(|xid| xid.iov_i);
-                    abm.deadline = None;
+                let iov_i = Xid::parse(&bytes[information]).ok().and_then(|xid| xid.iov_i);
+                if abm.iov_i != iov_i {
+                    // The node has acknowledged nothing, so the same frames go again from count 0.
+                    abm.transmitter.time_out();
+                    (abm.iov_i, abm.deadline) = (iov_i, None);
                 }
                 if function == Unnumbered::Sabm {
-                    self.send_xid(env, Unnumbered::Ua, true, Xid::default());
+                    self.send_xid(env, Unnumbered::Ua, true, Xid { iov_i, ..Xid::default() });
                 }
             }
             _ => self.hear_control(env, channel, &bytes),

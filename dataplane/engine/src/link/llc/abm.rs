@@ -1,18 +1,18 @@
 //! An LLC entity in acknowledged mode (TS 44.064 8.5, 8.6), which carries SN-DATA.
 //!
 //! An I frame is kept as it was built and sent again unchanged, stale N(R) and all: the FCS is
-//! ciphered, so a new header would put another plaintext under the same keystream. For the same
-//! reason a repeated SABM resets nothing.
+//! ciphered, so a new header would put another plaintext under the same keystream.
+
+use std::time::Duration;
 
 use baton_wire::Nu;
-use baton_wire::llc::{self, Control, Unnumbered, Xid};
+use baton_wire::llc::{self, Control, Unnumbered};
 use baton_wire::sndcp::{self, Data};
 
 use super::arq::Arq;
 use super::entity::{Llc, enclose, is_intact};
 use super::reassembly::join;
 use super::terms::Terms;
-use super::xid::answer;
 use crate::buffer::{Label, Packet, Queue};
 use crate::counters::DropReason;
 use crate::number::Number;
@@ -20,25 +20,40 @@ use crate::shared::{Context, News};
 use crate::time::Time;
 use crate::transport::{Hop, Outbound};
 
-/// N200.
+/// N200, and the same for tries that are each as patient as the standard's.
 const TRIES: u8 = 30;
+const PATIENT_TRIES: u8 = 10;
 
 /// The address and control fields of an I frame with no bitmap.
 const I_HEADER_LEN: u8 = 4;
 
+/// How far a link is established.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Mode {
+    Unestablished,
+    /// The mobile's SABM has been answered. Until then, another is a repeat of it.
+    Answered(Time),
+    /// The mobile has shown that it has the link.
+    Confirmed,
+}
+
 /// An LLC entity in acknowledged mode (TS 44.064 8.5, 8.6).
 #[derive(Debug)]
 pub struct Abm {
-    /// Its address, key and range of cipher inputs. IOV-I is the range's base.
+    /// Its address, key and range of cipher inputs.
     pub(crate) llc: Llc,
-    base: u32,
-    established: bool,
-    terms: Terms,
+    pub(super) base: u32,
+    /// The place of frame 0 in that range, so IOV-I is the base plus this. Earlier SABMs had the inputs before.
+    pub(super) origin: u32,
+    pub(super) mode: Mode,
+    /// A SABM has been sent, so the next needs an IOV-I of its own.
+    pub(super) has_offered: bool,
+    pub(super) terms: Terms,
     /// The most frames outstanding.
-    window: u32,
+    pub(super) window: u32,
     /// The mobile has said RNR, and takes no I frame until it says otherwise (8.6.4).
-    is_busy: bool,
-    arq: Arq,
+    pub(super) is_busy: bool,
+    pub(super) arq: Arq,
     /// Finished frames from V(A) on, not yet ciphered.
     frames: Queue,
     /// The information of frames received beyond V(R), and the segments of the N-PDU before it.
@@ -46,8 +61,8 @@ pub struct Abm {
     segments: Queue,
     npdu: Option<u8>,
     /// T200 or T201.
-    deadline: Time,
-    tries: u8,
+    pub(super) deadline: Time,
+    pub(super) tries: u8,
 }
 
 impl Abm {
@@ -64,7 +79,9 @@ impl Abm {
             is_busy: false,
             llc,
             base,
-            established: false,
+            origin: 0,
+            mode: Mode::Unestablished,
+            has_offered: false,
             arq,
             frames,
             ahead,
@@ -75,9 +92,18 @@ impl Abm {
         })
     }
 
+    /// The count of the next frame to be built.
+    pub(crate) fn position(&self) -> Number {
+        Number(self.llc.state().down.0.wrapping_sub(self.origin))
+    }
+
     /// Whether every frame so far is in the window, so that the next N-PDU may be taken.
     pub(crate) fn is_ready(&self) -> bool {
-        self.arq.v_s == self.llc.state().down && !self.llc.is_restarting()
+        self.arq.v_s == self.position() && !self.llc.is_restarting()
+    }
+
+    pub(super) fn is_established(&self) -> bool {
+        self.mode != Mode::Unestablished
     }
 
     /// Whether any frame awaits its acknowledgement.
@@ -98,9 +124,10 @@ impl Abm {
                 rest.split_at(rest.len().min(usize::from(self.llc.state().frame_size) - sndcp.header_len()));
             rest = later;
             let Some(mut frame) = cx.copy(data) else { continue };
-            let (count, (nr, _)) = (self.llc.state().down, self.arq.acknowledgement());
+            let (count, (nr, _)) = (self.position(), self.arq.acknowledgement());
             // Every windowful must ask, and before the link is established the window is not known.
-            let ack_request = rest.is_empty() || !self.established || (count + 1).0 % self.window.min(8) == 0;
+            let ack_request =
+                rest.is_empty() || !self.is_established() || (count + 1).0 % self.window.min(8) == 0;
             let control =
                 Control::I { ns: Nu::of_count(count.0), nr, ack_request, function: llc::Supervisory::Rr };
             let header = llc::Header { sapi: self.llc.address.sapi, cr: true, duplicate: false, control };
@@ -122,7 +149,7 @@ impl Abm {
 
     /// Sends the frames that the window allows or that were lost, and keeps the timer running for them.
     fn transmit(&mut self, cx: &mut Context, hop: Hop) {
-        let mut rest = if self.established && !self.is_busy {
+        let mut rest = if self.is_established() && !self.is_busy {
             std::mem::take(&mut self.frames)
         } else {
             Queue::default()
@@ -133,7 +160,7 @@ impl Abm {
                 && self.arq.sends(count)
                 && let Some(packet) = cx.load(&entry)
             {
-                let ciphering = self.llc.ciphering(count, I_HEADER_LEN);
+                let ciphering = self.llc.ciphering(count + self.origin, I_HEADER_LEN);
                 cx.push(Outbound { packet, ciphering, to: self.llc.envelope(hop), twin: None });
             }
             cx.store().push(&mut self.frames, entry);
@@ -141,20 +168,23 @@ impl Abm {
         if self.frames.is_empty() {
             self.deadline = Time::NEVER;
         } else if self.deadline == Time::NEVER {
-            if !self.established {
-                self.send_mode(cx, hop, Unnumbered::Sabm, Arq::offer());
+            if !self.is_established() {
+                self.offer_mode(cx, hop);
             }
-            // Unless the config sets T200, the tries slow down, and last about as long as the standard's.
-            let (first, longest) = (cx.shared.timers.t200, cx.shared.resets.t200);
-            self.deadline = cx.now + (first * (1 << (self.tries.min(TRIES) / 6))).min(longest.max(first));
+            self.deadline = cx.now + self.wait(cx);
         }
         cx.wake_at(self.deadline);
     }
 
-    /// SABM or UA, either of which gives the mobile IOV-I.
-    fn send_mode(&self, cx: &mut Context, hop: Hop, function: Unnumbered, xid: Xid) {
-        let xid = Xid { iov_i: Some(self.base), ..xid };
-        self.llc.send_xid(cx, hop, function, function == Unnumbered::Sabm, xid);
+    /// A standard mobile does not say which SABM it answers, so it gets no second one while it may yet.
+    fn is_patient(&self) -> bool {
+        !self.is_established() && self.llc.is_standard
+    }
+
+    /// Unless the config sets T200, the tries slow down, and last about as long as the standard's.
+    pub(super) fn wait(&self, cx: &Context) -> Duration {
+        let (first, longest) = (cx.shared.timers.t200, cx.shared.resets.t200.max(cx.shared.timers.t200));
+        if self.is_patient() { longest } else { (first * (1 << (self.tries.min(TRIES) / 6))).min(longest) }
     }
 
     fn acknowledge(&self, cx: &mut Context, hop: Hop) {
@@ -167,60 +197,6 @@ impl Abm {
             let (nr, function) = self.arq.acknowledgement();
             self.llc.send_control(cx, hop, ack_request, Control::S { nr, ack_request, function }, &[]);
         }
-    }
-
-    fn establish(&mut self, cx: &mut Context) {
-        if !std::mem::replace(&mut self.established, true) {
-            (self.deadline, self.tries) = (Time::NEVER, 0);
-            cx.wake_at(cx.now);
-        }
-    }
-
-    /// Takes SABM or UA.
-    fn take_mode(
-        &mut self,
-        cx: &mut Context,
-        hop: Hop,
-        function: Unnumbered,
-        information: &[u8],
-    ) -> Result<(), DropReason> {
-        let xid = Xid::parse(information).map_err(|_| DropReason::MalformedLink)?;
-        if function == Unnumbered::Sabm {
-            let mut room = [0; 255];
-            let answer = answer(&xid, &mut room)?;
-            self.terms = self.terms.with(&answer);
-            self.llc.set_frame_size(answer.n201_u.unwrap_or(self.llc.state().frame_size));
-            self.send_mode(cx, hop, Unnumbered::Ua, answer);
-        } else {
-            self.terms = Terms::WIDEST.with(&xid);
-        }
-        self.establish(cx);
-        self.keep_terms();
-        Ok(())
-    }
-
-    /// Takes any other U frame, as a link in unacknowledged mode does. An XID command may change the terms.
-    fn take_unnumbered(
-        &mut self,
-        cx: &mut Context,
-        hop: Hop,
-        frame: Packet,
-        terms: Option<Terms>,
-        may_negotiate: bool,
-    ) {
-        // SN-DATA keeps its numbers through a reset.
-        self.llc.receive(cx, hop, frame, may_negotiate);
-        if let Some(terms) = terms.filter(|_| may_negotiate && !self.llc.is_restarting()) {
-            self.terms = terms;
-            if self.established {
-                self.keep_terms();
-            }
-        }
-    }
-
-    fn keep_terms(&mut self) {
-        self.window = self.terms.window();
-        self.llc.set_frame_size(self.llc.state().frame_size.min(self.terms.n201_i));
     }
 
     fn take_acknowledgement(&mut self, cx: &mut Context, nr: Nu, function: &llc::Supervisory) {
@@ -243,7 +219,7 @@ impl Abm {
         };
         match header.control {
             Control::I { ns, .. } => {
-                return match self.arq.expects(ns) {
+                return match self.arq.expects(ns).map(|count| count + self.origin) {
                     Some(count) => {
                         cx.decipher(frame, self.llc.ciphering(count, information.start as u8), count)
                     }
@@ -256,6 +232,9 @@ impl Abm {
             Control::Ui { .. } => return cx.discard(frame, DropReason::Unsupported),
             _ if !is_intact(cx, &header, &frame) => return cx.discard(frame, DropReason::BadFcs),
             Control::S { nr, ack_request, function } => {
+                if self.is_established() {
+                    self.establish(cx, Mode::Confirmed);
+                }
                 self.take_acknowledgement(cx, nr, &function);
                 if ack_request {
                     self.acknowledge(cx, hop);
@@ -267,11 +246,8 @@ impl Abm {
                 }
             }
             Control::U { function, .. } => {
-                let offer = Xid::parse(&frame[information])
-                    .ok()
-                    .filter(|_| function == Unnumbered::Xid && !header.cr);
-                let terms =
-                    offer.and_then(|offer| Some(self.terms.with(&answer(&offer, &mut [0; 255]).ok()?)));
+                let is_offer = function == Unnumbered::Xid && !header.cr;
+                let terms = self.answered(&frame[information]).filter(|_| is_offer);
                 return self.take_unnumbered(cx, hop, frame, terms, may_negotiate);
             }
         }
@@ -279,19 +255,24 @@ impl Abm {
     }
 
     /// Takes an I frame back from the cipher. Then `next_npdu` gives what it completes.
-    pub(crate) fn deciphered(&mut self, cx: &mut Context, mut frame: Packet, count: Number) -> bool {
-        let parsed = llc::Header::parse(&frame).ok().filter(|(header, _)| is_intact(cx, header, &frame));
+    pub(crate) fn deciphered(&mut self, cx: &mut Context, mut frame: Packet, input: Number) -> bool {
+        let is_current = !input.precedes(Number(self.origin));
+        let parsed =
+            llc::Header::parse(&frame).ok().filter(|(header, _)| is_current && is_intact(cx, header, &frame));
         let Some((llc::Header { control: Control::I { nr, ack_request, function, .. }, .. }, information)) =
             parsed
         else {
-            cx.discard(frame, DropReason::BadFcs);
+            // One that was sent under an earlier SABM comes again under the latest.
+            let is_early = self.origin > 0 && !self.is_established();
+            cx.discard(frame, if is_early { DropReason::Deferred } else { DropReason::BadFcs });
             return false;
         };
-        if !self.established {
+        let count = Number(input.0.wrapping_sub(self.origin));
+        if !self.is_established() {
             // Its UA was lost.
             self.terms = Terms::WIDEST;
         }
-        self.establish(cx);
+        self.establish(cx, Mode::Confirmed);
         self.take_acknowledgement(cx, nr, &function);
         frame.narrow(information.start, information.len());
         // A frame that finds no room is not acknowledged, so it comes again.
@@ -301,8 +282,8 @@ impl Abm {
         {
             cx.store().insert(&mut self.ahead, entry);
             self.arq.receive(count);
-            self.llc.count_received(count);
-            self.llc.follow_uplink(cx, count);
+            self.llc.count_received(input);
+            self.llc.follow_uplink(cx, input);
         }
         ack_request || count != self.arq.v_r
     }
@@ -355,12 +336,7 @@ impl Abm {
     /// Runs the timer and sends what it can. A link that is not `open` waits, however long.
     pub(crate) fn advance(&mut self, cx: &mut Context, hop: Hop, open: bool) {
         self.llc.advance(cx, hop);
-        if self.llc.state().base != self.base {
-            self.release(cx);
-            (self.base, self.established, self.arq) = (self.llc.state().base, false, Arq::default());
-            (self.terms, self.window) = (Terms::initial(self.llc.address.sapi), Terms::WIDEST.window());
-            self.is_busy = false;
-        }
+        self.follow_restart(cx);
         let is_blocked = cx.shared.flow.is_blocked(self.llc.address.bvci);
         if is_blocked && !self.frames.is_empty() {
             cx.wake_at(cx.now + cx.shared.timers.t200);
@@ -370,7 +346,7 @@ impl Abm {
             return;
         } else if cx.is_due(self.deadline) {
             self.tries = self.tries.saturating_add(1);
-            if self.tries == TRIES {
+            if self.tries == if self.is_patient() { PATIENT_TRIES } else { TRIES } {
                 cx.tell(News::LinkLost);
             }
             if self.is_busy {

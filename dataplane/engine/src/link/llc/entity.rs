@@ -36,8 +36,8 @@ pub struct Llc {
     pub(crate) address: LlcAddress,
     pub(super) nsapi: Nsapi,
     pub(crate) imsi: ImsiValue,
-    /// The mobile keeps a READY timer.
-    pub(crate) goes_to_standby: bool,
+    /// The mobile knows only the standards, and keeps a READY timer.
+    pub(crate) is_standard: bool,
     pub(super) algorithm: Algorithm,
     key: Key,
     pub(super) protected: bool,
@@ -85,7 +85,7 @@ impl Llc {
             address,
             nsapi,
             imsi: ImsiValue::NONE,
-            goes_to_standby: false,
+            is_standard: false,
             algorithm,
             key,
             protected,
@@ -101,11 +101,11 @@ impl Llc {
         link
     }
 
-    /// Names the subscriber in each DL-UNITDATA. One that `goes_to_standby` is sent nothing once it has
+    /// Names the subscriber in each DL-UNITDATA. One that `is_standard` is sent nothing once it has
     /// been silent for as long as the READY timer, until it has been paged.
     #[doc(hidden)]
-    pub fn for_subscriber(mut self, imsi: Imsi, goes_to_standby: bool) -> Self {
-        (self.imsi, self.goes_to_standby) = (imsi.into(), goes_to_standby);
+    pub fn for_subscriber(mut self, imsi: Imsi, is_standard: bool) -> Self {
+        (self.imsi, self.is_standard) = (imsi.into(), is_standard);
         self
     }
 
@@ -125,6 +125,13 @@ impl Llc {
     /// Uses up one downlink input.
     pub(super) fn count_frame(&mut self) {
         self.state.down += 1;
+    }
+
+    /// Leaves so many downlink inputs unused. False if the link has not that many.
+    pub(super) fn skip(&mut self, inputs: u32) -> bool {
+        let has_room = self.state.down.0.saturating_add(2 * inputs) <= self.limit;
+        self.state.down += if has_room { inputs } else { 0 };
+        has_room
     }
 
     /// Notes that the mobile has used this uplink input.

@@ -4,6 +4,7 @@ mod abm;
 mod arq;
 mod control;
 mod entity;
+mod establishment;
 mod lease;
 mod reassembly;
 mod receive;

@@ -5,7 +5,7 @@ use baton_engine::*;
 use baton_wire::bssgp::{DlUnitdata, UlUnitdata};
 use baton_wire::llc::{self, Control, Unnumbered};
 use baton_wire::sndcp::{self, Unitdata};
-use baton_wire::{Bvci, CellId, NpduNumber, Nsapi, Nu, Sapi, Tlli, ns};
+use baton_wire::{Bvci, CellId, Imsi, NpduNumber, Nsapi, Nu, Sapi, Tlli, ns};
 
 use super::{Frame, Host, Node, bearer, cipher, open_udp, spec, udp};
 
@@ -18,6 +18,8 @@ pub(crate) struct Mobile {
     pub id: BearerId,
     pub algorithm: Algorithm,
     pub protected: bool,
+    /// It is in cells that are `standard_only`.
+    pub is_standard: bool,
     pub iov_ui: u32,
     /// The count of the next downlink frame, and the number of the next N-PDU.
     pub frame: u32,
@@ -27,7 +29,8 @@ pub(crate) struct Mobile {
 impl Mobile {
     /// Both directions start at this frame count and N-PDU number.
     pub(crate) fn at(frame: u32, npdu: u32) -> Self {
-        Self { id: bearer(2), algorithm: Algorithm::Gea3, protected: true, iov_ui: IOV_UI, frame, npdu }
+        let (id, algorithm) = (bearer(2), Algorithm::Gea3);
+        Self { id, algorithm, protected: true, is_standard: false, iov_ui: IOV_UI, frame, npdu }
     }
 
     fn key(&self) -> Key {
@@ -44,6 +47,7 @@ impl Mobile {
 
     pub(crate) fn spec(&self, node: Host, state: LlcState) -> BearerSpec {
         let link = Llc::new(self.address(node), NSAPI, self.algorithm, self.key(), self.protected, state);
+        let link = if self.is_standard { link.for_subscriber(Imsi::from_number(1), true) } else { link };
         BearerSpec { down_next: Number(self.npdu), up_next: Number(self.npdu), ..spec(node, Link::Llc(link)) }
     }
 

@@ -110,12 +110,21 @@ impl Node {
     }
 
     pub(crate) fn with(host: Host, settings: Settings) -> Self {
+        Self::around(host, Engine::new(settings).unwrap())
+    }
+
+    /// As when no config sets T200.
+    pub(crate) fn patient(host: Host) -> Self {
+        Self::around(host, Engine::new(settings()).unwrap().with_reset_timer(None))
+    }
+
+    fn around(host: Host, engine: Engine) -> Self {
         let pool = POOLS.lock().unwrap().pop().unwrap_or_else(|| {
             let mut pool = Pool::with_capacity(BUFFERS);
             vec![0; BUFFERS * 4096].leak().chunks_mut(4096).for_each(|room| pool.give_room(room));
             pool
         });
-        let (engine, now) = (Engine::new(settings).unwrap(), Time(0));
+        let now = Time(0);
         let mut node =
             Self { host, news: vec![], referred: 0, sent: vec![], engine, pool, now, installed: vec![] };
         use Host::*;
