@@ -1,8 +1,8 @@
 //! A UE in one cell, and how its bearers are described to a worker.
 
 use baton_engine::{
-    Abm, Attempt, BearerId, BearerSpec, Inlet, Kind, Link, Llc, LlcAddress, LlcState, Method, Number, Owner,
-    PathId, Pdcp, Retention, Time, Tunnel,
+    Abm, Attempt, BearerId, BearerSpec, DownlinkStatus, Inlet, Kind, Link, Llc, LlcAddress, LlcState, Method,
+    Number, Owner, PathId, Pdcp, Retention, Time, Tunnel,
 };
 use baton_wire::gtpc::Version;
 use baton_wire::{GtpSn, Imsi, Nsapi, Teid, Tlli};
@@ -212,6 +212,12 @@ impl Ue {
                     .for_subscriber(self.imsi, standard);
                 match profile.gprs_method {
                     Method::Acknowledged => (Link::Acknowledged(Abm::new(llc)), Retention::UntilAcknowledged),
+                    // The BSS gives back what it has not delivered.
+                    _ if profile.delay_budget_ms == 0
+                        && profile.downlink_status == DownlinkStatus::BssFrames =>
+                    {
+                        (Link::Llc(llc), Retention::None)
+                    }
                     _ => (Link::Llc(llc), retention),
                 }
             }

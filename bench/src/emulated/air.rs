@@ -17,6 +17,25 @@ pub(crate) struct Channel {
     pub attempt: Attempt,
 }
 
+/// Uplink State Flag: which of the mobiles on a timeslot may send in the next block (TS 44.060 5.2.3).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Usf(u8);
+
+impl Usf {
+    /// The eighth value leaves the block free.
+    const MOBILES: u8 = 7;
+
+    /// That of the nth mobile that a cell takes.
+    pub(crate) fn nth(nth: usize) -> Self {
+        Self((nth % usize::from(Self::MOBILES)) as u8)
+    }
+
+    /// Those of the other mobiles on its timeslot.
+    pub(crate) fn others(self) -> impl Iterator<Item = Self> {
+        (0..Self::MOBILES).map(Self).filter(move |&other| other != self)
+    }
+}
+
 /// A downlink PDU.
 pub(crate) struct Frame {
     pub flow: usize,
@@ -48,6 +67,8 @@ pub(crate) enum Carries {
 pub(crate) struct HandoverCommand {
     pub attempt: Attempt,
     pub target: Site,
+    /// The UE's own there, in a GSM cell that has room for it.
+    pub usf: Option<Usf>,
     pub told: Command,
     /// For each flow, the number after the last uplink packet that the radio has acknowledged.
     pub acknowledged: Vec<Option<Number>>,
@@ -56,8 +77,8 @@ pub(crate) struct HandoverCommand {
 pub(crate) enum Down {
     Pdu(Frame),
     Command(Box<HandoverCommand>),
-    /// The target cell grants the uplink.
-    Grant,
+    /// The target cell grants the uplink. A GSM cell names a USF, which all on the timeslot hear.
+    Grant(Option<Usf>),
     /// The target cell does not expect the UE, or no longer does.
     Reject,
     /// The network has packets for a UE that it has not heard from.

@@ -28,7 +28,7 @@ pub use cells::Scope;
 pub(crate) use cells::{Deployment, Site};
 pub(crate) use referee::{Keys, Tally};
 pub(crate) use setup::{Membership, RadioFaults, RadioModel, STANDARD_METHODS, Setup, Slowness};
-pub(crate) use subscription::{Attachment, Subscription};
+pub(crate) use subscription::{Attachment, Subscription, VOICE_DSCP};
 pub(crate) use tunnels::is_forwarded;
 pub(crate) use ue::is_intact;
 pub(crate) use world::{Load, World};

@@ -128,6 +128,8 @@ pub(crate) struct Setup {
     pub strict: bool,
     /// A cell's network, areas, identity and PCI cannot be told from its number.
     pub has_identities: bool,
+    /// The nodes move acknowledged links by state transfer.
+    pub transfers_links: bool,
     /// One way, between nodes and gateways.
     pub backhaul_delay: Duration,
     /// The grant timer that the nodes signal.
@@ -206,6 +208,7 @@ impl Setup {
             slowness: Slowness::default(),
             strict: false,
             has_identities: false,
+            transfers_links: false,
             backhaul_delay: Duration::ZERO,
             signalled_grant: None,
             generator_delay: Duration::ZERO,

@@ -15,6 +15,9 @@ use super::tunnels::{gateway_teid, radio_teid};
 const FIRST_IMSI: u64 = 1_010_000_000_000;
 const SAPIS: [u8; 4] = [3, 5, 9, 11];
 
+/// Expedited Forwarding, which marks a conversational bearer.
+pub(crate) const VOICE_DSCP: u8 = 46;
+
 /// The IMSIs and TLLIs of one shard of the emulator.
 const SHARD_NAMES: usize = 1 << 24;
 
@@ -37,6 +40,8 @@ pub(crate) struct Provision {
     pub radio_teid: Option<Teid>,
     pub profile: Profile,
     pub start: Start,
+    /// Its QoS: whether uplink is discarded, not buffered, while a handover pauses it.
+    pub discards_uplink: bool,
 }
 
 /// The tunnels that the first node has given a UE.
@@ -105,6 +110,8 @@ impl Subscription {
                     ..profile
                 },
                 start,
+                discards_uplink: setup.classes.is_empty() && profile.dscp == VOICE_DSCP
+                    || setup.discards_uplink(ue),
             }
         };
         let bearers: Vec<_> = setup.bearers_of(ue).enumerate().map(provision).collect();

@@ -23,6 +23,10 @@ define! {
         "Equipment" {
             /// The BSSs, mobiles and gateway use only standard messages, with real delays and identities
             strict: bool [num_args = 0..=1, require_equals = true, default_missing_value = "true"],
+            /// So many of each mobile's bearers carry voice, and discard their uplink during a handover
+            voice_bearers: usize [value_name = "N"],
+            /// The nodes move `acknowledged` links by state transfer, with no new SABM
+            transfer_acknowledged_links: bool [num_args = 0..=1, require_equals = true, default_missing_value = "true"],
         }
         "Machine" {
             /// Of the links, so that longer frames are fragmented [default: enough for every frame]
@@ -98,6 +102,11 @@ impl Written for Experiment {
             "duplicating",
             "cannot go with --roaming",
         )?;
+        within("voice-bearers", self.voice_bearers, 0..=self.bearers_per_mobile.unwrap_or(1) as usize)?;
+        let cause = "cannot go with --class, which has discard-uplink";
+        require(self.voice_bearers.is_none() || self.class.is_empty(), "voice-bearers", cause)?;
+        let is_ours = self.transfer_acknowledged_links != Some(true) || self.nodes.is_none();
+        require(is_ours, "transfer-acknowledged-links", "is a key of a deployed node's own config")?;
         self.check_classes(&self.class)?;
         let whole = self.in_classes().0;
         whole.check_mtu()?;

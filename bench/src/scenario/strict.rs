@@ -1,5 +1,6 @@
 //! `--strict`: a run among equipment that knows only the standards.
 
+use baton::mobile::Profile;
 use baton::policy::Technology;
 use baton::text::Span;
 use baton_engine::Method;
@@ -8,7 +9,7 @@ use super::amounts::Amounts;
 use super::experiment::Experiment;
 use super::misfit::{Misfit, require};
 use super::value::{FaultKind, List, Radio, Value};
-use crate::emulated::{STANDARD_METHODS, Setup, Slowness};
+use crate::emulated::{STANDARD_METHODS, Setup, Slowness, VOICE_DSCP};
 use crate::lab::Addresses;
 
 /// Three radio blocks each way, and a gap of six.
@@ -70,6 +71,19 @@ impl Experiment {
     pub(crate) fn network(&self, amounts: &Amounts, addresses: Addresses) -> Setup {
         let (setup, strict) = (self.setup(amounts, addresses), self.is_strict());
         let slowness = if strict { Slowness::REAL } else { setup.slowness };
-        Setup { strict, has_identities: strict, slowness, ..setup }
+        let (profiles, transfers_links) =
+            (self.with_voice(&setup), self.transfer_acknowledged_links == Some(true));
+        Setup { strict, has_identities: strict, slowness, profiles, transfers_links, ..setup }
+    }
+
+    /// The profiles that bearers take in turn, with each mobile's first ones marked as voice.
+    fn with_voice(&self, Setup { profiles, bearers_per_mobile, .. }: &Setup) -> Vec<Profile> {
+        let Some(voices) = self.voice_bearers else { return profiles.clone() };
+        let turn = profiles.iter().cycle().take(profiles.len() * bearers_per_mobile).enumerate();
+        let marked = |(bearer, &profile): (usize, &Profile)| match bearer % bearers_per_mobile < voices {
+            true => Profile { dscp: VOICE_DSCP, ..profile },
+            false => profile,
+        };
+        turn.map(marked).collect()
     }
 }

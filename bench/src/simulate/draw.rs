@@ -11,7 +11,7 @@ use fastrand::Rng;
 use super::case::{Case, START};
 use super::dice::Dice;
 use super::hardship::Hardship;
-use crate::emulated::{RadioFaults, RadioModel, Scope, Setup};
+use crate::emulated::{RadioFaults, RadioModel, Scope, Setup, VOICE_DSCP};
 use crate::lab::{Addresses, Host};
 use crate::load::traffic::{Directions, Sizes};
 use crate::tap::{Impairment, Impairments};
@@ -76,7 +76,25 @@ impl Case {
         if case.setup.technologies == [Technology::Lte] && !case.is_flood && dice.one_in(10) {
             (case.setup.bearers, case.setup.bearers_per_mobile) = (MAX_UE_BEARERS, MAX_UE_BEARERS);
         }
+        case.vary_gprs(&mut Dice(Rng::with_seed(seed.rotate_left(32) ^ 0x6B)));
         case
+    }
+
+    /// Some bearers carry voice, some retain nothing, and some acknowledged links are transferred.
+    fn vary_gprs(&mut self, dice: &mut Dice) {
+        let setup = &mut self.setup;
+        if setup.technologies != [Technology::Gsm] {
+            return;
+        }
+        setup.transfers_links = dice.0.bool();
+        for profile in &mut setup.profiles {
+            if dice.one_in(8) {
+                profile.dscp = VOICE_DSCP;
+            }
+            if profile.gprs_method == Method::SequenceTracking && dice.one_in(4) {
+                (profile.downlink_status, profile.delay_budget_ms) = (DownlinkStatus::BssFrames, 0);
+            }
+        }
     }
 
     /// With two nodes that never stop, for a meddler that knows no other.

@@ -19,6 +19,9 @@ pub trait Meddler: Send {
     /// May change, remove or add to a burst that is reaching a node.
     fn intercept(&mut self, _node: usize, _burst: &mut Vec<Packet>, _pool: &mut Pool) {}
 
+    /// May change a frame that a node is sending.
+    fn emit(&mut self, _node: usize, _frame: &mut [u8]) {}
+
     /// The next request to make, and of which node.
     fn request(&mut self) -> Option<(usize, Request)> {
         None
@@ -63,6 +66,7 @@ impl Port for Intercepted<'_> {
     }
 
     fn send(&mut self, packets: &mut Vec<Packet>) {
+        packets.iter_mut().for_each(|frame| self.meddler.emit(self.node, frame));
         self.port.send(packets);
     }
 

@@ -4,6 +4,8 @@ mod case;
 mod dice;
 mod draw;
 mod gateway;
+#[cfg(test)]
+mod gprs_tests;
 mod hardship;
 mod host;
 mod in_flight;

@@ -96,6 +96,16 @@ fn uplink_that_a_mobile_discards_during_a_move_is_counted() {
 }
 
 #[test]
+fn voice_may_lose_its_paused_uplink_beside_a_transferred_link_that_may_not() {
+    let bench = Bench::new();
+    let mix = "--method frame-forwarding,acknowledged --bearers-per-mobile 2 --voice-bearers 1";
+    bench.expect(0, &format!("run --io memory {SMALL} --direction both {mix} --transfer-acknowledged-links"));
+    let report = bench.report();
+    assert!(report.lost > 0 && report.promise.lossless);
+    assert_eq!(report.drops["mobile_uplink_paused"], report.lost);
+}
+
+#[test]
 fn standard_equipment_loses_nothing_by_any_method_that_needs_no_more() {
     let mix = "frame-forwarding,frame-forwarding-direct,state-transfer,xid-reset";
     let report = lossless(&format!("--strict --method {mix} --direction both --size imix --frame-size 500"));

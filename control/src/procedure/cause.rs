@@ -100,6 +100,10 @@ pub(crate) enum Cause {
     Policy(#[from] Objection),
     #[error("peer {0} runs a version that takes at most 4 bearers of a mobile")]
     PeerTooOld(String),
+    #[error(
+        "peer {0} runs a version that cannot take an acknowledged link; unset transfer_acknowledged_links"
+    )]
+    PeerCannotTransfer(String),
 
     // At the source.
     #[error("too many moves were waiting for the target")]

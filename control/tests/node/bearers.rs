@@ -9,7 +9,7 @@ use baton_wire::{Nsapi, Teid, gtpc, gtpu};
 
 use crate::rig::*;
 
-fn eleven() -> MobileSpec {
+pub(crate) fn eleven() -> MobileSpec {
     let mut spec = spec(1, 11);
     spec.bearers = vec![spec.bearers[0]; 11];
     for (place, bearer) in (0..).zip(&mut spec.bearers) {

@@ -21,3 +21,4 @@ mod slow;
 mod standard_bss;
 mod state;
 mod steps;
+mod versions;

@@ -103,6 +103,15 @@ impl Strategy {
     pub fn duplicates(&self) -> bool {
         self.early != Early::Hold
     }
+
+    /// On an acknowledged link. Only the node that hears the acknowledgements can send on that, so one
+    /// that is continued is not duplicated.
+    pub(crate) fn on_acknowledged_link(self) -> Self {
+        match self.start {
+            Start::Continued => Self { carries: Carries::Numbers, early: Early::Hold, ..self },
+            _ => self,
+        }
+    }
 }
 
 impl Plan {

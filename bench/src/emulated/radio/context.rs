@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use baton::mobile::source_port;
 use baton::radio::{Message as Signalling, Signal};
-use baton_engine::{Attempt, Kind, Number};
+use baton_engine::{Attempt, DownlinkStatus, Kind, Number};
 use baton_wire::bssgp::UlUnitdata;
 use baton_wire::gtpu::{self, Extensions, Header, PdcpNumber};
-use baton_wire::{Teid, Tlli, ns};
+use baton_wire::{Teid, Tlli, llc, ns};
 
 use super::bssgp::Speaker;
 use super::delivery::{self, Delivery, Due};
-use crate::emulated::air::{Carries, Channel, Down, Frame, Message, Uplink};
+use crate::emulated::air::{Carries, Channel, Down, Frame, Message, Uplink, Usf};
 use crate::emulated::alarms::{Alarm, RadioTimer};
 use crate::emulated::cells::Site;
 use crate::emulated::env::Env;
@@ -27,12 +27,17 @@ const RETRANSMISSION: Duration = Duration::from_millis(30);
 /// The most frames that a radio holds for a UE that cannot hear it.
 const QUEUE: usize = 32_768;
 
+/// The most frames of one N-PDU that can precede another.
+const LEAD_IN: usize = 15;
+
 pub(super) struct Context {
     pub channel: Channel,
     /// Its part of the radio's TEIDs.
     pub slot: u8,
     pub site: Site,
     pub tlli: Tlli,
+    /// In a GSM cell.
+    pub usf: Option<Usf>,
     pub flows: Vec<Flow>,
     pub presence: Presence,
     audible: bool,
@@ -64,6 +69,8 @@ pub(super) struct Flow {
     /// Its uplink has N-PDU numbers in the tunnel's header.
     is_numbered: bool,
     delivery: Delivery,
+    /// The latest frames that crossed the air, under `bss-frames`.
+    lead_in: Option<VecDeque<Vec<u8>>>,
     /// The radio no longer takes uplink.
     pub up_stopped: bool,
     /// The number after the last uplink packet that the radio acknowledged.
@@ -84,13 +91,18 @@ impl Context {
             let profile = env.setup.profile_of(bearer);
             let is_numbered = site.kind() == Kind::Tunnel && profile.tracks_sequence(site.technology);
             let delivery = Delivery::new(profile.sn_bits);
-            Flow { node_teid, is_numbered, delivery, up_stopped: false, up_acknowledged: None }
+            let gives_back = site.kind() == Kind::Gprs
+                && profile.tracks_sequence(site.technology)
+                && profile.downlink_status == DownlinkStatus::BssFrames;
+            let lead_in = gives_back.then(VecDeque::new);
+            Flow { node_teid, is_numbered, delivery, lead_in, up_stopped: false, up_acknowledged: None }
         };
         let context = Self {
             channel,
             slot,
             site,
             tlli,
+            usf: (site.kind() == Kind::Gprs).then(|| Usf::nth(channel.ue + channel.attempt.0 as usize)),
             flows: env.setup.bearers_of(channel.ue).zip(teids).map(flow).collect(),
             presence: Presence::Expected,
             audible: false,
@@ -178,6 +190,16 @@ impl Context {
         deleted
     }
 
+    /// Returns deleted frames to the node under `bss-frames`. The BSS cannot see where an N-PDU begins, so
+    /// it starts with the last that it delivered.
+    pub(super) fn give_back(&mut self, env: &mut Env, flow: usize, deleted: &[Frame]) {
+        let Some(lead_in) = self.flows[flow].lead_in.as_mut().map(std::mem::take) else { return };
+        let mut data = deleted.iter().map(|frame| &frame.bytes).filter(|frame| llc::is_ui(frame)).peekable();
+        if data.peek().is_some() {
+            lead_in.iter().chain(data).for_each(|frame| self.send_llc(env, frame, None));
+        }
+    }
+
     /// Ends the context, with whatever the UE never heard.
     pub(super) fn release(self, env: &mut Env) {
         env.dropped("radio_queue_discarded", self.held.len() + self.faded_down.len());
@@ -185,8 +207,20 @@ impl Context {
 
     /// Notes that a PDU has crossed the air.
     pub(super) fn transmitted(&mut self, env: &mut Env, frame: &Frame) {
-        let delivery = &mut self.flows[frame.flow].delivery;
-        match delivery.sn_of(&frame.bytes).map(|sn| delivery.delivered(env.now, sn)) {
+        let Flow { delivery, lead_in, .. } = &mut self.flows[frame.flow];
+        if let Some(lead_in) = lead_in {
+            // Any other frame may begin a new link.
+            let kept = if llc::is_ui(&frame.bytes) { LEAD_IN } else { 0 };
+            lead_in.push_back(frame.bytes.clone());
+            lead_in.drain(..lead_in.len().saturating_sub(kept));
+        } else if self.site.kind() == Kind::Lte {
+            let due = delivery.sn_of(&frame.bytes).map(|sn| delivery.delivered(env.now, sn));
+            self.report_if_due(env, frame, due);
+        }
+    }
+
+    fn report_if_due(&mut self, env: &mut Env, frame: &Frame, due: Option<Due>) {
+        match due {
             Some(Due::Now) => self.report_delivery(env, frame.flow),
             Some(Due::Later) => {
                 self.alarm(
@@ -240,12 +274,7 @@ impl Context {
         }
         let Uplink { flow, bytes, ciphering, carries } = pdu;
         if self.site.kind() == Kind::Gprs {
-            let mut payload = env.net.buffer();
-            put(&mut payload, ns::UNITDATA_LEN, |room| ns::emit_unitdata(room, self.site.number.bvci()));
-            let header = UlUnitdata::new(self.tlli, self.site.identifier);
-            put(&mut payload, UlUnitdata::HEADER_LEN, |room| header.emit(room, bytes.len()));
-            payload.extend_from_slice(&bytes);
-            send_gb(env, self.site, payload, ciphering);
+            self.send_llc(env, &bytes, ciphering);
         } else {
             let pdcp_number = match carries {
                 Carries::Packet { number, .. } if self.flows[flow].is_numbered => {
@@ -256,6 +285,15 @@ impl Context {
             self.send_gtp(env, flow, Extensions { pdcp_number, ..Extensions::NONE }, &bytes, ciphering);
         }
         env.net.recycle(bytes);
+    }
+
+    fn send_llc(&self, env: &mut Env, frame: &[u8], ciphering: Option<Ciphering>) {
+        let mut payload = env.net.buffer();
+        put(&mut payload, ns::UNITDATA_LEN, |room| ns::emit_unitdata(room, self.site.number.bvci()));
+        let header = UlUnitdata::new(self.tlli, self.site.identifier);
+        put(&mut payload, UlUnitdata::HEADER_LEN, |room| header.emit(room, frame.len()));
+        payload.extend_from_slice(frame);
+        send_gb(env, self.site, payload, ciphering);
     }
 
     fn send_gtp(

@@ -8,7 +8,7 @@ use baton_engine::{Attempt, DownlinkStatus, Kind, Method, Time, UplinkStatus};
 use baton_wire::{Imsi, Teid, Tlli, llc};
 
 use super::context::{Context, Presence, send_signal};
-use crate::emulated::air::{Channel, Down, Frame, HandoverCommand, Message, Up};
+use crate::emulated::air::{Channel, Down, Frame, HandoverCommand, Message, Up, Usf};
 use crate::emulated::alarms::{Alarm, RadioTimer};
 use crate::emulated::cells::Site;
 use crate::emulated::env::Env;
@@ -113,7 +113,7 @@ impl Connection {
                 confirm(env, target);
             }
             (RadioTimer::Grant(_), Some(target)) if target.presence == Presence::Accessing => {
-                env.air.signal(target.channel, Message::Down(Down::Grant));
+                env.air.signal(target.channel, Message::Down(Down::Grant(target.usf)));
             }
             (RadioTimer::Retransmit(_), Some(context)) => context.retransmit(env),
             (RadioTimer::DeliveryStatus(_, flow), Some(context)) => context.report_if_overdue(env, flow),
@@ -137,6 +137,9 @@ impl Connection {
             Up::Access(since) => {
                 context.presence = Presence::Accessing;
                 context.set_audible(env, true);
+                for other in context.usf.into_iter().flat_map(Usf::others) {
+                    env.air.signal(channel, Message::Down(Down::Grant(Some(other))));
+                }
                 if !env.draws(env.setup.faults.no_grant) {
                     let at = since + env.setup.radio.access(context.site.kind());
                     env.alarms.set(at, channel.ue, Alarm::Radio(RadioTimer::Grant(channel.attempt)));
@@ -158,6 +161,7 @@ impl Connection {
                 context.flows.iter_mut().for_each(|flow| flow.up_stopped = false);
                 context.set_audible(env, true);
                 env.referee.step(channel.ue, Step::Cancel);
+                self.free_own_target(env, attempt);
                 self.cancel(env, attempt);
             }
         }
@@ -229,6 +233,16 @@ impl Connection {
         context.release(env);
     }
 
+    /// A BSS that has both cells needs no node to tell it that the UE will not come.
+    fn free_own_target(&mut self, env: &mut Env, attempt: Attempt) {
+        let source = self.contexts[0].site;
+        let is_own = |&place: &usize| place > 0 && self.contexts[place].site.radio == source.radio;
+        if let Some(place) = self.made_by(attempt).filter(is_own).filter(|_| source.kind() == Kind::Gprs) {
+            self.refused = self.refused.max(attempt);
+            self.remove(env, place);
+        }
+    }
+
     /// The target radio decides a race between a release and the UE's arrival.
     fn release(&mut self, env: &mut Env, place: Option<usize>, attempt: Attempt) -> Option<Signalling> {
         match place.map(|place| (place, &self.contexts[place])) {
@@ -265,10 +279,12 @@ impl Connection {
         }
         (self.attempt, self.target, self.stage) = (attempt, told.target, Stage::Commanded);
         env.referee.step(self.ue(), Step::RequiredAck);
+        let usf = self.made_by(attempt).and_then(|place| self.contexts[place].usf);
         let (source, mut reports) = (&mut self.contexts[0], Vec::new());
         let plans = told.flows.iter().map(|flow| flow.plan).enumerate();
         for (flow, plan) in plans.filter(|(_, plan)| plan.method.resends()) {
             let (deleted, tracks) = (source.stop(env, flow), plan.method == Method::SequenceTracking);
+            source.give_back(env, flow, &deleted);
             let frames = describe(&deleted, plan.downlink_status).filter(|_| tracks);
             reports.extend(frames.map(|frames| Signalling::Deleted { flow: flow as u8, frames }));
             source.flows[flow].up_stopped =
@@ -277,7 +293,7 @@ impl Connection {
         (source.fading, source.departure) = (false, Some((attempt, reports)));
         source.retransmit(env);
         let acknowledged = source.flows.iter().map(|flow| flow.up_acknowledged).collect();
-        let command = HandoverCommand { attempt, target, told: told.clone(), acknowledged };
+        let command = HandoverCommand { attempt, target, usf, told: told.clone(), acknowledged };
         env.transmit(source.channel, Message::Down(Down::Command(command.into())));
         source.set_audible(env, env.setup.radio.dual);
     }

@@ -6,5 +6,7 @@ mod delivery;
 mod handover;
 mod network;
 mod standard;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use network::Ran;

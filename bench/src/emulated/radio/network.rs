@@ -54,14 +54,17 @@ impl Ran {
     }
 
     pub(crate) fn hear(&mut self, env: &mut Env, channel: Channel, message: Up) {
-        self.connections[channel.ue].hear(env, channel, message);
+        match message {
+            Up::Failure(_) => self.change(channel.ue, |connection| connection.hear(env, channel, message)),
+            _ => self.connections[channel.ue].hear(env, channel, message),
+        }
     }
 
     /// A downlink PDU has crossed the air.
     pub(crate) fn transmitted(&mut self, env: &mut Env, channel: Channel, frame: &Frame) {
         let contexts = &mut self.connections[channel.ue].contexts;
         let context = contexts.iter_mut().find(|context| context.channel == channel);
-        if let Some(context) = context.filter(|context| context.site.kind() == Kind::Lte) {
+        if let Some(context) = context {
             context.transmitted(env, frame);
         }
     }

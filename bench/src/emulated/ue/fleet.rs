@@ -43,7 +43,7 @@ impl Ues {
             Down::Pdu(frame) => self.heard.extend(ue.bearers[frame.flow].hear(env, channel, frame)),
             Down::Command(command) => ue.obey(env, channel, *command),
             Down::Page => ue.bearers[0].answer_page(env),
-            Down::Grant => ue.take_grant(env, channel.attempt),
+            Down::Grant(usf) => ue.take_grant(env, channel.attempt, usf),
             Down::Reject => ue.turn_back(env, channel.attempt),
         }
     }

@@ -6,7 +6,7 @@ use baton_engine::{Attempt, Time};
 
 use super::bearer::{Bearer, Resumption, Target};
 use super::keys::RootKey;
-use crate::emulated::air::{Channel, HandoverCommand, Message, Up};
+use crate::emulated::air::{Channel, HandoverCommand, Message, Up, Usf};
 use crate::emulated::alarms::{Alarm, UeTimer};
 use crate::emulated::env::Env;
 use crate::emulated::referee::Step;
@@ -25,6 +25,7 @@ struct Handover {
     stage: Stage,
     commanded: Time,
     target: Target,
+    usf: Option<Usf>,
     /// By flow.
     resumptions: Vec<Resumption>,
 }
@@ -53,7 +54,7 @@ impl Ue {
     }
 
     pub(super) fn obey(&mut self, env: &mut Env, source: Channel, command: HandoverCommand) {
-        let HandoverCommand { attempt, target: site, told, acknowledged } = command;
+        let HandoverCommand { attempt, target: site, usf, told, acknowledged } = command;
         let (ue, is_rekeyed) = (source.ue, told.rekey);
         let key = if is_rekeyed { self.key.for_target(site.pci, site.earfcn) } else { self.key.clone() };
         let target = Target { channel: Channel { ue, attempt }, kind: site.kind(), key, is_rekeyed };
@@ -72,7 +73,7 @@ impl Ue {
         env.referee.step(ue, Step::Command);
         self.attempt = attempt;
         self.handover =
-            Some(Box::new(Handover { stage: Stage::Gap, commanded: env.now, target, resumptions }));
+            Some(Box::new(Handover { stage: Stage::Gap, commanded: env.now, target, usf, resumptions }));
     }
 
     pub(super) fn ring(&mut self, env: &mut Env, timer: UeTimer) {
@@ -100,8 +101,9 @@ impl Ue {
         env.referee.step(channel.ue, Step::Access);
     }
 
-    pub(super) fn take_grant(&mut self, env: &mut Env, attempt: Attempt) {
-        let is_awaited = self.at(attempt, &[Stage::Access]).is_some();
+    /// Another mobile's grant leaves the timer running.
+    pub(super) fn take_grant(&mut self, env: &mut Env, attempt: Attempt, usf: Option<Usf>) {
+        let is_awaited = self.at(attempt, &[Stage::Access]).is_some_and(|handover| handover.usf == usf);
         let Some(handover) = self.handover.take_if(|_| is_awaited) else { return };
         let Handover { target, resumptions, .. } = *handover;
         self.key = target.key;

@@ -48,6 +48,7 @@ pub(crate) fn node_config(setup: &Setup, node: usize) -> Config {
 /// The later keys for these shards' network: its cells' identities, if they have their own.
 pub(crate) fn added_keys(shards: &[Setup]) -> Added {
     let mut added = Added::default();
+    added.transfer_acknowledged_links = shards.iter().any(|it| it.transfers_links);
     for Site { number, identifier, pci, .. } in
         shards.iter().filter(|it| it.has_identities).flat_map(Setup::sites)
     {

@@ -108,11 +108,21 @@ impl Source {
             return Err(Cause::AcknowledgedOutsideGsm);
         }
         check_access(target.kind(), ue.bearers.iter().map(|bearer| bearer.profile))?;
-        if ue.bearers.len() > MAX_BEARERS && env.agreed(peer) == peer::Version::FIRST {
+        let is_old = env.agreed(peer) == peer::Version::FIRST;
+        if ue.bearers.len() > MAX_BEARERS && is_old {
             return Err(Cause::PeerTooOld(env.peer(peer).name.clone()));
         }
-        let plans =
-            ue.bearers.iter().map(|bearer| bearer.profile.plan(ue.access.technology(), target.technology));
+        let transfers = env.config.added.transfer_acknowledged_links;
+        if transfers && ue.kind() == Kind::Gprs && ue.bearers.iter().any(is_acknowledged) && is_old {
+            return Err(Cause::PeerCannotTransfer(env.peer(peer).name.clone()));
+        }
+        let plan = |bearer: &Bearer| match bearer.profile.plan(ue.access.technology(), target.technology) {
+            plan if transfers && plan.method == Method::Acknowledged => {
+                Plan { method: Method::StateTransfer, ..plan }
+            }
+            plan => plan,
+        };
+        let plans = ue.bearers.iter().map(plan);
         Ok(Box::new(Self {
             attempt: ue.attempt,
             peer: if driven { peer.by_token() } else { peer },

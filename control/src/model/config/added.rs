@@ -34,6 +34,8 @@ pub struct Added {
     /// The cells that have any such key.
     #[serde(rename = "cell", deserialize_with = "by_number")]
     pub cells: BTreeMap<CellNumber, CellKeys>,
+    /// An `acknowledged` bearer leaves by `state-transfer`, so that its link needs no new SABM.
+    pub transfer_acknowledged_links: bool,
     /// The timers that the file names.
     pub timers: GivenTimers,
     /// How the NIC is used.

@@ -105,6 +105,8 @@ pub(crate) struct Rig {
     pub log: Vec<(Time, Frame)>,
     /// Frames for which this is true are lost.
     pub cut: Box<dyn FnMut(&Frame) -> bool>,
+    /// May change a frame on its way.
+    pub alter: Box<dyn FnMut(&mut Frame)>,
     /// How much longer than a tick each frame takes.
     pub delay: Delay,
     delayed: Vec<(Time, Frame)>,
@@ -131,6 +133,7 @@ impl Rig {
             radios: Radios::default(),
             log: Vec::new(),
             cut: Box::new(|_| false),
+            alter: Box::new(|_| ()),
             delay: Box::new(|_, _| Duration::ZERO),
             delayed: Vec::new(),
             paused: None,
@@ -172,6 +175,7 @@ impl Rig {
         self.now = self.now + TICK;
         let mut sent = Vec::new();
         let now = self.now;
+        self.in_flight.iter_mut().for_each(&mut self.alter);
         self.delayed.extend(self.in_flight.drain(..).map(|frame| (now + (self.delay)(now, &frame), frame)));
         for (_, frame) in self.delayed.extract_if(.., |(due, _)| *due <= now).collect::<Vec<_>>() {
             let node = (0..3).find(|&node| address(node) == frame.to.ip());

@@ -189,8 +189,12 @@ impl Bearer {
     #[inline]
     pub(crate) fn take_uplink(&mut self, cx: &mut Context, mut pdu: Packet, tagged: Number) {
         pdu.stamp.set_phase(self.phase(Inlet::Radio));
-        if let Role::Target(target) = &mut self.role {
-            target.hear(cx);
+        match &mut self.role {
+            Role::Target(target) => target.hear(cx),
+            Role::Source(source) if source.is_returned(&pdu) => {
+                return source.take_returned(&mut self.leg, cx, pdu);
+            }
+            _ => {}
         }
         let may_negotiate = self.is_serving();
         if pdu.is_empty() { cx.consume(pdu) } else { self.leg.take_uplink(cx, pdu, tagged, may_negotiate) }

@@ -5,8 +5,8 @@ use baton_wire::{GtpSn, Nu};
 use crate::buffer::{Label, Packet, Queue};
 use crate::counters::DropReason;
 use crate::leg::{Duplicate, Forwarding, Gaps, Leg};
-use crate::link::Llc;
-use crate::method::{Plan, UplinkMethod};
+use crate::link::{Link, Llc, Returned};
+use crate::method::{DownlinkStatus, Plan, UplinkMethod};
 use crate::number::Number;
 use crate::shared::{Attempt, Context, LlcState, News, Snapshot};
 use crate::strategy::{Anchor, Carries, Early, Start, Strategy};
@@ -27,6 +27,8 @@ enum Stage {
     /// Waiting for the link to be steady.
     Preparing,
     Prepared,
+    /// Waiting until an acknowledged link can move.
+    Draining,
     Forwarding,
     /// Delivering the last uplink.
     Stopping,
@@ -59,6 +61,9 @@ pub struct Source {
     resume: Option<Number>,
     /// Stored packets that the target has yet to get, in order.
     unforwarded: Queue,
+    returned: Returned,
+    /// The first packet that is held, so that a frame of it is no news.
+    held_from: Number,
     marker: Marker,
     /// How often each marker is sent.
     marker_copies: u8,
@@ -81,6 +86,8 @@ impl Source {
             fresh_input: 0,
             resume: None,
             unforwarded: Queue::default(),
+            returned: Returned::default(),
+            held_from: Number(0),
             marker: Marker::Awaited,
             marker_copies: 1,
             queried: false,
@@ -95,6 +102,9 @@ impl Source {
     }
 
     pub(crate) fn begin(&mut self, leg: &mut Leg) {
+        if leg.link.abm().is_some() {
+            self.strategy = self.strategy.on_acknowledged_link();
+        }
         leg.down.frozen = true;
         leg.up.timed_from = Time::NEVER;
     }
@@ -208,10 +218,17 @@ impl Source {
     }
 
     pub(crate) fn start_forwarding(&mut self, leg: &mut Leg, cx: &mut Context, to: Forwarding) {
-        if self.stage != Stage::Prepared {
+        if self.stage == Stage::Prepared {
+            (self.stage, self.to) = (Stage::Draining, Some(to));
+            self.forward_once_drained(leg, cx);
+        }
+    }
+
+    fn forward_once_drained(&mut self, leg: &mut Leg, cx: &mut Context) {
+        if self.strategy.start == Start::Continued && leg.link.abm().is_some_and(|abm| !abm.drain()) {
             return;
         }
-        (self.stage, self.to, self.first_frame) = (Stage::Forwarding, Some(to), leg.link.position());
+        (self.stage, self.first_frame) = (Stage::Forwarding, leg.link.position());
         if leg.end_early_marker() {
             self.marker = Marker::Due;
         }
@@ -231,6 +248,30 @@ impl Source {
         } else if let Some(unsent) = cx.store().front(&self.unforwarded) {
             self.first = (unsent.number, unsent.gtp_sn);
         }
+        self.held_from = cx.store().front(&self.unforwarded).map_or(leg.down.next, |oldest| oldest.number);
+    }
+
+    /// Whether this is a downlink frame that the BSS has deleted, and has been asked to give back.
+    #[inline]
+    pub(crate) fn is_returned(&self, frame: &[u8]) -> bool {
+        let is_asked = self.strategy.deletes_frames && self.plan.downlink_status == DownlinkStatus::BssFrames;
+        is_asked && self.stage >= Stage::Forwarding && Returned::is_one(frame)
+    }
+
+    /// What such frames make whole is forwarded as if it had been retained.
+    pub(crate) fn take_returned(&mut self, leg: &mut Leg, cx: &mut Context, frame: Packet) {
+        let Link::Llc(llc) = &leg.link else { return cx.discard(frame, DropReason::Unsupported) };
+        let Some((packet, npdu)) = self.returned.take(llc, cx, frame) else { return };
+        let number = Number(npdu.count_near(self.held_from.0));
+        self.resume.get_or_insert(number);
+        if !number.precedes(self.held_from) {
+            return cx.retire_packet(packet);
+        }
+        let label = Label { at: cx.now, number, ..Label::default() };
+        if let Some(entry) = cx.hold(packet, label, leg.down.held() + self.unforwarded.len()) {
+            cx.store().insert(&mut self.unforwarded, entry);
+            cx.wake_at(cx.now);
+        }
     }
 
     pub(crate) fn stop(&mut self, leg: &mut Leg, cx: &mut Context, undelivered: Option<Undelivered>) {
@@ -241,7 +282,7 @@ impl Source {
             self.stop_sending(leg, cx);
         }
         self.stage = Stage::Stopping;
-        self.resume = undelivered.map(|undelivered| {
+        let told = undelivered.map(|undelivered| {
             let end = leg.link.position();
             let deleted = match undelivered {
                 Undelivered::Frames(frames) => Number(end.0.wrapping_sub(frames)),
@@ -255,6 +296,7 @@ impl Source {
                 held.find(|label| label.frames_end.is_none_or(|frames_end| deleted.precedes(frames_end)));
             broken.map_or(leg.down.next, |label| label.number)
         });
+        self.resume = self.resume.into_iter().chain(told).min_by_key(|number| number.since(leg.down.next));
     }
 
     pub(crate) fn query(&mut self) {
@@ -287,7 +329,8 @@ impl Source {
     }
 
     pub(crate) fn resume(&mut self, leg: &mut Leg, cx: &mut Context) {
-        cx.store().append(&mut leg.down.pending, std::mem::take(&mut self.unforwarded));
+        self.release(leg, cx);
+        leg.link.abm().into_iter().for_each(|abm| abm.stay());
         (leg.down.open, leg.down.frozen, leg.up.open, leg.up.timed_from) = (true, false, true, cx.now);
         leg.end_early_marker();
         let commanded = self.stage >= Stage::Forwarding;
@@ -308,14 +351,17 @@ impl Source {
     }
 
     pub(crate) fn release(&mut self, leg: &mut Leg, cx: &mut Context) {
-        cx.store().append(&mut leg.down.pending, std::mem::take(&mut self.unforwarded));
+        self.returned.release(cx);
+        while let Some(entry) = cx.store().pop(&mut self.unforwarded) {
+            cx.store().insert(&mut leg.down.pending, entry);
+        }
     }
 
     fn snapshot(&self, leg: &Leg, cx: &Context) -> Snapshot {
         let (down_next, gtp_sn) = if leg.down.open { (leg.down.next, leg.down.gtp_next) } else { self.first };
         let uplink = self.strategy.uplink.filter(|_| !leg.down.open);
         let own_sequence = self.strategy.carries == Carries::OwnSequence && !leg.down.open;
-        Snapshot {
+        let snapshot = Snapshot {
             method: self.plan.method,
             down_next,
             down_gtp_sn: gtp_sn.filter(|_| !own_sequence).map(GtpSn::get),
@@ -326,7 +372,8 @@ impl Source {
             up_gtp_sn: leg.up.gtp_sn.map(GtpSn::get),
             llc: leg.link.as_llc().map(Llc::state),
             fresh_input: self.fresh_input,
-        }
+        };
+        if let Link::Acknowledged(abm) = &leg.link { abm.describe(snapshot) } else { snapshot }
     }
 
     /// Does all that can be done now.
@@ -334,6 +381,7 @@ impl Source {
         leg.flush(cx, self.duplicate());
         match self.stage {
             Stage::Preparing => self.prepare(leg, cx),
+            Stage::Draining => self.forward_once_drained(leg, cx),
             Stage::Stopping => self.hand_over_uplink(leg, cx),
             _ => {}
         }
@@ -401,7 +449,7 @@ impl Source {
                 self.forward(leg, cx, packet, label);
             }
             if self.keeps_copies() {
-                cx.store().push(&mut leg.down.pending, entry)
+                cx.store().insert(&mut leg.down.pending, entry)
             } else {
                 cx.retire_entry(entry)
             }

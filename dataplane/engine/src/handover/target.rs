@@ -21,6 +21,9 @@ use crate::transport::Tag;
 /// With no word from a source that kept sending, fresh packets start this far beyond all that is known.
 const UNKNOWN_LEAD: u32 = 1024;
 
+/// The air may have lost every one of fewer frames than this.
+const SURELY_HEARD: u32 = 16;
+
 /// The target's side of one move of one bearer. What a forwarded packet needs comes first, in two cache lines.
 #[derive(Debug)]
 #[repr(C, align(64))]
@@ -108,6 +111,9 @@ impl Target {
     }
 
     pub(crate) fn begin(&mut self, leg: &mut Leg) {
+        if leg.link.abm().is_some() {
+            self.strategy = self.strategy.on_acknowledged_link();
+        }
         self.numbering.restart(leg.down.next);
         (leg.down.open, leg.up.open) = (self.may_send(), false);
         if self.strategy.anchor == Anchor::Preparation {
@@ -143,13 +149,21 @@ impl Target {
 
     pub(crate) fn arrive(&mut self, leg: &mut Leg, cx: &mut Context) {
         self.arrived.get_or_insert(cx.now);
+        let hop = leg.radio;
         if let Some(llc) = leg.link.llc().filter(|_| !self.continues_link()) {
             llc.lift_limit();
+            // A mobile that resets at the flag sends nothing until it has heard one.
+            if llc.state().down.0 < SURELY_HEARD {
+                llc.show_flag(cx, hop);
+            }
         }
     }
 
     pub(crate) fn take_report(&mut self, leg: &mut Leg, cx: &mut Context, report: Report) {
         self.report = Some(report);
+        if let Some(llc) = leg.link.as_llc().filter(|llc| llc.state().down.0 >= SURELY_HEARD) {
+            llc.show_flag(cx, leg.radio);
+        }
         self.purge(leg, cx);
     }
 
@@ -185,8 +199,12 @@ impl Target {
                 Anchor::Anew => self.numbering.anchor(self.numbering.next(), first_sn),
                 Anchor::Preparation | Anchor::Status => self.numbering.anchor(status.down_next, first_sn),
             }
-            if let (Some(llc), Some(state), true) = (leg.link.llc(), status.llc, self.continues_link()) {
-                llc.adopt(state);
+            match (&mut leg.link, status.llc.filter(|_| self.continues_link())) {
+                (Link::Llc(llc), Some(state)) => llc.adopt(state),
+                (Link::Acknowledged(abm), Some(state)) => {
+                    self.status = Some((cx.now, abm.take_over(state, status)))
+                }
+                _ => {}
             }
             self.purge(leg, cx);
         }
@@ -228,7 +246,7 @@ impl Target {
         }
         // The source may have delivered anything that the mobile sent to it.
         self.up_next = self.up_next.or(self.report.map(|report| report.up_end));
-        if self.up_next.is_none() && self.strategy.resends {
+        if self.up_next.is_none() && (self.strategy.resends || leg.link.abm().is_some()) {
             return cx.tell(News::LinkLost);
         }
         self.up_next.get_or_insert(leg.up.next);

@@ -98,7 +98,7 @@ impl Leg {
         match &mut self.link {
             Link::Llc(llc) => llc.advance(cx, self.radio),
             Link::Acknowledged(abm) => {
-                let is_heard = !abm.has_frames() || self.up.presence.is_listening(cx);
+                let is_heard = !abm.awaits_mobile() || self.up.presence.is_listening(cx);
                 abm.advance(cx, self.radio, self.down.open && is_heard);
                 let oldest = abm.acknowledged();
                 let is_acknowledged =

@@ -88,6 +88,10 @@ impl Link {
         }
     }
 
+    pub(crate) fn abm(&mut self) -> Option<&mut Abm> {
+        if let Self::Acknowledged(abm) = self { Some(abm) } else { None }
+    }
+
     #[inline]
     pub(crate) fn as_llc(&self) -> Option<&Llc> {
         match self {

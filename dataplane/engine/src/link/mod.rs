@@ -8,6 +8,6 @@ mod pdcp;
 pub use cargo::Cargo;
 pub use entity::Link;
 pub use llc::{Abm, Arq, FRAME_SIZES, Llc, LlcAddress};
-pub(crate) use llc::{FrameTwin, UplinkNumbers};
+pub(crate) use llc::{FrameTwin, Returned, UplinkNumbers};
 pub(crate) use pdcp::EarlyMarker;
 pub use pdcp::Pdcp;

@@ -23,6 +23,7 @@ pub struct Snapshot {
     /// The first uplink packet not yet received. Absent when a marker carries it.
     pub up_next: Option<Number>,
     /// Bit n is set if `up_next + 1 + n` was received and forwarded. The clear bits below are the gaps.
+    /// An acknowledged link that is transferred has none, and gives N201-I, mD and kD here, in 16 bits each.
     pub up_beyond: u64,
     /// The GTP-U SN of the next uplink packet, if they are numbered.
     pub up_gtp_sn: Option<u16>,

@@ -1,10 +1,10 @@
 //! An acknowledged link, with a mobile that does not simply take what the node proposes.
 
-use baton_engine::{Abm, Arq, BearerSpec, Link, News, Retention, Step};
+use baton_engine::*;
 use baton_wire::llc::{Control, Header, Supervisory, Unnumbered, Xid};
 use baton_wire::sndcp;
 
-use crate::rig::Host::{Source, SourceRadio};
+use crate::rig::Host::{self, Source};
 use crate::rig::Node;
 use crate::rig::gprs::{Mobile, NSAPI, enclose, fcs};
 
@@ -13,11 +13,13 @@ fn serve() -> (Mobile, Node) {
 }
 
 fn serve_at(mobile: Mobile, mut node: Node) -> (Mobile, Node) {
-    let spec = mobile.first_spec();
-    let Link::Llc(llc) = spec.link else { panic!("not LLC") };
-    let (link, retention) = (Link::Acknowledged(Abm::new(llc)), Retention::UntilAcknowledged);
-    node.step(mobile.id, Step::Install(BearerSpec { link, retention, ..spec }, None));
+    node.step(mobile.id, Step::Install(acknowledged(mobile.first_spec()), None));
     (mobile, node)
+}
+
+fn acknowledged(spec: BearerSpec) -> BearerSpec {
+    let Link::Llc(llc) = spec.link else { panic!("not LLC") };
+    BearerSpec { link: Link::Acknowledged(Abm::new(llc)), retention: Retention::UntilAcknowledged, ..spec }
 }
 
 /// The mobile sends SABM, and gets the information of UA.
@@ -30,7 +32,7 @@ fn establish(mobile: &Mobile, node: &mut Node, offer: Xid) -> Vec<u8> {
 
 fn supervise(mobile: &Mobile, node: &mut Node, nr: u16, function: Supervisory) {
     let control = Control::S { nr: nr.into(), ack_request: false, function };
-    node.feed([mobile.gb(SourceRadio, Source, &enclose(control, true, &[]))]);
+    node.feed([mobile.gb(node.host.radio(), node.host, &enclose(control, true, &[]))]);
 }
 
 /// The IOV-I of the one SABM that the node has sent.
@@ -42,9 +44,13 @@ fn offered(mobile: &Mobile, node: &mut Node) -> u32 {
 
 /// An I frame that holds a whole N-PDU, and has its number for N(S).
 fn send(mobile: &Mobile, node: &mut Node, iov_i: u32, count: u8, data: &[u8]) {
+    send_pdu(mobile, node, iov_i, count, &[&[0x45, 0, count], data].concat());
+}
+
+fn send_pdu(mobile: &Mobile, node: &mut Node, iov_i: u32, count: u8, pdu: &[u8]) {
     let (ns, function) = (u16::from(count).into(), Supervisory::Rr);
     let control = Control::I { ns, nr: 0.into(), ack_request: false, function };
-    let mut frame = enclose(control, false, &[&[0x45, 0, count], data].concat());
+    let mut frame = enclose(control, false, pdu);
     mobile.cipher_at(iov_i + u32::from(count), &mut frame[4..]);
     node.feed([mobile.gb(node.host.radio(), node.host, &frame)]);
 }
@@ -73,7 +79,7 @@ fn heard(mobile: &Mobile, node: &mut Node) -> String {
         (Header { control: Control::S { ack_request, .. }, .. }, _) => format!("S{}", mark(ack_request)),
         other => panic!("{other:?}"),
     };
-    mobile.frames(node, Source).into_iter().map(word).collect::<Vec<_>>().join(" ")
+    mobile.frames(node, node.host).into_iter().map(word).collect::<Vec<_>>().join(" ")
 }
 
 #[test]
@@ -140,7 +146,7 @@ fn ciphering_starts_after_a_bitmap_that_ends_in_zeros() {
     frame.truncate(information.end);
     frame.extend(fcs(&header, &frame));
     mobile.cipher_at(iov_i, &mut frame[information.start..]);
-    node.feed([mobile.gb(SourceRadio, Source, &frame)]);
+    node.feed([mobile.gb(Source.radio(), Source, &frame)]);
     assert_eq!(node.delivered(), [b"data"]);
 }
 
@@ -190,7 +196,7 @@ fn a_mobile_that_asks_to_start_its_link_again_is_not_given_the_same_iov() {
 fn tries_back_off_by_default_and_a_standard_mobile_has_t200_to_answer_each_sabm() {
     let backing_off = [1, 2, 4, 8, 16].map(|wait| [wait; 6]).concat();
     for (is_standard, is_established, expected) in
-        [(false, false, &backing_off[..]), (true, true, &backing_off), (true, false, &[50; 10])]
+        [(false, false, &backing_off[..]), (true, true, &backing_off), (true, false, &[50; 8])]
     {
         let (mobile, mut node) = serve_at(Mobile { is_standard, ..Mobile::at(0, 0) }, Node::patient(Source));
         if is_established {
@@ -202,4 +208,41 @@ fn tries_back_off_by_default_and_a_standard_mobile_has_t200_to_answer_each_sabm(
     let (mobile, mut node) = serve();
     node.downlink(mobile.id, None, b"x");
     assert_eq!(waits(&mut node), [1; 30], "a T200 that is set stays as it is");
+}
+
+#[test]
+fn a_transferred_link_goes_on_with_its_counts_its_iov_and_its_window() {
+    let ((mobile, mut source), mut target) = (serve(), Node::new(Host::Target));
+    let (id, plan) = (mobile.id, Plan { method: Method::StateTransfer, ..Plan::default() });
+    source.downlink(id, None, b"x");
+    offered(&mobile, &mut source);
+    source.wait(102);
+    let iov_i = offered(&mobile, &mut source);
+    source.feed([mobile.unnumbered(Source, Unnumbered::Ua, true, Xid { kd: Some(2), ..Xid::default() })]);
+    assert_eq!(heard(&mobile, &mut source), "I0:4?");
+    let prepared = source.snapshot(id, Step::Prepare(baton_engine::Source::new(Attempt(1), plan)));
+    let spec = acknowledged(mobile.spec(Host::Target, prepared.llc.unwrap()));
+    target.step(id, Step::Install(spec, Some(Target::new(plan, Source.path(), prepared, None))));
+    let tunnel = Host::Target.tunnel(id.teid(Inlet::ForwardedDownlink));
+    source.step(id, Step::Forward(Forwarding { downlink: tunnel, uplink: tunnel, direct: None }));
+    source.downlink(id, None, &[0; 1400]);
+    assert_eq!((heard(&mobile, &mut source), source.news.len()), ("".into(), 0), "frame 0 is outstanding");
+    supervise(&mobile, &mut source, 1, Supervisory::Rr);
+    assert!(matches!(source.news[..], [News::Forwarding(..)]));
+
+    // The mobile is never told that the source has the first half of its second N-PDU.
+    let halves: [&[u8]; 2] = [b"\x55\x00\x01in ", b"\x05two"];
+    send(&mobile, &mut source, iov_i, 0, b"whole");
+    (0..2).for_each(|_| send_pdu(&mobile, &mut source, iov_i, 1, halves[0]));
+    let last = Header::parse(&mobile.frames(&mut source, Source).pop().unwrap()).unwrap().0.control;
+    assert_eq!(last, Control::S { nr: 1.into(), ack_request: false, function: Supervisory::Rr });
+    assert_eq!(source.delivered(), [b"whole"]);
+
+    target.feed(source.take(Host::Target));
+    for step in [Step::Arrived, Step::Switched(None), Step::Status(source.snapshot(id, Step::Stop(None)))] {
+        target.step(id, step);
+    }
+    assert_eq!(heard(&mobile, &mut target), "I1:500? I2:500");
+    (1..).zip(halves).for_each(|(count, half)| send_pdu(&mobile, &mut target, iov_i, count, half));
+    assert_eq!(target.delivered(), [b"in two"]);
 }

@@ -7,7 +7,7 @@ use baton_wire::GtpSn;
 use baton_wire::llc::{self, Unnumbered, Xid};
 
 use crate::rig::gprs::Mobile;
-use crate::rig::{Host, Node, numbered};
+use crate::rig::{Host, Node, numbered, settings};
 
 struct Move {
     source: Node,
@@ -155,6 +155,54 @@ fn a_fresh_link_continues_the_n_pdu_numbers_on_unused_inputs() {
         let frames = second.frames(&mut it.target, Host::Target);
         assert_eq!(llc::Header::parse(&frames[0]).unwrap().0.duplicate, method == Method::DuplicateFlag);
         assert_eq!(second.read(frames), packets(0..12));
+    }
+}
+
+#[test]
+fn a_target_with_nothing_to_send_still_shows_the_flag() {
+    for (method, frames) in [(Method::DualEntity, 0), (Method::DuplicateFlag, 1)] {
+        let mut it = Move::new(method);
+        it.begin();
+        it.target.step(it.mobile.id, Step::Arrived);
+        let flags = it.mobile.frames(&mut it.target, Host::Target);
+        assert_eq!(
+            flags.iter().filter(|frame| llc::Header::parse(frame).unwrap().0.duplicate).count(),
+            frames
+        );
+    }
+}
+
+#[test]
+fn frames_that_the_bss_returns_are_forwarded_or_sent_again_though_nothing_was_retained() {
+    for is_cancelled in [false, true] {
+        let mut it = Move::new(Method::SequenceTracking);
+        it.plan.downlink_status = DownlinkStatus::BssFrames;
+        let roomy = |host| Node::with(host, Settings { store_bytes: 1 << 21, ..settings() });
+        (it.source, it.target) = (roomy(Host::Source), roomy(Host::Target));
+        it.source.step(it.mobile.id, Step::Install(it.mobile.first_spec(), None));
+        it.send(Host::Source, 0..300);
+        let frames = it.mobile.frames(&mut it.source, Host::Source);
+        assert_eq!((frames.len(), it.source.counters().held_bytes), (600, 0), "more than N(U) can count");
+        // The mobile has had one segment of the fourth, and the BSS goes back into the first.
+        assert_eq!(it.mobile.read(frames[..6].into()), packets(0..3));
+        let mut link = it.begin();
+        it.source.feed(frames[2..].iter().map(|frame| it.mobile.gb(Host::SourceRadio, Host::Source, frame)));
+        let node = if is_cancelled {
+            it.source.step(it.mobile.id, Step::Resume);
+            let iov_ui = Xid::parse(&it.mobile.receive_unnumbered(&mut it.source).2).unwrap().iov_ui;
+            it.source.feed([it.mobile.xid(Host::Source, true, Xid { iov_ui, ..Xid::default() })]);
+            link = LlcState::first(iov_ui.unwrap(), baton_wire::Sapi(3), Number(0), Number(0), 500);
+            &mut it.source
+        } else {
+            it.forward();
+            let status = it.source.snapshot(it.mobile.id, Step::Stop(None));
+            it.target.step(it.mobile.id, Step::Arrived);
+            it.target.step(it.mobile.id, Step::Status(status));
+            &mut it.target
+        };
+        it.mobile.reset(link);
+        it.mobile.npdu = 4091 + 1;
+        assert_eq!(it.mobile.receive(node), packets(1..300));
     }
 }
 

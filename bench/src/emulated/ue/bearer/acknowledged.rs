@@ -108,7 +108,12 @@ impl Bearer {
                     self.acknowledge(env);
                 }
             }
-            Control::S { nr, function, .. } => take_acknowledgement(abm, nr, &function),
+            Control::S { nr, ack_request, function } => {
+                take_acknowledgement(abm, nr, &function);
+                if ack_request && abm.iov_i.is_some() {
+                    self.acknowledge(env);
+                }
+            }
             Control::U { function: function @ (Unnumbered::Sabm | Unnumbered::Ua), .. } => {
                 let iov_i = Xid::parse(&bytes[information]).ok().and_then(|xid| xid.iov_i);
                 if abm.iov_i != iov_i {

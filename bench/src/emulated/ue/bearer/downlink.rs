@@ -6,7 +6,7 @@ use baton_engine::{Kind, Novelty, Number};
 use baton_wire::llc::{self, Control};
 use baton_wire::pdcp;
 
-use super::state::Bearer;
+use super::state::{Bearer, Binding, Flag};
 use crate::emulated::air::{Channel, Frame};
 use crate::emulated::alarms::UeTimer;
 use crate::emulated::env::Env;
@@ -56,6 +56,7 @@ impl Bearer {
             return None;
         };
         let link = &self.links[self.place_of(binding.link)?];
+        let is_llc = link.kind == Kind::Gprs;
         // The air loses user data, and anything of a link that repeats what is lost.
         let is_struck = env.draws(env.setup.faults.loss)
             && (link.abm.is_some() || !self.is_control(channel, &frame.bytes));
@@ -66,16 +67,22 @@ impl Bearer {
             }
             return None;
         }
-        let bits = self.profile.sn_bits;
+        let header = is_llc.then(|| llc::Header::parse(&frame.bytes).ok()).flatten();
+        let header = header.map(|(header, _)| header);
+        if !is_struck && header.is_some_and(|header| !self.follow_flag(env, channel, header.duplicate)) {
+            self.reject_flag(env, channel, &frame.bytes);
+            return None;
+        }
+        // What the air has lost is still read for the referee, on the link that it was sent on.
+        let link = match self.binding(channel)? {
+            Binding { flag: Flag::Awaited(link), .. } if is_struck => link,
+            binding => binding.link,
+        };
+        let (link, bits) = (&self.links[self.place_of(link)?], self.profile.sn_bits);
         let (count, clear) = match link.kind {
-            Kind::Gprs => match llc::Header::parse(&frame.bytes) {
-                Ok((header, _)) if header.duplicate && !binding.expects_flag => {
-                    self.reject_flag(env, channel, &frame.bytes);
-                    return None;
-                }
-                Ok((llc::Header { control: Control::Ui { nu, ciphered, .. }, .. }, _))
-                    if ciphered != link.algorithm.is_null() =>
-                {
+            Kind::Gprs => match header.map(|header| header.control) {
+                Some(Control::U { function: llc::Unnumbered::Null, .. }) => return None,
+                Some(Control::Ui { nu, ciphered, .. }) if ciphered != link.algorithm.is_null() => {
                     (Number(nu.count_near(link.received.end().0)), llc::UI_HEADER_LEN)
                 }
                 _ => {

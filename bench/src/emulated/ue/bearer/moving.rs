@@ -3,7 +3,7 @@
 use baton::radio::FlowCommand;
 use baton_engine::{Kind, Method, Number, UplinkStatus};
 
-use super::state::{Bearer, Binding};
+use super::state::{Bearer, Binding, Flag};
 use crate::emulated::air::{Carries, Channel, Message, Up, Uplink};
 use crate::emulated::alarms::UeTimer;
 use crate::emulated::env::Env;
@@ -58,15 +58,42 @@ impl Bearer {
             }
             self.links.push(fresh);
         }
-        let binding =
-            Binding { channel: target.channel, link, expects_flag: method == Method::DuplicateFlag };
+        let binding = match method {
+            Method::DuplicateFlag => {
+                Binding { channel: target.channel, flag: Flag::Awaited(link), ..self.bindings[0] }
+            }
+            _ => Binding { channel: target.channel, link, flag: Flag::Stray },
+        };
         self.bindings = [self.bindings[0], binding, self.bindings[1]];
         self.prune();
-        self.log_key(env, 1, method == Method::Bridge);
+        if binding.flag == Flag::Stray {
+            self.log_key(env, 1, method == Method::Bridge);
+        }
         (self.is_away, self.is_paused, self.is_patient) = (true, true, true);
         (self.order.deadline, self.timed_from) = (None, env.now);
         self.deliver(env, false);
         Resumption { from, renumbers: method == Method::Bridge, reports_gaps: method == Method::UeReport }
+    }
+
+    /// Follows the duplicate flag of a frame, or its absence. False if the flag is an error.
+    pub(super) fn follow_flag(&mut self, env: &mut Env, channel: Channel, is_flagged: bool) -> bool {
+        let Some(place) = self.bindings.iter().position(|binding| binding.channel == channel) else {
+            return true;
+        };
+        match (self.bindings[place].flag, is_flagged) {
+            (Flag::Stray, true) => return false,
+            (Flag::Obeyed, false) => self.bindings[place].flag = Flag::Stray,
+            (Flag::Awaited(link), true) => {
+                self.bindings[place] = Binding { channel, link, flag: Flag::Obeyed };
+                self.log_key(env, place, false);
+                if self.is_on(channel) {
+                    self.resume_uplink(env, |_| false);
+                    self.start_negotiating(env);
+                }
+            }
+            _ => {}
+        }
+        true
     }
 
     /// The target cell now serves the UE.
@@ -100,6 +127,8 @@ impl Bearer {
     ) {
         self.is_away = false;
         match resumption.from {
+            // The target could not read the old link.
+            _ if matches!(self.bindings[0].flag, Flag::Awaited(_)) => return,
             Some(from) => self.resume_uplink(env, |number| !number.precedes(from)),
             None => self.alarm(env, env.timers.completion.0, unanswered),
         }

@@ -41,12 +41,13 @@ impl Bearer {
     /// An MS that delivers by N-PDU number keeps its numbers, unless the node `renumbers` its own. It says
     /// which Reset it answers.
     fn reset_in_place(&mut self, env: &mut Env, iov_ui: u32, renumbers: bool) {
-        let sapi = self.profile.sapi;
+        let (sapi, mut owed) = (self.profile.sapi, None);
         match ui_input(iov_ui, sapi, 0).wrapping_sub(ui_input(self.serving_link().iov_ui, sapi, 0)) as i32 {
             // A late copy of an earlier command: going back would use a keystream again.
             ..0 => return,
             0 => {}
             1.. => {
+                owed = self.unacknowledged().filter(|_| !renumbers);
                 self.restart_link(env, iov_ui);
                 if renumbers {
                     self.renumber_downlink(env);
@@ -54,6 +55,10 @@ impl Bearer {
             }
         }
         self.send_xid(env, Unnumbered::Xid, true, Xid { iov_ui: Some(iov_ui), ..Xid::default() });
+        // SNDCP still has the N-PDUs that were never acknowledged, and a node with its numbers drops repeats.
+        if let Some(first) = owed {
+            self.resume_uplink(env, |number| !number.precedes(first));
+        }
     }
 
     fn restart_link(&mut self, env: &mut Env, iov_ui: u32) {

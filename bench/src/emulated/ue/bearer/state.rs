@@ -41,14 +41,26 @@ pub(in crate::emulated::ue) struct Bearer {
     /// The uplink waits during a handover.
     pub is_paused: bool,
     pub waiting: VecDeque<PacketId>,
+    /// Its QoS has no use for a late packet, so none waits.
+    pub(super) discards_uplink: bool,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Binding {
     pub channel: Channel,
     pub link: LinkId,
-    /// Frames here may have the duplicate flag.
-    pub expects_flag: bool,
+    pub flag: Flag,
+}
+
+/// What the duplicate flag means on a channel.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Flag {
+    /// There is no handover, so it is an error.
+    Stray,
+    /// The first frame that has it resets the MS to this link.
+    Awaited(LinkId),
+    /// The handover lasts until a frame comes without it.
+    Obeyed,
 }
 
 #[derive(Clone, Copy)]
@@ -78,7 +90,7 @@ impl Bearer {
         let bearer = Self {
             flow,
             profile,
-            bindings: [Binding { channel, link: link.id, expects_flag: false }; 3],
+            bindings: [Binding { channel, link: link.id, flag: Flag::Stray }; 3],
             links: vec![link],
             is_away: false,
             order: Order::starting_at(Number(start.down)),
@@ -88,6 +100,7 @@ impl Bearer {
             retained: VecDeque::new(),
             is_paused: false,
             waiting: VecDeque::new(),
+            discards_uplink: subscription.bearers[flow].discards_uplink,
         };
         bearer.log_key(env, 0, false);
         bearer
@@ -122,7 +135,8 @@ impl Bearer {
 
     /// Forgets the links that no channel uses.
     pub(super) fn prune(&mut self) {
-        self.links.retain(|link| self.bindings.iter().any(|binding| binding.link == link.id));
+        let uses = |binding: &Binding, link| binding.link == link || binding.flag == Flag::Awaited(link);
+        self.links.retain(|link| self.bindings.iter().any(|binding| uses(binding, link.id)));
     }
 
     /// Logs the link of a binding, for a capture. A `renumbered` bearer starts there from zero.

@@ -20,11 +20,11 @@ const RETENTION: Duration = Duration::from_secs(1);
 
 impl Bearer {
     pub(in crate::emulated::ue) fn offer(&mut self, env: &mut Env, id: PacketId) {
-        if self.is_paused {
-            return match env.setup.discards_uplink(self.bindings[0].channel.ue) {
-                true => env.dropped("mobile_uplink_paused", 1),
-                false => self.waiting.push_back(id),
-            };
+        if self.is_paused && self.discards_uplink {
+            env.referee.struck_uplink(self.serving().ue, self.flow, id);
+            return env.dropped("mobile_uplink_paused", 1);
+        } else if self.is_paused {
+            return self.waiting.push_back(id);
         }
         let sent = Sent { number: self.up_next, id, at: env.now };
         self.up_next += 1;

@@ -22,7 +22,7 @@ use crate::transport::{Hop, Outbound};
 
 /// N200, and the same for tries that are each as patient as the standard's.
 const TRIES: u8 = 30;
-const PATIENT_TRIES: u8 = 10;
+const PATIENT_TRIES: u8 = 8;
 
 /// The address and control fields of an I frame with no bitmap.
 const I_HEADER_LEN: u8 = 4;
@@ -37,6 +37,16 @@ pub(super) enum Mode {
     Confirmed,
 }
 
+/// How far a link is from being handed to another node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Departure {
+    Staying,
+    /// It takes no more N-PDUs, and waits for its frames to be acknowledged.
+    Draining,
+    /// It acknowledges only whole N-PDUs, which so far end before this frame.
+    Ready(Number),
+}
+
 /// An LLC entity in acknowledged mode (TS 44.064 8.5, 8.6).
 #[derive(Debug)]
 pub struct Abm {
@@ -48,6 +58,7 @@ pub struct Abm {
     pub(super) mode: Mode,
     /// A SABM has been sent, so the next needs an IOV-I of its own.
     pub(super) has_offered: bool,
+    pub(super) departure: Departure,
     pub(super) terms: Terms,
     /// The most frames outstanding.
     pub(super) window: u32,
@@ -82,6 +93,7 @@ impl Abm {
             origin: 0,
             mode: Mode::Unestablished,
             has_offered: false,
+            departure: Departure::Staying,
             arq,
             frames,
             ahead,
@@ -99,16 +111,21 @@ impl Abm {
 
     /// Whether every frame so far is in the window, so that the next N-PDU may be taken.
     pub(crate) fn is_ready(&self) -> bool {
-        self.arq.v_s == self.position() && !self.llc.is_restarting()
+        self.arq.v_s == self.position() && !self.llc.is_restarting() && self.departure == Departure::Staying
     }
 
     pub(super) fn is_established(&self) -> bool {
         self.mode != Mode::Unestablished
     }
 
-    /// Whether any frame awaits its acknowledgement.
-    pub(crate) fn has_frames(&self) -> bool {
-        !self.frames.is_empty()
+    /// Whether the mobile has yet to acknowledge a frame, or to show that it has a link which is to move.
+    pub(crate) fn awaits_mobile(&self) -> bool {
+        !self.frames.is_empty() || self.departure == Departure::Draining && self.mode != Mode::Confirmed
+    }
+
+    /// Whether it holds part of an uplink N-PDU.
+    pub(super) fn is_receiving(&self) -> bool {
+        !self.ahead.is_empty() || !self.segments.is_empty()
     }
 
     /// The count of the oldest frame not acknowledged.
@@ -165,7 +182,7 @@ impl Abm {
             }
             cx.store().push(&mut self.frames, entry);
         }
-        if self.frames.is_empty() {
+        if !self.awaits_mobile() {
             self.deadline = Time::NEVER;
         } else if self.deadline == Time::NEVER {
             if !self.is_established() {
@@ -194,7 +211,10 @@ impl Abm {
     /// Sends an S frame: a command if it asks for an acknowledgement in turn.
     fn supervise(&self, cx: &mut Context, hop: Hop, ack_request: bool) {
         if !cx.shared.flow.is_blocked(self.llc.address.bvci) {
-            let (nr, function) = self.arq.acknowledgement();
+            let (nr, function) = match self.departure {
+                Departure::Ready(whole) => (Nu::of_count(whole.0), llc::Supervisory::Rr),
+                _ => self.arq.acknowledgement(),
+            };
             self.llc.send_control(cx, hop, ack_request, Control::S { nr, ack_request, function }, &[]);
         }
     }
@@ -218,6 +238,10 @@ impl Abm {
             return cx.discard(frame, DropReason::MalformedLink);
         };
         match header.control {
+            // They are of a link that the mobile is about to forget.
+            Control::I { .. } | Control::S { .. } if self.llc.is_restarting() => {
+                return cx.discard(frame, DropReason::Deferred);
+            }
             Control::I { ns, .. } => {
                 return match self.arq.expects(ns).map(|count| count + self.origin) {
                     Some(count) => {
@@ -320,6 +344,9 @@ impl Abm {
                 Some(entry) => cx.store().push(&mut self.segments, entry),
                 None => self.npdu = None,
             }
+            if let (Departure::Ready(whole), false) = (&mut self.departure, header.more) {
+                *whole = self.arq.v_r;
+            }
             if !header.more
                 && let Some(npdu) = self.npdu.take()
                 && let Some(packet) = join(cx, &mut self.segments)
@@ -338,7 +365,7 @@ impl Abm {
         self.llc.advance(cx, hop);
         self.follow_restart(cx);
         let is_blocked = cx.shared.flow.is_blocked(self.llc.address.bvci);
-        if is_blocked && !self.frames.is_empty() {
+        if is_blocked && self.awaits_mobile() {
             cx.wake_at(cx.now + cx.shared.timers.t200);
         }
         if !open || is_blocked || self.llc.is_restarting() {
@@ -349,7 +376,7 @@ impl Abm {
             if self.tries == if self.is_patient() { PATIENT_TRIES } else { TRIES } {
                 cx.tell(News::LinkLost);
             }
-            if self.is_busy {
+            if self.is_busy || self.is_established() && self.frames.is_empty() {
                 self.supervise(cx, hop, true);
             }
             self.arq.time_out();

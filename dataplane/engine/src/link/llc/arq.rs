@@ -27,6 +27,11 @@ impl Arq {
     /// k: the most frames outstanding.
     pub const WINDOW: i32 = 16;
 
+    /// With nothing outstanding in either direction.
+    pub(super) fn at(v_s: Number, v_r: Number) -> Self {
+        Self { v_s, v_a: v_s, v_r, ..Self::default() }
+    }
+
     /// Whether frame `count` must be sent now, for the first time or again. Ask in rising order.
     pub fn sends(&mut self, count: Number) -> bool {
         let offset = count.since(self.v_a);

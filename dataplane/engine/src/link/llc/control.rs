@@ -38,6 +38,19 @@ impl Llc {
         );
     }
 
+    /// Sends a frame that has nothing but the duplicate flag, if the link's frames have that.
+    pub(crate) fn show_flag(&self, cx: &mut Context, hop: Hop) {
+        if self.flagged {
+            self.send_control(
+                cx,
+                hop,
+                true,
+                Control::U { poll_final: false, function: Unnumbered::Null },
+                &[],
+            );
+        }
+    }
+
     /// Sends XID, SABM or UA, with these parameters.
     pub(crate) fn send_xid(&self, cx: &mut Context, hop: Hop, function: Unnumbered, command: bool, xid: Xid) {
         let mut room = [0; 320];
@@ -60,7 +73,7 @@ impl Llc {
         if cx.shared.flow.is_blocked(self.address.bvci) {
             return cx.forgo(DropReason::Deferred);
         }
-        let header = llc::Header { sapi: self.address.sapi, cr: command, duplicate: false, control };
+        let header = llc::Header { sapi: self.address.sapi, cr: command, duplicate: self.flagged, control };
         let Some(mut frame) = cx.copy(information) else { return };
         match enclose(cx, &header, &mut frame) {
             Some(()) => cx.send(frame, self.envelope(hop)),

@@ -42,6 +42,19 @@ impl Terms {
         }
     }
 
+    /// As a peer is told them: N201-I, then mD and kD above it.
+    pub(super) fn pack(self) -> u64 {
+        u64::from(self.n201_i) | u64::from(self.md) << 16 | u64::from(self.kd) << 32
+    }
+
+    pub(super) fn unpack(bits: u64) -> Self {
+        Self {
+            n201_i: (bits as u16).max(*FRAME_SIZES.start()),
+            md: (bits >> 16) as u16,
+            kd: (bits >> 32) as u8,
+        }
+    }
+
     /// How many frames may be outstanding.
     pub(super) fn window(self) -> u32 {
         let fitting =
