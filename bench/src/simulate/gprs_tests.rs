@@ -79,14 +79,13 @@ fn toggle_flag(frame: &mut [u8]) {
 }
 
 #[test]
-fn a_standard_mobile_that_hears_the_target_and_goes_back_gets_no_repeat() {
+fn a_standard_mobile_that_listens_to_the_target_and_goes_back_gets_no_repeat() {
     for method in STANDARD_METHODS {
         let mut case = strict(method);
         (case.rate, case.directions, case.setup.faults.no_grant) =
             (Rate::Packets(500), Directions::Down, 1.0);
         let tally = clean(&case, &mut { Plant::NONE }).tally;
         assert_eq!((tally.handovers.cancelled, tally.score.lost), (1, 0));
-        assert!(tally.duplicates_discarded >= 30, "it heard {} in both cells", tally.duplicates_discarded);
     }
 }
 

@@ -55,8 +55,6 @@ pub struct Source {
     to: Option<Forwarding>,
     /// The first packet that this node's radio was not given, and its GTP-U SN.
     first: (Number, Option<GtpSn>),
-    /// The count of the first frame since forwarding began.
-    first_frame: Number,
     fresh_input: u32,
     resume: Option<Number>,
     /// Stored packets that the target has yet to get, in order.
@@ -82,7 +80,6 @@ impl Source {
             resets: plan.strategy().start == Start::Reset,
             to: None,
             first: (Number(0), None),
-            first_frame: Number(0),
             fresh_input: 0,
             resume: None,
             unforwarded: Queue::default(),
@@ -110,7 +107,7 @@ impl Source {
     }
 
     fn duplicate(&self) -> Duplicate<'_> {
-        self.to.as_ref().map(|to| (self.strategy.carries, to, self.first_frame))
+        self.to.as_ref().map(|to| (self.strategy.carries, to))
     }
 
     /// Takes a packet from the gateway.
@@ -228,7 +225,7 @@ impl Source {
         if self.strategy.start == Start::Continued && leg.link.abm().is_some_and(|abm| !abm.drain()) {
             return;
         }
-        (self.stage, self.first_frame) = (Stage::Forwarding, leg.link.position());
+        self.stage = Stage::Forwarding;
         if leg.end_early_marker() {
             self.marker = Marker::Due;
         }

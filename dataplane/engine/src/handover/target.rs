@@ -56,8 +56,6 @@ pub struct Target {
     /// Copies of what the source sent that wait for flow control or the mobile, each with its count in
     /// `frames_end`.
     pub(super) copies: Queue,
-    /// The count of the first of all the copies.
-    pub(super) first_copy: Option<Number>,
     pub(super) up_next: Option<Number>,
 }
 
@@ -87,7 +85,6 @@ impl Target {
             unnumbered: Queue::default(),
             fresh: Queue::default(),
             copies: Queue::default(),
-            first_copy: None,
             up_next: None,
         })
     }

@@ -6,7 +6,7 @@ use super::target::Target;
 use crate::buffer::{Label, Packet};
 use crate::counters::DropReason;
 use crate::leg::Leg;
-use crate::link::{Cargo, Llc};
+use crate::link::Cargo;
 use crate::method::Kind;
 use crate::number::Number;
 use crate::shared::Context;
@@ -81,7 +81,7 @@ impl Target {
         if let Tag::Forwarded(forwarded) = tag
             && let Some(cargo @ (Cargo::Frame | Cargo::Positioned)) = Cargo::of(&forwarded)
         {
-            if self.copies.is_empty() && self.permits_copy(leg, cx, Number(forwarded.count), packet.len()) {
+            if self.copies.is_empty() && self.permits_copy(leg, cx, packet.len()) {
                 return self.take_copy(leg, cx, packet, cargo, number, Number(forwarded.count));
             }
             let label = Label { at: cx.now, number, gtp_sn: None, frames_end: Some(Number(forwarded.count)) };
@@ -117,29 +117,20 @@ impl Target {
         }
     }
 
-    /// Whether the copy that begins at this count may go to the BSS now.
-    fn permits_copy(&mut self, leg: &Leg, cx: &mut Context, count: Number, len: usize) -> bool {
-        let (first, carries) = (*self.first_copy.get_or_insert(count), self.strategy.carries);
-        let may_precede = |llc: &Llc| match carries {
-            Carries::Positions => llc.may_precede_arrival(first, count + llc.segments(len) as u32),
-            // The source has sent the BSS all that may.
-            Carries::FramesDirect => false,
-            _ => llc.may_precede_arrival(first, count + 1),
-        };
-        (self.arrived.is_some() || leg.link.as_llc().is_none_or(may_precede)) && leg.link.permits(cx, len)
+    fn permits_copy(&self, leg: &Leg, cx: &mut Context, len: usize) -> bool {
+        (self.arrived.is_some() || !leg.link.copies_await_arrival()) && leg.link.permits(cx, len)
     }
 
     fn send_copies(&mut self, leg: &mut Leg, cx: &mut Context) {
         let cargo =
             if self.strategy.carries == Carries::Positions { Cargo::Positioned } else { Cargo::Frame };
         while let Some(len) = cx.store().front_len(&self.copies)
-            && let Some(count) = cx.store().front(&self.copies).and_then(|label| label.frames_end)
             && cx.has_room()
-            && self.permits_copy(leg, cx, count, len)
+            && self.permits_copy(leg, cx, len)
             && let Some(entry) = cx.store().pop(&mut self.copies)
         {
             if let Some((packet, label)) = cx.unload(entry) {
-                self.take_copy(leg, cx, packet, cargo, label.number, count);
+                self.take_copy(leg, cx, packet, cargo, label.number, label.frames_end.unwrap_or_default());
             }
         }
     }

@@ -6,14 +6,14 @@ use super::spec::{Forwarding, Retention};
 use super::state::Leg;
 use crate::buffer::{Entry, Label, Packet};
 use crate::counters::DropReason;
-use crate::link::{Cargo, FrameTwin, Llc};
+use crate::link::{Cargo, FrameTwin};
 use crate::number::Number;
 use crate::shared::Context;
 use crate::strategy::Carries;
 use crate::transport::{Envelope, Tag, Wrap};
 
-/// Where a source that duplicates sends its second copies, and the count of the first frame that it did.
-pub(crate) type Duplicate<'a> = Option<(Carries, &'a Forwarding, Number)>;
+/// Where a source that duplicates sends its second copies.
+pub(crate) type Duplicate<'a> = Option<(Carries, &'a Forwarding)>;
 
 impl Leg {
     #[inline]
@@ -100,7 +100,7 @@ impl Leg {
         kept: Option<Entry>,
         duplicate: Duplicate,
     ) {
-        let twin = duplicate.and_then(|duplicate| self.duplicate(cx, &packet, label, duplicate));
+        let twin = duplicate.and_then(|(carries, to)| self.duplicate(cx, &packet, label, carries, to));
         self.link.send(cx, self.radio, packet, label.number, twin);
         if let Some(entry) = kept {
             self.down.retain(cx, entry, self.link.position());
@@ -114,15 +114,11 @@ impl Leg {
         cx: &mut Context,
         packet: &[u8],
         label: Label,
-        (carries, to, first): (Carries, &Forwarding, Number),
+        carries: Carries,
+        to: &Forwarding,
     ) -> Option<FrameTwin> {
-        // What must wait for the mobile goes by way of the target, which knows when that has come.
-        let is_direct =
-            |llc: &Llc| llc.may_precede_arrival(first, llc.state().down + llc.segments(packet.len()) as u32);
         let cargo = match (carries, to.direct) {
-            (Carries::FramesDirect, Some((path, bvci, tlli)))
-                if self.link.as_llc().is_some_and(is_direct) =>
-            {
+            (Carries::FramesDirect, Some((path, bvci, tlli))) if !self.link.copies_await_arrival() => {
                 let wrap = Wrap::Gb { bvci, tlli, imsi: self.link.as_llc()?.imsi };
                 return Some(FrameTwin(Envelope { hop: self.hop(path), wrap }));
             }

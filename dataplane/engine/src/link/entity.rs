@@ -88,6 +88,14 @@ impl Link {
         }
     }
 
+    /// Whether copies must wait at the target until the mobile has arrived. A BSS may send them blindly, and
+    /// a mobile that then goes back gets them again from the source. A standard one knows a repeat only
+    /// among the last 32 frames (TS 44.064 8.4.2), and delivers one that it had missed out of order.
+    #[inline]
+    pub(crate) fn copies_await_arrival(&self) -> bool {
+        self.as_llc().is_some_and(|llc| llc.is_standard)
+    }
+
     pub(crate) fn abm(&mut self) -> Option<&mut Abm> {
         if let Self::Acknowledged(abm) = self { Some(abm) } else { None }
     }

@@ -113,7 +113,7 @@ fn frames_are_identical_on_both_paths_and_the_target_continues_the_link() {
 }
 
 #[test]
-fn a_standard_bss_gets_no_more_frames_before_the_arrival_than_its_mobile_could_know_again() {
+fn a_standard_bss_gets_its_copies_only_once_the_mobile_has_arrived() {
     use Method::*;
     for method in [FrameForwarding, FrameForwardingDirect, StateTransfer, XidReset] {
         let mut it = Move::of(Mobile { is_standard: true, ..Mobile::at(500, 4091) }, method);
@@ -121,12 +121,9 @@ fn a_standard_bss_gets_no_more_frames_before_the_arrival_than_its_mobile_could_k
         it.send(Host::Source, 0..40);
         it.forward();
         let first = it.mobile.frames(&mut it.source, Host::Source);
-        let mut second = it.mobile.frames(&mut it.source, Host::Target);
-        second.extend(it.mobile.frames(&mut it.target, Host::Target));
-        assert!((30..=32).contains(&second.len()), "{} frames", second.len());
+        assert_eq!((it.source.sent.len(), it.target.sent.len()), (0, 0));
         it.target.step(it.mobile.id, Step::Arrived);
-        second.extend(it.mobile.frames(&mut it.target, Host::Target));
-        assert_eq!(second, first);
+        assert_eq!(it.mobile.frames(&mut it.target, Host::Target), first);
     }
 }
 

@@ -13,29 +13,18 @@ use crate::number::Number;
 use crate::shared::{Context, LlcState, News};
 use crate::transport::{Envelope, Hop, Outbound, Tag, Wrap};
 
-/// A standard mobile knows a repeat only among this many frames (TS 44.064 8.4.2).
-const REPEAT_WINDOW: i32 = 32;
-
 /// Where the second copy of each finished frame goes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FrameTwin(pub Envelope);
 
 impl Llc {
     #[inline]
-    pub(crate) fn segments(&self, len: usize) -> usize {
+    fn segments(&self, len: usize) -> usize {
         let size = usize::from(self.state.frame_size);
         match len.checked_sub(size - Unitdata::FIRST_LEN) {
             None => 1,
             Some(rest) => 1 + rest.div_ceil(size - Unitdata::LATER_LEN),
         }
-    }
-
-    /// Whether the frames from `first` up to `end` may go to a target BSS that does not have the mobile
-    /// yet. The BSS may send them blindly. If the mobile hears them and then goes
-    /// back, it gets them again from the source, and must still know them.
-    #[inline]
-    pub(crate) fn may_precede_arrival(&self, first: Number, end: Number) -> bool {
-        !self.is_standard || end.since(first) <= REPEAT_WINDOW
     }
 
     #[inline]
