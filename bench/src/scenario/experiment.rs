@@ -102,7 +102,7 @@ impl Written for Experiment {
             "duplicating",
             "cannot go with --roaming",
         )?;
-        within("voice-bearers", self.voice_bearers, 0..=self.bearers_per_mobile.unwrap_or(1) as usize)?;
+        within("voice-bearers", self.voice_bearers, 0..=self.bearers_per_mobile.unwrap_or(1))?;
         let cause = "cannot go with --class, which has discard-uplink";
         require(self.voice_bearers.is_none() || self.class.is_empty(), "voice-bearers", cause)?;
         let is_ours = self.transfer_acknowledged_links != Some(true) || self.nodes.is_none();

@@ -242,6 +242,10 @@ impl Abm {
             Control::I { .. } | Control::S { .. } if self.llc.is_restarting() => {
                 return cx.discard(frame, DropReason::Deferred);
             }
+            // Until the latest SABM is answered, there is no knowing which IOV-I it has. It comes again.
+            Control::I { .. } if self.origin > 0 && !self.is_established() => {
+                return cx.discard(frame, DropReason::Deferred);
+            }
             Control::I { ns, .. } => {
                 return match self.arq.expects(ns).map(|count| count + self.origin) {
                     Some(count) => {
@@ -286,9 +290,7 @@ impl Abm {
         let Some((llc::Header { control: Control::I { nr, ack_request, function, .. }, .. }, information)) =
             parsed
         else {
-            // One that was sent under an earlier SABM comes again under the latest.
-            let is_early = self.origin > 0 && !self.is_established();
-            cx.discard(frame, if is_early { DropReason::Deferred } else { DropReason::BadFcs });
+            cx.discard(frame, if is_current { DropReason::BadFcs } else { DropReason::Deferred });
             return false;
         };
         let count = Number(input.0.wrapping_sub(self.origin));
