@@ -1,5 +1,6 @@
 //! The polling threads: which core each has, the clock that they share, and the stalls that they see.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::thread::{self, JoinHandle};
@@ -8,6 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, ensure};
 use baton_engine::Time;
 use core_affinity::CoreId;
+use rustix::time::{ClockId, clock_gettime};
 
 use crate::load::{Histogram, Stalls};
 use crate::scenario::Scenario;
@@ -15,6 +17,12 @@ use crate::scenario::Scenario;
 /// A turn that takes longer was interrupted. Every turn's work is bounded, well below these.
 const IDLE_STALL: Duration = Duration::from_micros(50);
 const BUSY_STALL: Duration = Duration::from_millis(2);
+
+/// An idle turn that takes longer met an interrupt. That is no stall, but it is not a packet's own time either.
+const INTERRUPT: Duration = Duration::from_micros(10);
+
+/// How often a thread asks how long it has run, which takes a system call.
+const AUDIT: Duration = Duration::from_micros(250);
 
 /// The cores that a scenario may use, within the process's affinity and CPU quota.
 pub(crate) fn cores(scenario: &Scenario) -> Result<Vec<usize>> {
@@ -130,13 +138,17 @@ impl Poller {
     /// `turn` says whether it had anything to do.
     pub(crate) fn poll(&mut self, mut turn: impl FnMut(Time) -> bool) {
         let mut now = self.clock.now();
+        let mut audited = (now, running_time());
         while !self.clock.stopped.load(Relaxed) {
             let worked = turn(now);
             let before = std::mem::replace(&mut now, self.clock.now());
-            let took = now.since(before);
-            if took > (if worked { BUSY_STALL } else { IDLE_STALL }) && self.clock.is_loaded(before) {
-                self.stalls.record(took.as_nanos() as u64);
-                self.clock.stalls.note(before, now);
+            let (took, mut missed) = (now.since(before), Duration::ZERO);
+            if !self.crowded && (took > IDLE_STALL || now.since(audited.0) > AUDIT) {
+                let (then, ran) = std::mem::replace(&mut audited, (now, running_time()));
+                missed = now.since(then).saturating_sub(audited.1 - ran).min(took);
+            }
+            if self.clock.is_loaded(before) {
+                self.judge(before..now, worked, missed);
             }
             if self.crowded {
                 thread::yield_now();
@@ -144,6 +156,24 @@ impl Poller {
             }
         }
     }
+
+    /// `missed` is the part of the turn in which the kernel says that the thread did not run.
+    fn judge(&mut self, turn: Range<Time>, worked: bool, missed: Duration) {
+        let took = turn.end.since(turn.start);
+        let lost = if worked && took <= BUSY_STALL { missed } else { took };
+        if lost > IDLE_STALL {
+            self.stalls.record(lost.as_nanos() as u64);
+        }
+        if lost > INTERRUPT {
+            self.clock.stalls.note(turn.start, turn.end);
+        }
+    }
+}
+
+/// How long the calling thread has had a processor. A guest's kernel leaves out what its host took.
+fn running_time() -> Duration {
+    let time = clock_gettime(ClockId::ThreadCPUTime);
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
 /// The threads of a run. Dropping it stops them.
@@ -209,6 +239,23 @@ impl Drop for Crew {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_busy_turn_is_a_stall_for_as_long_as_its_thread_did_not_run() {
+        let crew = Crew::new(&Layout::new(&[0, 1], 1, 1));
+        crew.clock.schedule_load(Time(0), Duration::from_secs(3600));
+        let mut poller = Poller { clock: crew.clock.clone(), crowded: false, stalls: Histogram::default() };
+        let mut turns = 0;
+        poller.poll(|_| {
+            thread::sleep(Duration::from_micros(300));
+            turns += 1;
+            crew.clock.stopped.store(turns == 10, Relaxed);
+            true
+        });
+        assert_eq!(poller.stalls.summary().count, 10);
+        poller.judge(Time(0)..Time(900_000), true, Duration::ZERO);
+        assert_eq!(poller.stalls.summary().count, 10);
+    }
 
     #[test]
     fn parties_get_their_own_cores_as_far_as_there_are_any() {
