@@ -85,7 +85,7 @@ impl Address {
     }
 
     #[inline(always)]
-    fn v4(address: Ipv4Addr) -> Self {
+    pub(crate) fn v4(address: Ipv4Addr) -> Self {
         Self(0xFFFF << 32 | u128::from(address.to_bits()))
     }
 }

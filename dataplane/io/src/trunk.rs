@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use baton_engine::{Interface, Packet};
+use baton_wire::{ethernet, ip, ipv4};
 use ipnet::IpNet;
 
 use crate::InterfaceSettings;
@@ -46,8 +47,16 @@ impl Trunk {
     }
 
     /// The interface that `frame` is for: as UDP to one of its addresses, or as anything to a UE.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn owner(&self, frame: &[u8]) -> Option<Interface> {
+        match (self.addresses.first(), usual_destination(frame)) {
+            (Some(&(first, interface)), Some(destination)) if first == destination => Some(interface),
+            _ => self.look_up(frame),
+        }
+    }
+
+    #[inline(never)]
+    fn look_up(&self, frame: &[u8]) -> Option<Interface> {
         let Flow { destination, udp, .. } = Flow::of(frame)?;
         match self.addresses.iter().find(|(ours, _)| *ours == destination) {
             Some(&(_, interface)) => udp.then_some(interface),
@@ -68,4 +77,15 @@ impl Trunk {
             }
         }
     }
+}
+
+/// That of untagged UDP over IPv4, as `Flow` has it.
+#[inline(always)]
+fn usual_destination(frame: &[u8]) -> Option<u128> {
+    let &[.., 0x08, 0x00, _, _, _, _, _, _, _, _, _, ip::UDP, _, _, _, _, _, _, a, b, c, d] =
+        frame.first_chunk::<{ ethernet::HEADER_LEN + ipv4::HEADER_LEN }>()?
+    else {
+        return None;
+    };
+    Some(0xFFFF << 32 | u128::from(u32::from_be_bytes([a, b, c, d])))
 }

@@ -1,10 +1,11 @@
 //! Ethernet, IP and UDP in one step: what the packet path reads first and writes last.
 
-use core::net::{IpAddr, SocketAddr};
+use core::net::{IpAddr, Ipv4Addr, SocketAddr};
 use core::ops::Range;
 
 use crate::checksum::Sum;
 use crate::cursor::length16;
+use crate::ip::Ecn;
 use crate::{Error, Mac, ethernet, ip, ipv4, ipv6, udp};
 
 /// The outer headers of a UDP datagram.
@@ -69,6 +70,45 @@ impl Datagram {
     /// The headers that lead back to the sender.
     pub fn reply(&self) -> Result<Template, Error> {
         Template::new(self.destination_mac, self.source_mac, self.vlan, self.destination, self.source)
+    }
+}
+
+/// The outer headers that most frames have: no tag, IPv4 with no option, fragment or congestion mark, and UDP.
+///
+/// All their fields lie at fixed places, so they are read in a few loads.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct Usual<'a> {
+    pub source: Ipv4Addr,
+    pub ecn: Ecn,
+    pub destination_port: u16,
+    /// It starts at [`Self::LEN`].
+    pub payload: &'a [u8],
+}
+
+impl<'a> Usual<'a> {
+    pub const LEN: usize = PLAIN + ipv4::HEADER_LEN + udp::HEADER_LEN;
+
+    /// `None` for any other frame, sound or not. [`Datagram::parse`] then says what it is.
+    #[inline(always)]
+    pub fn parse(frame: &'a [u8]) -> Option<Self> {
+        const IP: usize = PLAIN;
+        const UDP: usize = IP + ipv4::HEADER_LEN;
+        let (headers, rest) = frame.split_first_chunk::<{ Usual::LEN }>()?;
+        let half = |at: usize| u16::from_be_bytes([headers[at], headers[at + 1]]);
+        let word = |at: usize| u32::from_le_bytes([0, 1, 2, 3].map(|octet| headers[at + octet]));
+        let sum: u64 = [0, 4, 8, 12, 16].map(|at| u64::from(word(IP + at))).iter().sum();
+        let (len, ecn) = (usize::from(half(UDP + 4)), Ecn::of(headers[IP + ipv4::TRAFFIC_CLASS]));
+        let is_usual = half(IP - 2) == ethernet::IPV4
+            && headers[IP] == 0x45
+            && !ecn.is_mark()
+            && half(IP + 6) & !ipv4::DONT_FRAGMENT == 0
+            && headers[IP + 9] == ip::UDP
+            && usize::from(half(IP + ipv4::LENGTH)) == ipv4::HEADER_LEN + len
+            // A one's complement sum of all ones is a multiple of them.
+            && sum.is_multiple_of(0xFFFF);
+        let payload = rest.get(..len.wrapping_sub(udp::HEADER_LEN)).filter(|_| is_usual)?;
+        Some(Self { source: word(IP + 12).swap_bytes().into(), ecn, destination_port: half(UDP + 2), payload })
     }
 }
 

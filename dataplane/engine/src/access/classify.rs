@@ -1,11 +1,13 @@
 //! Decides, from its headers alone, what a frame is and whose.
 
 use baton_wire::bssgp::{UL_UNITDATA, UlUnitdata};
+use baton_wire::datagram::Usual;
 use baton_wire::gtpu::{self, Message};
 use baton_wire::ip::Ecn;
 use baton_wire::{Error, Sapi, gtpc, ip, ns, udp};
 
 use super::table::Table;
+use crate::buffer::Packet;
 use crate::counters::DropReason;
 use crate::id::{Address, BearerId, Inlet};
 use crate::link::LlcAddress;
@@ -49,8 +51,23 @@ pub(crate) enum Class {
     Drop(DropReason),
 }
 
-/// `MARKS` is false for a frame whose congestion mark has been seen.
+/// Each class is written in its place. One that is returned is put together on the stack, and the wide
+/// loads that then copy it wait for the narrow stores before them.
 #[inline]
+pub(crate) fn classify_burst(frames: &[Packet], table: &Table, classes: &mut Vec<Class>) {
+    classes.resize(frames.len(), Class::Path);
+    for (frame, class) in frames.iter().zip(classes) {
+        match Usual::parse(frame) {
+            Some(Usual { source, destination_port: gtpu::PORT, payload, .. }) => {
+                gtp_u(payload, Usual::LEN, Address::v4(source), table, |found| *class = found)
+            }
+            _ => *class = classify::<true>(frame, table),
+        }
+    }
+}
+
+/// `MARKS` is false for a frame whose congestion mark has been seen.
+#[inline(never)]
 pub(crate) fn classify<const MARKS: bool>(frame: &[u8], table: &Table) -> Class {
     let (network, body) = match ip::Header::parse_frame(frame) {
         Ok((_, network, _)) if network.fragment().is_some() => return Class::Fragment,
@@ -65,7 +82,7 @@ pub(crate) fn classify<const MARKS: bool>(frame: &[u8], table: &Table) -> Class 
     };
     let (start, payload) = (at + range.start, &datagram[range]);
     match ports.destination_port {
-        gtpu::PORT => gtp_u(payload, start, sender, table),
+        gtpu::PORT => gtp_u(payload, start, sender, table, |class| class),
         ns::PORT => gb(payload, start, sender, table),
         gtpc::PORT => Class::Signalling,
         _ => Class::Drop(DropReason::NotOurs),
@@ -73,18 +90,18 @@ pub(crate) fn classify<const MARKS: bool>(frame: &[u8], table: &Table) -> Class 
 }
 
 #[inline(always)]
-fn gtp_u(message: &[u8], start: usize, sender: Address, table: &Table) -> Class {
-    let Some(teid) = gtpu::peek_teid(message) else { return Class::Drop(DropReason::MalformedGtp) };
+fn gtp_u<T>(message: &[u8], start: usize, sender: Address, table: &Table, is: impl FnOnce(Class) -> T) -> T {
+    let Some(teid) = gtpu::peek_teid(message) else { return is(Class::Drop(DropReason::MalformedGtp)) };
     if message[1] == TUNNEL_STATUS {
-        return Class::Signalling;
+        return is(Class::Signalling);
     }
     let is_user_plane = message[1] == Message::GPdu as u8 || message[1] == Message::EndMarker as u8;
-    let Some((bearer, inlet)) = table.by_teid(teid).filter(|_| is_user_plane) else { return Class::Path };
+    let Some((bearer, inlet)) = table.by_teid(teid).filter(|_| is_user_plane) else { return is(Class::Path) };
     if let Some(worker) = table.other_worker(bearer.index()) {
-        return Class::Elsewhere { worker };
+        return is(Class::Elsewhere { worker });
     }
     table.prefetch(bearer);
-    Class::Tunnelled { bearer, inlet, sender, message: Span(start as u16, message.len() as u16) }
+    is(Class::Tunnelled { bearer, inlet, sender, message: Span(start as u16, message.len() as u16) })
 }
 
 #[inline]

@@ -11,7 +11,7 @@ use baton_wire::{Bvci, gtpu, llc};
 
 use super::areas::Areas;
 use super::bearer::{Bearer, Tunnelled};
-use super::classify::{Class, Span, classify};
+use super::classify::{Class, Span, classify, classify_burst};
 use super::command::{Bulletin, Command, Event, Instruction, Step};
 use super::relay::relay;
 use super::table::Table;
@@ -149,8 +149,7 @@ impl Engine {
         // Each stage runs over the whole burst, so that its cache misses overlap.
         let (mut classes, count) = (std::mem::take(&mut self.classes), frames.len().min(BURST));
         self.shared.counters.received += count as u64;
-        classes.clear();
-        classes.extend(frames[..count].iter().map(|frame| classify::<true>(frame, &self.table)));
+        classify_burst(&frames[..count], &self.table, &mut classes);
         let relayed = self.relay(frames, &classes);
         self.finished.extend(frames.drain(..relayed));
         let rest = &classes[relayed..];
@@ -158,7 +157,10 @@ impl Engine {
         ahead.by_ref().take(LOOKAHEAD).for_each(|class| self.prefetch(class));
         for (frame, class) in frames.drain(..rest.len()).zip(rest) {
             ahead.next().inspect(|class| self.prefetch(class));
-            self.step(now, frame, class, pool);
+            match *class {
+                Class::Elsewhere { worker } => self.hand_off(worker, frame),
+                _ => self.step(now, frame, class, pool),
+            }
         }
         self.classes = classes;
         self.decipher(now, pool);
@@ -222,14 +224,17 @@ impl Engine {
             }
             Class::Path => self.respond(now, frame, pool),
             Class::Signalling => self.referrals.push(Referral::Signalling(frame)),
-            Class::Elsewhere { worker } => {
-                self.shared.counters.handed_off += 1;
-                self.referrals.push(Referral::Worker(worker, frame));
-            }
+            Class::Elsewhere { worker } => self.hand_off(worker, frame),
             Class::Fragment => self.reassemble(now, frame, pool),
             Class::Marked(outer) => self.pass_mark_on(now, frame, outer, pool),
             Class::Drop(reason) => self.discard(frame, reason, pool),
         }
+    }
+
+    #[inline(always)]
+    fn hand_off(&mut self, worker: usize, frame: Packet) {
+        self.shared.counters.handed_off += 1;
+        self.referrals.push(Referral::Worker(worker, frame));
     }
 
     /// Any sound frame from another cell of the routing area is a cell update (TS 23.060 6.9.1.1).

@@ -1,4 +1,4 @@
-//! The short way through for a `tunnel` bearer's plain G-PDU: new headers are written over the old ones.
+//! The short way through for a `tunnel` bearer's G-PDU: new headers are written over the old ones.
 //!
 //! Whatever is unusual takes the bearer's own way, which gives the same frame.
 
@@ -21,7 +21,7 @@ pub(crate) fn relay(
     let (start, len) = (usize::from(start), usize::from(len));
     let Some((hop, teid)) = bearer.relays_to(inlet) else { return false };
     let Some(route) = outbox.direct_route(hop.path) else { return false };
-    let Some(payload) = frame.get(start..start + len).and_then(plain_payload_len) else { return false };
+    let Some(payload) = frame.get(start..start + len).and_then(payload_len) else { return false };
     let outer = route.template.len();
     if outer != start
         || outer - route.template.link_len() + len > route.mtu.into()
@@ -42,13 +42,22 @@ pub(crate) fn relay(
     true
 }
 
-/// The T-PDU's length, if this is a G-PDU that fills its datagram and has no extension header.
+/// The T-PDU's length, if this is a G-PDU that fills its datagram.
 #[inline]
-fn plain_payload_len(message: &[u8]) -> Option<usize> {
+fn payload_len(message: &[u8]) -> Option<usize> {
     const G_PDU: u8 = Message::GPdu as u8;
-    let (&[flags @ 0x30..=0x33, G_PDU, high, low, ..], rest) = message.split_first_chunk::<8>()? else {
+    let (&[flags @ 0x30..=0x37, G_PDU, high, low, ..], rest) = message.split_first_chunk::<8>()? else {
         return None;
     };
-    let optional = if flags == 0x30 { 0 } else { 4 };
-    rest.len().checked_sub(optional).filter(|_| rest.len() == u16::from_be_bytes([high, low]).into())
+    match flags {
+        _ if rest.len() != u16::from_be_bytes([high, low]).into() => None,
+        0x30 => Some(rest.len()),
+        0x31..=0x33 => rest.len().checked_sub(4),
+        _ => past_extensions(message),
+    }
+}
+
+#[inline(never)]
+fn past_extensions(message: &[u8]) -> Option<usize> {
+    gtpu::Header::parse(message).ok().map(|(_, payload)| payload.len())
 }

@@ -3,8 +3,9 @@
 use std::net::IpAddr;
 use std::ops::Range;
 
+use baton_wire::datagram::Usual;
 use baton_wire::ip::Ecn;
-use baton_wire::{Error, ethernet, gtpu, ip, udp};
+use baton_wire::{Error, Teid, ethernet, gtpu, ip, udp};
 
 use super::context::Shared;
 use super::directory::{Directory, Key, Place};
@@ -24,6 +25,14 @@ pub(super) struct User {
     pub ecn: Ecn,
     pub start: u16,
     pub len: u16,
+}
+
+impl User {
+    #[inline(always)]
+    fn tunnelled(ecn: Ecn, start: usize, datagram: &[u8]) -> Option<(Teid, Self)> {
+        let (layout, teid, len) = Layout::parse(datagram)?;
+        Some((teid, Self { source: Source::Tunnel(teid), layout, ecn, start: start as u16, len: len as u16 }))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -47,7 +56,26 @@ pub(super) struct Classifier<'a> {
 }
 
 impl Classifier<'_> {
+    /// Writes each class in its place, as an access node does and for the same reason.
     #[inline(always)]
+    pub(super) fn classify_burst(&self, frames: &[Packet], classes: &mut Vec<Class>) {
+        classes.resize(frames.len(), Class::Path);
+        for (frame, class) in frames.iter().zip(classes) {
+            if !self.shared.networks.is_attached_to(frame.interface)
+                && let Some(Usual { ecn, destination_port: gtpu::PORT, payload, .. }) = Usual::parse(frame)
+                && let Some((teid, user)) = User::tunnelled(ecn, Usual::LEN, payload)
+            {
+                match self.directory.at_sight(teid).map(|id| self.table.slot(id)) {
+                    Some(Ok(slot)) => *class = self.own(slot, user),
+                    _ => *class = self.by_teid(teid, user),
+                }
+            } else {
+                *class = self.classify(frame);
+            }
+        }
+    }
+
+    #[inline(never)]
     pub(super) fn classify(&self, frame: &Packet) -> Class {
         if self.shared.networks.is_attached_to(frame.interface)
             && let Some(class) = self.plain(frame)
@@ -65,16 +93,14 @@ impl Classifier<'_> {
             return Class::Drop(DropReason::MalformedIp);
         };
         match ports.destination_port {
-            gtpu::PORT => self.tunnelled(ecn, at + range.start, &datagram[range]),
+            gtpu::PORT => User::tunnelled(ecn, at + range.start, &datagram[range]).map_or(Class::Path, |(teid, user)| self.by_teid(teid, user)),
             port if port == self.shared.pfcp_port => Class::Signalling,
             _ => Class::Drop(DropReason::NotOurs),
         }
     }
 
     #[inline(always)]
-    fn tunnelled(&self, ecn: Ecn, start: usize, datagram: &[u8]) -> Class {
-        let Some((layout, teid, len)) = Layout::parse(datagram) else { return Class::Path };
-        let user = User { source: Source::Tunnel(teid), layout, ecn, start: start as u16, len: len as u16 };
+    fn by_teid(&self, teid: Teid, user: User) -> Class {
         match self.directory.at_sight(teid) {
             Some(id) => self.owned(id, user),
             None => self.listed(Key::Tunnel(teid), user),
@@ -115,12 +141,15 @@ impl Classifier<'_> {
     #[inline(always)]
     fn owned(&self, id: SessionId, user: User) -> Class {
         match self.table.slot(id) {
-            Ok(slot) => {
-                self.table.slots.get(slot as usize).into_iter().for_each(baton_cipher::prefetch);
-                Class::Session(slot, user)
-            }
+            Ok(slot) => self.own(slot, user),
             Err(worker) => Class::Elsewhere(worker as u16, user),
         }
+    }
+
+    #[inline(always)]
+    fn own(&self, slot: u32, user: User) -> Class {
+        self.table.slots.get(slot as usize).into_iter().for_each(baton_cipher::prefetch);
+        Class::Session(slot, user)
     }
 
     /// Settles a class that is `Listed`.

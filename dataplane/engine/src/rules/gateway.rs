@@ -68,8 +68,7 @@ impl Gateway {
         shared.counters.common.received += count as u64;
         // Each stage runs over the whole burst and fetches what the next will read, so that misses overlap.
         let classifier = sessions.classifier(shared);
-        classes.clear();
-        classes.extend(frames[..count].iter().map(|frame| classifier.classify(frame)));
+        classifier.classify_burst(&frames[..count], classes);
         classes.iter_mut().for_each(|class| classifier.look_up(class));
         for class in classes.iter() {
             if let Class::Session(slot, user) = class

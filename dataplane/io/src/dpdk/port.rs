@@ -33,7 +33,7 @@ pub(super) struct DpdkPort {
 }
 
 impl DpdkPort {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, packet: Packet) {
         match self.outputs_of.get(usize::from(packet.interface.0)).filter(|_| frame::fits(&packet, self.mtu))
         {
@@ -63,7 +63,14 @@ impl DpdkPort {
             }
         }
         self.counters.received += (kept - first) as u64;
-        for packet in packets.drain(kept..) {
+        if kept < packets.len() {
+            self.hear(input, packets, kept);
+        }
+    }
+
+    #[cold]
+    fn hear(&mut self, input: usize, packets: &mut Vec<Packet>, first: usize) {
+        for packet in packets.drain(first..) {
             match self.responder.hear(&packet, &self.inputs[input].trunk, &mut self.mbufs.pool) {
                 Ok(Some(answer)) => self.push(answer),
                 Ok(None) => {}

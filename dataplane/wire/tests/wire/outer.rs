@@ -1,6 +1,6 @@
 //! Ethernet, IP, UDP and address resolution.
 
-use baton_wire::datagram::{Datagram, Template};
+use baton_wire::datagram::{Datagram, Template, Usual};
 use baton_wire::ip::{self, Fragment};
 use baton_wire::{Error, checksum, neighbour};
 
@@ -17,6 +17,30 @@ fn checksum_equals_the_sum_taken_word_by_word() {
         let sum = words.fold(0, |sum, word| ((sum + word) & 0xFFFF) + ((sum + word) >> 16));
         assert_eq!(checksum::of(&bytes), !(sum as u16));
     }
+}
+
+#[test]
+fn the_short_way_takes_a_usual_frame_and_reads_any_that_it_takes_as_the_long_way_does() {
+    let (sound, mut rng, mut taken) = (frame(false, None, 2152, 46, &[7; 20]), fastrand::Rng::with_seed(1), 0);
+    assert_eq!(Usual::parse(&sound).unwrap().payload, [7; 20]);
+    for round in 0..100_000 {
+        let mut frame = sound.clone();
+        frame[rng.usize(..Usual::LEN)] ^= 1 << rng.u8(..8);
+        frame.resize(frame.len() + 2 - rng.usize(..4), 0);
+        if round % 2 == 0 {
+            frame[24..26].fill(0);
+            let sum = checksum::of(&frame[14..34]);
+            frame[24..26].copy_from_slice(&sum.to_be_bytes());
+        }
+        let Some(usual) = Usual::parse(&frame) else { continue };
+        let ((datagram, payload), (_, network, _)) =
+            (Datagram::parse(&frame).unwrap(), ip::Header::parse_frame(&frame).unwrap());
+        assert_eq!((usual.source.into(), usual.destination_port), (datagram.source, datagram.destination_port));
+        assert_eq!((usual.ecn, Usual::LEN..Usual::LEN + usual.payload.len()), (network.ecn(), payload));
+        assert!(!usual.ecn.is_mark());
+        taken += 1;
+    }
+    assert!(taken > 10_000, "{taken}");
 }
 
 #[test]
