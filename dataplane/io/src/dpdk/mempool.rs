@@ -196,7 +196,10 @@ impl Mbufs {
     #[inline]
     fn mbuf_of(&mut self, room: &'static mut [u8]) -> Option<*mut rte_mbuf> {
         let address = room.as_ptr().addr();
-        let extent = self.extents.get(self.extents.partition_point(|extent| extent.end <= address))?;
+        let extent = match &self.extents[..] {
+            [only] => Some(only).filter(|only| address < only.end),
+            all => all.get(all.partition_point(|extent| extent.end <= address)),
+        }?;
         (extent.start <= address && room.len() == self.room).then(|| {
             self.out -= 1;
             ptr::with_exposed_provenance_mut(address - size_of::<rte_mbuf>())
@@ -207,27 +210,29 @@ impl Mbufs {
     ///
     /// # Safety
     /// The caller must own `mbuf`, and gives it up.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn unwrap(&mut self, mbuf: *mut rte_mbuf, interface: Interface) -> Option<Packet> {
         // SAFETY: the caller's contract, and `room_of`'s is checked first.
-        unsafe {
-            let (start, len) = (usize::from((*mbuf).data_off), usize::from((*mbuf).data_len));
+        let (room, start, len) = unsafe {
+            let (start, len) = (usize::from((*mbuf).data_off), (*mbuf).pkt_len as usize);
             let ours = (*mbuf).pool == self.mempool.raw() && (*mbuf).buf_addr == mbuf.add(1).cast();
             if ours && (*mbuf).nb_segs == 1 && start >= HEADROOM && start + len + TAILROOM <= self.room {
-                return Some(Packet::new(self.room_of(mbuf), start, len, interface));
+                (self.room_of(mbuf), start, len)
+            } else {
+                let room = self.gather(mbuf);
+                rte::rte_pktmbuf_free(mbuf);
+                (room?, HEADROOM, len)
             }
-            let packet = self.gather(mbuf, interface);
-            rte::rte_pktmbuf_free(mbuf);
-            packet
-        }
+        };
+        Some(Packet::new(room, start, len, interface))
     }
 
-    /// A copy of a frame that the driver chained, or left in memory of its own.
+    /// A buffer with a copy, after `HEADROOM`, of a frame that the driver chained or left in memory of its own.
     ///
     /// # Safety
     /// The caller must own `mbuf`.
     #[cold]
-    unsafe fn gather(&mut self, mbuf: *const rte_mbuf, interface: Interface) -> Option<Packet> {
+    unsafe fn gather(&mut self, mbuf: *const rte_mbuf) -> Option<&'static mut [u8]> {
         // SAFETY: the caller's contract.
         let len = unsafe { (*mbuf).pkt_len };
         if HEADROOM + len as usize + TAILROOM > self.room {
@@ -245,7 +250,7 @@ impl Mbufs {
             }
             ptr::copy(from.cast(), to, len as usize);
         }
-        Some(Packet::new(room, HEADROOM, len as usize, interface))
+        Some(room)
     }
 
     /// The packet as an mbuf for the caller to own, unless its buffer is not ours.

@@ -13,6 +13,7 @@ use crate::trunk::Trunk;
 use crate::{PortCounters, frame};
 
 /// Where a frame's IP and UDP headers start, if it is a whole IPv4 datagram without a checksum.
+#[inline(never)]
 fn unchecked_udp(frame: &[u8]) -> Option<(usize, usize)> {
     let (link, network @ ip::Header::V4(_), body) = ip::Header::parse_frame(frame).ok()? else { return None };
     let checksum = frame.get(body.clone())?.get(6..udp::HEADER_LEN)?;
@@ -69,19 +70,20 @@ impl ReceiveQueue {
             // SAFETY: the driver has just given us this mbuf.
             let (flags, packet) =
                 unsafe { ((*mbuf).ol_flags as u32, mbufs.unwrap(mbuf, self.trunk.first())) };
-            let is_damaged = |packet: &Packet| match flags & rte::RTE_MBUF_F_RX_L4_CKSUM_MASK {
+            let Some(packet) = packet else {
+                counters.receive_overrun += 1;
+                continue;
+            };
+            let is_suspect = match flags & rte::RTE_MBUF_F_RX_L4_CKSUM_MASK {
                 // Some NICs call a checksum wrong when there is none, and some when they see only a fragment.
-                rte::RTE_MBUF_F_RX_L4_CKSUM_BAD => frame::is_damaged(packet),
-                rte::RTE_MBUF_F_RX_L4_CKSUM_UNKNOWN => self.verifies && frame::is_damaged(packet),
+                rte::RTE_MBUF_F_RX_L4_CKSUM_BAD => true,
+                rte::RTE_MBUF_F_RX_L4_CKSUM_UNKNOWN => self.verifies,
                 _ => false,
             };
-            match packet {
-                Some(packet) if is_damaged(&packet) => {
-                    mbufs.pool.give(packet);
-                    counters.receive_damaged += 1;
-                }
-                Some(packet) => into.push(packet),
-                None => counters.receive_overrun += 1,
+            into.push(packet);
+            if is_suspect && let Some(packet) = into.pop_if(|packet| frame::is_damaged(packet)) {
+                mbufs.pool.give(packet);
+                counters.receive_damaged += 1;
             }
         }
     }
@@ -115,7 +117,7 @@ impl TransmitQueue {
     }
 
     /// Queues a frame, to go with the next `flush`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, mbufs: &mut Mbufs, packet: Packet, counters: &mut PortCounters) {
         if self.backlog.len() == self.backlog.capacity() && !self.make_room(counters) {
             counters.transmit_full += 1;
