@@ -18,8 +18,8 @@ use crate::scenario::Scenario;
 const IDLE_STALL: Duration = Duration::from_micros(50);
 const BUSY_STALL: Duration = Duration::from_millis(2);
 
-/// An idle turn that takes longer met an interrupt. That is no stall, but it is not a packet's own time either.
-const INTERRUPT: Duration = Duration::from_micros(10);
+/// To lose so long may be no stall, but it is not a packet's own time either.
+const INTERRUPTION: Duration = Duration::from_micros(10);
 
 /// How often a thread asks how long it has run, which takes a system call.
 const AUDIT: Duration = Duration::from_micros(250);
@@ -160,11 +160,11 @@ impl Poller {
     /// `missed` is the part of the turn in which the kernel says that the thread did not run.
     fn judge(&mut self, turn: Range<Time>, worked: bool, missed: Duration) {
         let took = turn.end.since(turn.start);
-        let lost = if worked && took <= BUSY_STALL { missed } else { took };
-        if lost > IDLE_STALL {
-            self.stalls.record(lost.as_nanos() as u64);
+        let is_stall = took > if worked { BUSY_STALL } else { IDLE_STALL };
+        if is_stall {
+            self.stalls.record(took.as_nanos() as u64);
         }
-        if lost > INTERRUPT {
+        if is_stall || (if worked { missed } else { took }) > INTERRUPTION {
             self.clock.stalls.note(turn.start, turn.end);
         }
     }
@@ -239,22 +239,24 @@ impl Drop for Crew {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::load::{Passage, Sieve};
 
     #[test]
-    fn a_busy_turn_is_a_stall_for_as_long_as_its_thread_did_not_run() {
+    fn a_packet_is_not_quiet_if_the_thread_did_not_run_for_part_of_a_busy_turn() {
         let crew = Crew::new(&Layout::new(&[0, 1], 1, 1));
         crew.clock.schedule_load(Time(0), Duration::from_secs(3600));
         let mut poller = Poller { clock: crew.clock.clone(), crowded: false, stalls: Histogram::default() };
-        let mut turns = 0;
-        poller.poll(|_| {
+        let (mut sieve, mut quiet) = (Sieve::default(), Vec::new());
+        poller.poll(|now| {
             thread::sleep(Duration::from_micros(300));
-            turns += 1;
-            crew.clock.stopped.store(turns == 10, Relaxed);
-            true
+            sieve.take(Passage { due: now, arrived: crew.clock.now(), label: () });
+            !crew.clock.stopped.swap(true, Relaxed)
         });
-        assert_eq!(poller.stalls.summary().count, 10);
-        poller.judge(Time(0)..Time(900_000), true, Duration::ZERO);
-        assert_eq!(poller.stalls.summary().count, 10);
+        let (due, arrived) = (Time(1 << 50), Time((1 << 50) + 900_000));
+        poller.judge(due..arrived, true, Duration::ZERO);
+        sieve.take(Passage { due, arrived, label: () });
+        sieve.sift(Time::NEVER, &crew.clock.stalls, |_, is_quiet| quiet.push(is_quiet));
+        assert_eq!(quiet, [false, true]);
     }
 
     #[test]
