@@ -10,6 +10,7 @@
 mod air;
 mod alarms;
 mod cells;
+mod depth;
 mod env;
 mod gateway;
 mod itinerary;

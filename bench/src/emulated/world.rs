@@ -5,12 +5,13 @@ use std::iter::Peekable;
 use baton_cipher::{Ciphers, Direction};
 use baton_engine::{BURST, Packet, Time};
 use baton_io::{Neighbours, Port};
-use baton_wire::datagram::Datagram;
+use baton_wire::datagram::{Datagram, Usual};
 use baton_wire::{gtpu, ns};
 
 use super::air::{Channel, Down, Message};
 use super::alarms::Alarm;
 use super::cells::Site;
+use super::depth::Depth;
 use super::env::Env;
 use super::gateway::Core;
 use super::itinerary::Itinerary;
@@ -35,6 +36,9 @@ pub(crate) struct World {
     /// When the load began.
     start: Option<Time>,
     received: Vec<Packet>,
+    /// The UE and flow of each packet among those.
+    addressees: Vec<(usize, usize)>,
+    due: Vec<Due>,
 }
 
 impl World {
@@ -54,6 +58,8 @@ impl World {
             load: load.peekable(),
             start: None,
             received: Vec::with_capacity(BURST),
+            addressees: Vec::with_capacity(BURST),
+            due: Vec::with_capacity(BURST),
             env,
         }
     }
@@ -121,6 +127,7 @@ impl World {
         for _ in 0..2 {
             port.receive(&mut received);
             (frames, backlogged) = (frames + received.len(), received.len() == BURST);
+            self.prefetch(&received);
             for frame in received.drain(..) {
                 self.dispatch(&frame);
                 port.pool().give(frame);
@@ -132,6 +139,17 @@ impl World {
         }
         self.received = received;
         (frames, backlogged)
+    }
+
+    fn prefetch(&mut self, frames: &[Packet]) {
+        let Self { ran, ues, env, addressees, .. } = self;
+        addressees.clear();
+        addressees.extend(frames.iter().filter_map(|frame| ran.addressee(&Usual::parse(frame)?)));
+        Depth::descend(addressees, |&(ue, flow), depth| {
+            ran.prefetch(ue, depth);
+            ues.prefetch(ue, flow, depth);
+            env.referee.prefetch(ue, flow, depth);
+        });
     }
 
     fn dispatch(&mut self, frame: &[u8]) {
@@ -152,19 +170,26 @@ impl World {
     }
 
     fn offer(&mut self, start: Time) -> usize {
-        let (env, mut offered) = (&mut self.env, 0);
-        while offered < BURST
-            && env.net.queued() < 4 * BURST
-            && let Some(due) =
-                self.load.next_if(|next| start + next.at + env.setup.generator_delay <= env.now)
-        {
+        let Self { env, core, load, due, .. } = self;
+        let room = BURST.min((4 * BURST).saturating_sub(env.net.queued()));
+        let next = || load.next_if(|next| start + next.at + env.setup.generator_delay <= env.now);
+        due.extend(std::iter::from_fn(next).take(room));
+        Depth::descend(due, |due, depth| {
+            let (ue, flow) = env.setup.place_of(due.bearer);
+            env.referee.prefetch(ue, flow, depth);
+            match due.direction {
+                Direction::Down => core.prefetch(ue, flow, depth),
+                Direction::Up => self.ues.prefetch(ue, flow, depth),
+            }
+        });
+        let offered = due.len();
+        for due in due.drain(..) {
             let (ue, flow) = env.setup.place_of(due.bearer);
             env.referee.offer(ue, &due, start);
             match due.direction {
-                Direction::Down => self.core.offer(env, ue, flow, due.id),
+                Direction::Down => core.offer(env, ue, flow, due.id),
                 Direction::Up => self.ues.offer(env, ue, flow, due.id),
             }
-            offered += 1;
         }
         offered
     }

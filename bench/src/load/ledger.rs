@@ -54,9 +54,12 @@ impl<N: Copy> Ledger<N> {
         self.owed.push_back(packet);
     }
 
-    /// Starts to fetch the place of the next offer, if nothing is owed.
+    /// Starts to fetch the first packet that is owed, or else the place of the next.
     pub(crate) fn prefetch(&self) {
-        self.owed.as_slices().0.first_chunk::<0>().into_iter().for_each(prefetch);
+        match self.owed.front() {
+            Some(first) => prefetch(first),
+            None => self.owed.as_slices().0.first_chunk::<0>().into_iter().for_each(prefetch),
+        }
     }
 
     pub(crate) fn find(&mut self, id: PacketId) -> Option<&mut Offered<N>> {

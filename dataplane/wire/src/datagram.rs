@@ -108,7 +108,12 @@ impl<'a> Usual<'a> {
             // A one's complement sum of all ones is a multiple of them.
             && sum.is_multiple_of(0xFFFF);
         let payload = rest.get(..len.wrapping_sub(udp::HEADER_LEN)).filter(|_| is_usual)?;
-        Some(Self { source: word(IP + 12).swap_bytes().into(), ecn, destination_port: half(UDP + 2), payload })
+        Some(Self {
+            source: word(IP + 12).swap_bytes().into(),
+            ecn,
+            destination_port: half(UDP + 2),
+            payload,
+        })
     }
 }
 

@@ -10,6 +10,7 @@ use baton_wire::{Teid, gtpu};
 
 use super::indirect::Tunnels;
 use super::session::Session;
+use crate::emulated::depth::Depth;
 use crate::emulated::env::Env;
 use crate::emulated::setup::Setup;
 use crate::emulated::subscription::{Attachment, Subscription};
@@ -41,6 +42,10 @@ impl Core {
 
     pub(crate) fn is_at(&self, address: IpAddr) -> bool {
         self.addresses.contains(&address)
+    }
+
+    pub(crate) fn prefetch(&self, ue: usize, flow: usize, depth: Depth) {
+        self.sessions[ue].prefetch(flow, depth);
     }
 
     pub(crate) fn offer(&mut self, env: &mut Env, ue: usize, flow: usize, id: PacketId) {

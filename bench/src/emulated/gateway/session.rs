@@ -6,12 +6,14 @@ use std::time::Duration;
 
 use baton::Suspended;
 use baton::mobile::source_port;
+use baton_cipher::prefetch;
 use baton_engine::Time;
 use baton_wire::gtpc::{BearerEndpoint, Bearers, Cause, Endpoint, Message};
 use baton_wire::gtpu::{self, Header};
 use baton_wire::{GtpSn, Teid, Tlli};
 
 use crate::emulated::alarms::Alarm;
+use crate::emulated::depth::Depth;
 use crate::emulated::env::Env;
 use crate::emulated::net::put;
 use crate::emulated::subscription::{Attachment, Subscription};
@@ -85,6 +87,14 @@ impl Session {
         };
         let bearers = env.setup.bearers_of(ue).enumerate().map(bearer).collect();
         Self { ue, bearers, nodes: [at_node(attachment.control); 2], suspended_until: None, latest: None }
+    }
+
+    pub(super) fn prefetch(&self, flow: usize, depth: Depth) {
+        match depth {
+            Depth::Zero => prefetch(self),
+            Depth::One => prefetch(&self.bearers[flow]),
+            Depth::Two => {}
+        }
     }
 
     pub(super) fn offer(&mut self, env: &mut Env, flow: usize, id: PacketId) {

@@ -2,9 +2,10 @@
 
 use baton::config::CellNumber;
 use baton::radio::{Message as Signalling, Signal};
+use baton_cipher::prefetch;
 use baton_engine::{Attempt, Kind, TUNNEL_STATUS};
 use baton_wire::bssgp::{self, DL_UNITDATA, DlUnitdata, Mobility};
-use baton_wire::datagram::Datagram;
+use baton_wire::datagram::{Datagram, Usual};
 use baton_wire::{Bvci, Tlli, gtpu, ns};
 use foldhash::HashMap;
 
@@ -14,6 +15,7 @@ use super::standard;
 use crate::emulated::air::{Channel, Frame, Up};
 use crate::emulated::alarms::RadioTimer;
 use crate::emulated::cells::Site;
+use crate::emulated::depth::Depth;
 use crate::emulated::env::Env;
 use crate::emulated::subscription::{Attachment, Subscription, flow_at};
 use crate::emulated::tunnels::split_radio_teid;
@@ -57,6 +59,28 @@ impl Ran {
         match message {
             Up::Failure(_) => self.change(channel.ue, |connection| connection.hear(env, channel, message)),
             _ => self.connections[channel.ue].hear(env, channel, message),
+        }
+    }
+
+    /// The UE and the flow that a datagram seems to have a PDU for. Nothing is judged by it.
+    pub(crate) fn addressee(
+        &self,
+        Usual { destination_port, payload, .. }: &Usual,
+    ) -> Option<(usize, usize)> {
+        if *destination_port != ns::PORT {
+            return split_radio_teid(gtpu::peek_teid(payload)?).map(|(ue, _, flow)| (ue, flow));
+        }
+        let (bvci, pdu) = (ns::parse_unitdata(payload)?, &payload[ns::UNITDATA_LEN..]);
+        let (header, frame) = DlUnitdata::parse(pdu).ok()?;
+        self.by_tlli.get(&(CellNumber(bvci.0), header.tlli)).copied().zip(flow_at(*pdu.get(frame.start)?))
+    }
+
+    pub(crate) fn prefetch(&self, ue: usize, depth: Depth) {
+        let Some(connection) = self.connections.get(ue) else { return };
+        match depth {
+            Depth::Zero => prefetch(connection),
+            Depth::One => connection.contexts.iter().for_each(prefetch),
+            Depth::Two => connection.contexts.iter().flat_map(|it| it.flows.first()).for_each(prefetch),
         }
     }
 

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use baton_cipher::Direction;
+use baton_cipher::{Direction, prefetch};
 use baton_engine::{Attempt, Number, Time};
 
 use super::books::{FirstCopy, Note, Referee};
 use crate::emulated::air::Channel;
+use crate::emulated::depth::Depth;
 use crate::load::traffic::{Due, PacketId};
 use crate::load::{Delivery, Offered, Passage, Phase, nanos};
 use crate::report::Paths;
@@ -24,6 +25,18 @@ pub(crate) struct Received {
 }
 
 impl Referee {
+    pub(crate) fn prefetch(&self, ue: usize, flow: usize, depth: Depth) {
+        let Some((ue, bearer)) = self.ues.get(ue).zip(self.bearers.get(self.index(ue, flow))) else { return };
+        match depth {
+            Depth::Zero => {
+                prefetch(&ue.phase);
+                prefetch(bearer);
+            }
+            Depth::One => bearer.down.prefetch(),
+            Depth::Two => {}
+        }
+    }
+
     pub(crate) fn offer(&mut self, ue: usize, packet: &Due, start: Time) {
         let (now, due, bearer) = (self.now, start + packet.at, &mut self.bearers[packet.bearer]);
         let (ledger, fresh) = match packet.direction {

@@ -1,12 +1,13 @@
 //! All the UEs, whose downlink is deciphered together.
 
-use baton_cipher::Direction;
+use baton_cipher::{Direction, prefetch};
 use baton_engine::BURST;
 
 use super::bearer::Heard;
 use super::handover::Ue;
 use crate::emulated::air::{Channel, Down};
 use crate::emulated::alarms::UeTimer;
+use crate::emulated::depth::Depth;
 use crate::emulated::env::Env;
 use crate::emulated::subscription::Subscription;
 use crate::load::traffic::PacketId;
@@ -20,6 +21,15 @@ pub(crate) struct Ues {
 impl Ues {
     pub(crate) fn attach(&mut self, env: &mut Env, subscription: &Subscription) {
         self.ues.push(Ue::new(env, self.ues.len(), subscription));
+    }
+
+    pub(crate) fn prefetch(&self, ue: usize, flow: usize, depth: Depth) {
+        let Some(ue) = self.ues.get(ue) else { return };
+        match depth {
+            Depth::Zero => prefetch(ue),
+            Depth::One => ue.bearers.get(flow).into_iter().for_each(prefetch),
+            Depth::Two => ue.bearers.get(flow).into_iter().for_each(|bearer| bearer.prefetch_links()),
+        }
     }
 
     pub(crate) fn offer(&mut self, env: &mut Env, ue: usize, flow: usize, id: PacketId) {

@@ -93,7 +93,8 @@ impl Classifier<'_> {
             return Class::Drop(DropReason::MalformedIp);
         };
         match ports.destination_port {
-            gtpu::PORT => User::tunnelled(ecn, at + range.start, &datagram[range]).map_or(Class::Path, |(teid, user)| self.by_teid(teid, user)),
+            gtpu::PORT => User::tunnelled(ecn, at + range.start, &datagram[range])
+                .map_or(Class::Path, |(teid, user)| self.by_teid(teid, user)),
             port if port == self.shared.pfcp_port => Class::Signalling,
             _ => Class::Drop(DropReason::NotOurs),
         }

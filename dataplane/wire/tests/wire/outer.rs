@@ -21,7 +21,8 @@ fn checksum_equals_the_sum_taken_word_by_word() {
 
 #[test]
 fn the_short_way_takes_a_usual_frame_and_reads_any_that_it_takes_as_the_long_way_does() {
-    let (sound, mut rng, mut taken) = (frame(false, None, 2152, 46, &[7; 20]), fastrand::Rng::with_seed(1), 0);
+    let (sound, mut rng, mut taken) =
+        (frame(false, None, 2152, 46, &[7; 20]), fastrand::Rng::with_seed(1), 0);
     assert_eq!(Usual::parse(&sound).unwrap().payload, [7; 20]);
     for round in 0..100_000 {
         let mut frame = sound.clone();
@@ -35,7 +36,10 @@ fn the_short_way_takes_a_usual_frame_and_reads_any_that_it_takes_as_the_long_way
         let Some(usual) = Usual::parse(&frame) else { continue };
         let ((datagram, payload), (_, network, _)) =
             (Datagram::parse(&frame).unwrap(), ip::Header::parse_frame(&frame).unwrap());
-        assert_eq!((usual.source.into(), usual.destination_port), (datagram.source, datagram.destination_port));
+        assert_eq!(
+            (usual.source.into(), usual.destination_port),
+            (datagram.source, datagram.destination_port)
+        );
         assert_eq!((usual.ecn, Usual::LEN..Usual::LEN + usual.payload.len()), (network.ecn(), payload));
         assert!(!usual.ecn.is_mark());
         taken += 1;

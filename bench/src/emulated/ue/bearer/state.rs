@@ -71,6 +71,10 @@ pub(super) struct Sent {
 }
 
 impl Bearer {
+    pub(in crate::emulated::ue) fn prefetch_links(&self) {
+        self.links.iter().for_each(baton_cipher::prefetch);
+    }
+
     pub(in crate::emulated::ue) fn new(
         env: &mut Env,
         channel: Channel,
