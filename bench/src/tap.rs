@@ -11,7 +11,7 @@ use baton_io::{Port, PortCounters};
 use baton_wire::datagram::Datagram;
 use baton_wire::{gtpc, gtpu, ns};
 
-use crate::emulated::is_forwarded;
+use crate::emulated::{HAIRPIN, is_forwarded};
 
 /// What goes wrong on one kind of link, each as a share of its frames.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -67,6 +67,8 @@ pub(crate) struct Tap<P> {
     delayed: BinaryHeap<Reverse<Delayed>>,
     sequence: u64,
     passing: Vec<Packet>,
+    /// Frames from one emulated host to another.
+    returning: Vec<Packet>,
 }
 
 /// What all the taps of a run share.
@@ -96,6 +98,7 @@ impl Wiring {
             delayed,
             sequence: 0,
             passing: Vec::new(),
+            returning: Vec::new(),
         }
     }
 }
@@ -178,6 +181,10 @@ impl<P> Tap<P> {
 impl<P: std::ops::DerefMut<Target: Port> + Send> Port for Tap<P> {
     fn receive(&mut self, into: &mut Vec<Packet>) {
         self.port.receive(into);
+        if !self.returning.is_empty() {
+            let room = baton_engine::BURST.saturating_sub(into.len()).min(self.returning.len());
+            into.extend(self.returning.drain(..room));
+        }
     }
 
     fn send(&mut self, packets: &mut Vec<Packet>) {
@@ -185,6 +192,9 @@ impl<P: std::ops::DerefMut<Target: Port> + Send> Port for Tap<P> {
             packets
                 .iter()
                 .for_each(|frame| drop(self.sightings.send(Sighting::Sent(self.now, frame.to_vec()))));
+        }
+        if packets.iter().any(|frame| frame.interface == HAIRPIN) {
+            self.returning.extend(packets.extract_if(.., |frame| frame.interface == HAIRPIN));
         }
         if self.impairments == Impairments::default() {
             return self.port.send(packets);

@@ -249,7 +249,13 @@ impl Signal {
 
     /// The UDP payload for a radio that speaks GTP-U.
     pub fn to_tunnel_status(&self) -> Option<Vec<u8>> {
-        let private = self.private()?;
+        self.to_tunnel_status_with(None)
+    }
+
+    /// A command may be followed by the chaining count of a next-hop key.
+    pub(crate) fn to_tunnel_status_with(&self, ncc: Option<u8>) -> Option<Vec<u8>> {
+        let mut private = self.private()?;
+        private.extend(ncc);
         let len = |beyond: usize| {
             u16::try_from(TUNNEL_STATUS_LEN - beyond + private.len()).ok().map(u16::to_be_bytes)
         };
@@ -264,6 +270,12 @@ impl Signal {
             &private,
         ];
         Some(parts.concat())
+    }
+
+    /// The chaining count that follows a command, if the UE is to derive its key from a next-hop key.
+    pub fn chaining_count(datagram: &[u8]) -> Option<u8> {
+        let private = datagram.get(TUNNEL_STATUS_LEN..)?.strip_prefix(&[VERSION])?;
+        postcard::take_from_bytes::<Self>(private).ok()?.1.first().copied()
     }
 
     /// Reads a signal from the GTP-U message that carries it outside GSM.

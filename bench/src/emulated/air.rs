@@ -70,6 +70,8 @@ pub(crate) struct HandoverCommand {
     /// The UE's own there, in a GSM cell that has room for it.
     pub usf: Option<Usf>,
     pub told: Command,
+    /// The chaining count of the next-hop key, if the new key is to come from one.
+    pub ncc: Option<u8>,
     /// For each flow, the number after the last uplink packet that the radio has acknowledged.
     pub acknowledged: Vec<Option<Number>>,
 }

@@ -9,7 +9,7 @@ use baton_engine::{Attempt, Time};
 pub(crate) enum Alarm {
     Ue(UeTimer),
     Radio(RadioTimer),
-    /// A suspended gateway stops waiting.
+    /// A gateway stops holding packets back.
     Suspension,
 }
 

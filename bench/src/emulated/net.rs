@@ -38,7 +38,12 @@ struct Outbound {
     to: SocketAddr,
     payload: Vec<u8>,
     ciphering: Option<Ciphering>,
+    /// It is for another emulated host, and has the link-layer header that a frame to this node would.
+    via: Option<IpAddr>,
 }
+
+/// Marks a frame that the emulator's port captures and gives straight back.
+pub(crate) const HAIRPIN: Interface = Interface(!0);
 
 pub(crate) struct Net {
     pub ciphers: Ciphers,
@@ -85,7 +90,12 @@ impl Net {
         payload: Vec<u8>,
         ciphering: Option<Ciphering>,
     ) {
-        self.queue.push(Outbound { from, to, payload, ciphering });
+        self.queue.push(Outbound { from, to, payload, ciphering, via: None });
+    }
+
+    /// Sends from one emulated host to another, on the link that leads to `node`.
+    pub(crate) fn send_within(&mut self, from: SocketAddr, to: SocketAddr, node: IpAddr, payload: Vec<u8>) {
+        self.queue.push(Outbound { from, to, payload, ciphering: None, via: Some(node) });
     }
 
     /// Answers a datagram from the address and port that it was sent to.
@@ -126,13 +136,13 @@ impl Net {
     fn frame(&mut self, out: &Outbound, pool: &mut Pool) -> Option<Packet> {
         let ends = (out.from.ip(), out.to.ip());
         if !self.routes.contains_key(&ends) {
-            let hop = self.neighbours.next_hop(ends.1).ok()?;
+            let hop = self.neighbours.next_hop(out.via.unwrap_or(ends.1)).ok()?;
             self.routes
                 .insert(ends, (NextHop { source: ends.0, ..hop }.template(ends.1).ok()?, hop.interface));
         }
         let (template, interface) = &self.routes[&ends];
         let mut frame = pool.copy(&out.payload)?;
-        frame.interface = *interface;
+        frame.interface = if out.via.is_some() { HAIRPIN } else { *interface };
         if frame.prepend(template.len()).is_none()
             || template.emit(&mut frame, out.from.port(), out.to.port(), 0).is_err()
         {

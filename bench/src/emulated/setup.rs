@@ -10,6 +10,7 @@ use baton::text::Span;
 use baton_engine::{Kind, Method};
 
 use super::cells::{self, Deployment, Scope, Site};
+use super::epc::Epc;
 use crate::lab::{Addresses, Host};
 
 /// The lossless methods that need nothing of a BSS or a mobile beyond the standards.
@@ -143,6 +144,7 @@ pub(crate) struct Setup {
     pub indirect_forwarding: bool,
     pub status_relay: bool,
     pub gateway_change: bool,
+    pub epc: Epc,
     /// Remember every link's key, for a capture.
     pub log_keys: bool,
     pub addresses: Addresses,
@@ -218,6 +220,7 @@ impl Setup {
             indirect_forwarding: false,
             status_relay: false,
             gateway_change: false,
+            epc: Epc::default(),
             log_keys: false,
             addresses,
             deployment: None,
@@ -272,7 +275,11 @@ impl Setup {
 
     /// Two nodes share one address, as their lab configs say: what one sends there is for the other.
     fn relays(&self) -> u8 {
-        if self.status_relay && self.nodes.len() > 2 { self.nodes.len() as u8 } else { 1 }
+        if self.status_relay && (self.nodes.len() > 2 || self.epc.has_two_mmes) {
+            self.nodes.len() as u8
+        } else {
+            1
+        }
     }
 
     /// The longest that a message and its answer take beyond processing.

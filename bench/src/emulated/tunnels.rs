@@ -29,6 +29,22 @@ pub(super) fn gateway_teid(bearer: usize) -> Teid {
     Teid(bearer as u32 + 1)
 }
 
+/// A session that is created anew has its serial number above its first bearer's TEID.
+const SERIAL_SHIFT: u32 = 25;
+const SERIALS: u32 = INDIRECT >> SERIAL_SHIFT;
+
+pub(super) fn session_teid(first: Teid, serial: u8) -> Teid {
+    Teid(first.0 | u32::from(serial) << SERIAL_SHIFT)
+}
+
+pub(super) fn split_session_teid(teid: Teid) -> (Teid, u8) {
+    (Teid(teid.0 & !((SERIALS - 1) << SERIAL_SHIFT)), ((teid.0 >> SERIAL_SHIFT) % SERIALS) as u8)
+}
+
+pub(super) fn next_serial(serial: u8) -> u8 {
+    (serial + 1) % SERIALS as u8
+}
+
 pub(super) fn bearer_at_gateway(teid: Teid, bearers: usize) -> Option<usize> {
     (teid.0 as usize).checked_sub(1).filter(|&bearer| bearer < bearers)
 }

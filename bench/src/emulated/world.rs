@@ -267,6 +267,7 @@ impl World {
     /// Gives up on whatever has not arrived or ended.
     pub(crate) fn finish(mut self) -> Tally {
         self.env.dropped("bench_unsent", self.env.net.unsent as usize);
+        self.env.dropped("gateway_session_left_behind", self.core.sessions_left_behind());
         self.env.referee.finish()
     }
 }

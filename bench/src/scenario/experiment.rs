@@ -27,6 +27,10 @@ define! {
             voice_bearers: usize [value_name = "N"],
             /// The nodes move `acknowledged` links by state transfer, with no new SABM
             transfer_acknowledged_links: bool [num_args = 0..=1, require_equals = true, default_missing_value = "true"],
+            /// Status messages pass the source's relay and then the target's
+            two_mmes: bool [num_args = 0..=1, require_equals = true, default_missing_value = "true"],
+            /// A gateway that `last-sequence` suspends sends its End Marker then, before the command
+            early_marker: bool [num_args = 0..=1, require_equals = true, default_missing_value = "true"],
         }
         "Machine" {
             /// Of the links, so that longer frames are fragmented [default: enough for every frame]
@@ -107,6 +111,11 @@ impl Written for Experiment {
         require(self.voice_bearers.is_none() || self.class.is_empty(), "voice-bearers", cause)?;
         let is_ours = self.transfer_acknowledged_links != Some(true) || self.nodes.is_none();
         require(is_ours, "transfer-acknowledged-links", "is a key of a deployed node's own config")?;
+        require(
+            self.two_mmes != Some(true) || self.nodes.is_none(),
+            "two-mmes",
+            "needs the bench's own nodes",
+        )?;
         self.check_classes(&self.class)?;
         let whole = self.in_classes().0;
         whole.check_mtu()?;

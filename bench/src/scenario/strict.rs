@@ -9,7 +9,7 @@ use super::amounts::Amounts;
 use super::experiment::Experiment;
 use super::misfit::{Misfit, require};
 use super::value::{FaultKind, List, Radio, Value};
-use crate::emulated::{STANDARD_METHODS, Setup, Slowness, VOICE_DSCP};
+use crate::emulated::{Epc, STANDARD_METHODS, Setup, Slowness, VOICE_DSCP};
 use crate::lab::Addresses;
 
 /// Three radio blocks each way, and a gap of six.
@@ -70,6 +70,9 @@ impl Experiment {
     /// The network to emulate.
     pub(crate) fn network(&self, amounts: &Amounts, addresses: Addresses) -> Setup {
         let (setup, strict) = (self.setup(amounts, addresses), self.is_strict());
+        let (has_two_mmes, marks_early) = (self.two_mmes == Some(true), self.early_marker == Some(true));
+        let epc = Epc { has_two_mmes, marks_early, ..setup.epc };
+        let setup = Setup { epc, status_relay: setup.status_relay || has_two_mmes, ..setup };
         let slowness = if strict { Slowness::REAL } else { setup.slowness };
         let (profiles, transfers_links) =
             (self.with_voice(&setup), self.transfer_acknowledged_links == Some(true));

@@ -77,6 +77,7 @@ impl Case {
             (case.setup.bearers, case.setup.bearers_per_mobile) = (MAX_UE_BEARERS, MAX_UE_BEARERS);
         }
         case.vary_gprs(&mut Dice(Rng::with_seed(seed.rotate_left(32) ^ 0x6B)));
+        case.vary_lte(&mut Dice(Rng::with_seed(seed.rotate_left(32) ^ 0x4C)));
         case
     }
 

@@ -162,6 +162,9 @@ impl Aftermath {
             "{cancelled} handovers were cancelled for no fault"
         );
 
+        let left = *tally.drops.get("gateway_session_left_behind").unwrap_or(&0);
+        require!(found, 5, left == 0 || silent, "{left} sessions were left at a former gateway");
+
         let failed = tally.handovers.failed;
         require!(found, 5, failed == 0 || silent, "{failed} moves never ended");
 

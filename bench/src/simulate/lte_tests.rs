@@ -6,13 +6,15 @@ use baton::mobile::Profile;
 use baton::policy::Technology;
 use baton::text::Rate;
 use baton_engine::Method;
+use baton_wire::datagram::Datagram;
+use baton_wire::gtpc;
 use baton_wire::pdcp::SnBits;
 
 use super::case::Case;
 use super::invariants::Aftermath;
 use super::meddler::Plant;
 use super::play::play;
-use crate::emulated::{RadioModel, Scope, Setup};
+use crate::emulated::{Epc, RadioModel, Scope, Setup};
 use crate::lab::Addresses;
 use crate::load::traffic::{Directions, Sizes};
 use crate::tap::Impairments;
@@ -113,4 +115,91 @@ fn with_a_tenth_of_the_markers_lost_no_fresh_packet_waits_for_the_timer() {
     let waits = &tally.timings.as_ref().unwrap().histograms.fresh_wait;
     assert!(tally.drops["fault_marker_loss"] > 5 && waits.quantile(1.0) > 0);
     assert!(waits.quantile(0.99) < 20_000_000, "{} ns", waits.quantile(0.99));
+}
+
+/// The lines of a lossless case's timeline that have these words.
+fn lines(case: &Case, words: &str) -> Vec<String> {
+    lossless(case);
+    let timeline = play(case, &mut { Plant::NONE }, true).unwrap().timeline;
+    timeline
+        .iter()
+        .filter(|line| line.contains(words))
+        .map(|line| line.split("ms  ").last().unwrap().into())
+        .collect()
+}
+
+fn with_epc(lte_method: Method, handovers: u64, epc: Epc) -> Case {
+    let mut case = one_ue(Profile { lte_method, ..Profile::default() }, handovers, ms(800), ms(2));
+    (case.setup.epc, case.setup.status_relay, case.setup.gateway_change) =
+        (epc, epc.has_two_mmes, epc.creates_sessions);
+    case
+}
+
+#[test]
+fn a_suspended_gateways_marker_is_passed_on_before_the_path_is_switched() {
+    let case = with_epc(Method::LastSequence, 1, Epc { marks_early: true, ..Epc::default() });
+    let all = lines(&case, "");
+    let place = |words: &str| all.iter().position(|line| line.contains(words)).unwrap();
+    assert!(place("Gateway(0) > Node(0)  EndMarker") < place("ForwardRelocationRequest"));
+    assert!(place("Node(0) > Node(1)  EndMarker") < place("PathSwitchRequest"));
+    assert_eq!(lossless(&case).node_drops().get("stray_marker"), None);
+}
+
+#[test]
+fn two_fresh_packets_that_a_gateway_swaps_reach_the_ue_in_order() {
+    for method in [Method::EndMarker, Method::OffsetAtStatus, Method::LastSequence] {
+        let case = with_epc(method, 1, Epc { swaps_fresh: true, ..Epc::default() });
+        let sn =
+            |line: &String| line.split(" SN ").nth(1).unwrap().split(',').next().unwrap().parse().unwrap();
+        let fresh: Vec<u16> = lines(&case, "Gateway(0) > Node(1)  GPdu").iter().map(sn).collect();
+        assert_eq!(fresh[0], fresh[1] + 1);
+    }
+}
+
+#[test]
+fn status_passes_the_sources_mme_and_then_the_targets() {
+    let hops = lines(
+        &with_epc(Method::EndMarker, 1, Epc { has_two_mmes: true, ..Epc::default() }),
+        "ForwardContext #",
+    );
+    let hops: Vec<_> = hops.iter().filter_map(|line| line.split("  ").next()).collect();
+    assert_eq!(hops, ["Node(0) > Relay(1)", "Relay(1) > Relay(0)", "Relay(0) > Node(1)"]);
+}
+
+#[test]
+fn a_session_is_created_at_a_gateway_that_never_knew_it_and_deleted_at_the_old() {
+    let mut case = with_epc(Method::EndMarker, 2, Epc { creates_sessions: true, ..Epc::default() });
+    case.directions = Directions::Both;
+    let is_about_it = |line: &String| line.contains("CreateSession") || line.contains("DeleteRequest");
+    let requests = lines(&case, "> Gateway").into_iter().filter(is_about_it);
+    assert_eq!(
+        requests.map(|line| line.split(" #").next().unwrap().to_owned()).collect::<Vec<_>>(),
+        [
+            "Node(1) > Gateway(1)  CreateSessionRequest",
+            "Node(1) > Gateway(0)  DeleteRequest",
+            "Node(0) > Gateway(0)  CreateSessionRequest",
+            "Node(0) > Gateway(1)  DeleteRequest"
+        ]
+    );
+}
+
+#[test]
+fn a_targets_key_comes_from_the_next_hop_key_and_from_nothing_that_the_source_holds() {
+    let case = with_epc(Method::EndMarker, 3, Epc { next_hop: Some(2), ..Epc::default() });
+    lossless(&case);
+    // With the count taken out of the command's way, the UE derives the key that the source can.
+    let frame: fn(&mut [u8]) = |frame| {
+        let Ok((datagram, range)) = Datagram::parse(frame) else { return };
+        let is_admission =
+            |pdu: gtpc::Pdu| matches!(pdu.message, gtpc::Message::ForwardRelocationResponse { .. });
+        if datagram.destination_port == gtpc::PORT && gtpc::Pdu::parse(&frame[range]).is_ok_and(is_admission)
+        {
+            // Its tag, and its value as a list of one.
+            frame.windows(4).rposition(|it| it == [9, 2, 1, 2]).into_iter().for_each(|at| frame[at] = 99);
+        }
+    };
+    let config: fn(&mut baton::config::Config) =
+        |config| (config.peers[0].secrets, config.peers[0].clear_keys) = (Vec::new(), true);
+    let score = play(&case, &mut Plant { config, frame }, false).unwrap().aftermath.tally.score;
+    assert!(score.corrupt > score.offered / 2, "{} of {}", score.corrupt, score.offered);
 }

@@ -14,6 +14,7 @@ mod keystreams;
 #[cfg(test)]
 mod lte_tests;
 mod meddler;
+mod mme;
 mod operator;
 mod parties;
 mod play;

@@ -14,6 +14,7 @@ use super::case::{Case, START, Stopped};
 use super::host::Host;
 use super::invariants::{Aftermath, Standing};
 use super::meddler::Meddler;
+use super::mme;
 use super::operator::Operator;
 use super::parties::{BUFFERS, Parties};
 use super::timeline::{describe, is_keepalive};
@@ -78,6 +79,9 @@ pub(super) fn play(case: &Case, meddler: &mut dyn Meddler, keeps_timeline: bool)
     play.meddler.attach(&specs);
     for (subscription, view) in subscriptions.iter().zip(play.mobiles(0, Request::Add(specs))?) {
         play.parties.world.attach(subscription, &access::attachment(&view));
+    }
+    for (ue, subscription) in subscriptions.iter().enumerate() {
+        mme::supply(&case.setup, ue, subscription, &mut play.parties.hosts)?;
     }
     play.parties.world.tally().timings = case.is_measured.then(Box::default);
     play.parties.world.start(START);

@@ -34,6 +34,7 @@ pub(super) fn describe(setup: &Setup, frame: &[u8]) -> String {
             Signal::from_tunnel_status(payload).map(signal)
         }
         gtpu::PORT => gtp_u(payload),
+        _ if payload.get(1) == Some(&gtpc::s11::CREATE_SESSION) => Some("CreateSessionRequest".into()),
         _ => gtpc::Pdu::parse(payload).ok().map(|pdu| {
             let message = format!("{:?}", pdu.message);
             let cause = pdu.message.cause().map(|cause| format!(" {cause:?}")).unwrap_or_default();

@@ -113,3 +113,15 @@ fn openssl_and_ipsec_mb_decipher_lte_through_its_handovers_from_the_first_kenb()
         }
     }
 }
+
+#[test]
+fn tshark_shows_the_markers_pdcp_number_and_the_status_on_its_way_through_two_mmes() {
+    let bench = Bench::new();
+    bench.lossless("--io memory --capture --method source-numbered --two-mmes --bearers 1 --handovers 1 --rate 1kpps --duration 400ms");
+    let Some(markers) = tshark(&bench, "gtp.message == 254 && gtp.ext_hdr.pdcp_sn > 0", &["ip.src"]) else {
+        return;
+    };
+    assert_eq!(markers.len(), 3);
+    let hops = tshark(&bench, "gtpv2.message_type == 137", &["ip.src", "ip.dst"]).unwrap();
+    assert!(hops[0][1] == hops[1][0] && hops[1][1] == hops[2][0] && hops[2][1] != hops[0][0], "{hops:?}");
+}

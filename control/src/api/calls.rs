@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::model::config::NodeConfig;
 use crate::model::counters::MobileCounters;
 use crate::model::identity::CellNumber;
+use crate::model::mobile::Supplied;
 use crate::model::notice::Notice;
 use crate::model::request::{Reply, Request};
 use crate::model::timings::TimedStatus;
@@ -88,6 +89,7 @@ pub(crate) enum Call {
     Trace(trace::Call),
     /// Takes its cells, peers and drain.
     Rearrange(Box<NodeConfig>),
+    Supply(Imsi, Supplied),
 }
 
 #[derive(Debug)]

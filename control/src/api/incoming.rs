@@ -10,6 +10,7 @@ use super::http::{Incoming, MAX_BATCH, Rejection};
 use super::routes::Operation;
 use crate::model::config::check_secrets;
 use crate::model::mobile::MobileSpec;
+use crate::model::mobile::Supplied;
 use crate::model::request::Request::{self, Policy};
 use crate::model::request::{Capture, Handoff, Step};
 use crate::policy::roster::{Domain, Record, Request as Asked};
@@ -88,6 +89,8 @@ impl Operation {
             Self::StartTrace => return super::trace::start(incoming).map(Call::Trace),
             Self::ReadTrace => return super::trace::read(incoming).map(Call::Trace),
             Self::StopTrace => return super::trace::stop(incoming).map(Call::Trace),
+            Self::NextHop => return Ok(Call::Supply(incoming.imsi()?, Supplied::NextHop(incoming.json()?))),
+            Self::Pdn => return Ok(Call::Supply(incoming.imsi()?, Supplied::Pdn(incoming.json()?))),
             Self::DrainReport => return Ok(Call::DrainReport),
             Self::Metrics => return Ok(Call::Metrics),
         };

@@ -4,6 +4,7 @@ use super::bodies::*;
 use super::calls::{DrainOrder, DrainReport, Notices};
 use super::http::{Route, routes};
 use crate::model::counters::MobileCounters;
+use crate::model::mobile::{NextHop, Pdn};
 use crate::model::request::Progress;
 use crate::model::timings::TimedStatus;
 use crate::policy::roster::{Decided, Domain, Record};
@@ -42,6 +43,10 @@ routes! { pub(crate) Operation, ROUTES:
         .gives::<Progress>().waits();
     Rekey       PUT    "/v1/mobiles/{imsi}/key"          "Start a mobile's bearers afresh under a new key"
         .takes::<NewKey>();
+    NextHop     PUT    "/v1/mobiles/{imsi}/next-hop"     "Give the next-hop key for a mobile's next handover to this node"
+        .takes::<NextHop>();
+    Pdn         PUT    "/v1/mobiles/{imsi}/pdn"          "Name a mobile's session at its PDN gateway"
+        .takes::<Pdn>();
     Capture     POST   "/v1/mobiles/{imsi}/capture"      "Capture one bearer's frames"
         .takes::<NewCapture>().gives::<Captured>().waits();
     Counters    GET    "/v1/mobiles/{imsi}/counters"     "What each of a mobile's bearers has carried and dropped"

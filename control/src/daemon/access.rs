@@ -130,6 +130,9 @@ impl Control for Desk {
                 changes.iter().for_each(|change| tracing::info!(change, "applied"));
                 Answer::Node(Reply::Done)
             }),
+            Call::Supply(imsi, supplied) => {
+                self.node.supply(imsi, supplied).map(|()| Answer::Node(Reply::Done))
+            }
             Call::Notices { from, limit } => Ok(Answer::Notices(self.journal.page(from, limit))),
             Call::Drain(order) => match self.start_drain(now, order) {
                 Ok(()) => return self.awaiting_drain.push(answerer),

@@ -3,6 +3,7 @@
 //! It may import `model` and all below it.
 
 pub(crate) mod entries;
+pub(crate) mod pdn;
 pub(crate) mod peer;
 pub(crate) mod state;
 pub(crate) mod v1;

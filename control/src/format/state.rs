@@ -94,8 +94,9 @@ pub(crate) struct Starts {
 /// Each gateway's Recovery.
 pub(crate) type Gateways = Vec<(IpAddr, u8)>;
 
-/// After a serving mobile: the negotiated QoS profiles that are not the default, by NSAPI.
-pub(crate) type Profiles = Vec<(baton_wire::Nsapi, Vec<u8>)>;
+/// After a serving mobile: the negotiated QoS profiles that are not the default, by NSAPI, and its session at
+/// a PDN gateway.
+pub(crate) type AfterServing = (Vec<(baton_wire::Nsapi, Vec<u8>)>, Option<super::pdn::Pdn>);
 
 /// A record, and what has been added after it if that is not its default.
 pub(crate) fn encode<More: Serialize + Default + PartialEq>(record: &impl Serialize, more: &More) -> Entry {

@@ -159,7 +159,7 @@ impl From<&mobile::Subscription> for Subscription {
 impl From<Subscription> for mobile::Subscription {
     fn from(Subscription { call, apn, addresses }: Subscription) -> Self {
         let addresses = addresses.into_iter().map(|(nsapi, address)| (Nsapi(nsapi), address)).collect();
-        Self { call: call.map(|call| Box::new(call.into())), apn, addresses, qos: Vec::new() }
+        Self { call: call.map(|call| Box::new(call.into())), apn, addresses, qos: Vec::new(), pdn: None }
     }
 }
 

@@ -87,7 +87,7 @@ impl Endpoint {
             Err(error) => return self.receive_unreadable(now, from, datagram, error),
         };
         let fits = |request: &Request| {
-            let kind = pdu.message.kind(pdu.version).unwrap_or(0);
+            let kind = datagram[1];
             request.to.peer.is_none()
                 && request.letter.is_answered_by(pdu.version, kind)
                 && is_meant(request.purpose, request.to, &pdu)

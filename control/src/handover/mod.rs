@@ -6,6 +6,7 @@ mod as_source;
 mod as_target;
 mod clock;
 mod input;
+mod next_hop;
 mod pacing;
 mod relay;
 
@@ -14,5 +15,6 @@ pub(crate) use as_source::{Source, decline};
 pub(crate) use as_target::Target;
 pub(crate) use clock::Clock;
 pub(crate) use input::{Input, Next};
+pub(crate) use next_hop::NextHops;
 pub(crate) use pacing::Pacing;
 pub(crate) use relay::Relays;

@@ -8,7 +8,7 @@ use super::contexts::{Context, Contexts, Procedure};
 use super::losses::entrust;
 use crate::format::peer::{Body, Relocation};
 use crate::gtpc::{Caller, Endpoint};
-use crate::handover::{Input, Next, Pacing, Relays, Source, Target, admit, decline, inherit_gmm};
+use crate::handover::{Input, Next, NextHops, Pacing, Relays, Source, Target, admit, decline, inherit_gmm};
 use crate::model::config::CellNumber;
 use crate::model::notice::Outcome;
 use crate::policy::{Roster, TriggerKind};
@@ -46,6 +46,7 @@ impl Initiator {
 
 pub(super) struct Handovers {
     pub relays: Relays,
+    pub next_hops: NextHops,
     /// Peers' UEs are refused.
     pub draining: bool,
     /// No handover begins from here either.
@@ -55,7 +56,13 @@ pub(super) struct Handovers {
 
 impl Handovers {
     pub(super) fn new(window: usize) -> Self {
-        Self { relays: Relays::default(), draining: false, stopping: false, pacing: Pacing::new(window) }
+        Self {
+            next_hops: NextHops::default(),
+            relays: Relays::default(),
+            draining: false,
+            stopping: false,
+            pacing: Pacing::new(window),
+        }
     }
 
     /// Gives an input to a UE's state machine, and appends what follows for its context.
@@ -229,7 +236,9 @@ impl Handovers {
         let owner = contexts.next_owner();
         let mut ue = admit(env, (owner, imsi, id), target, bearers, &relocation)?;
         inherit_gmm(&mut ue, &relocation, env.agreed(caller.peer));
-        let target = Target::new(env, caller, (source, control.teid), forwarder, relocation);
+        let ncc = self.next_hops.apply(env, &mut ue, &relocation, env.agreed(caller.peer));
+        let mut target = Target::new(env, caller, (source, control.teid), forwarder, relocation);
+        target.ncc = ncc;
         contexts.insert(Context::new(ue, Procedure::Target(target)));
         self.step(env, contexts, owner, Input::Turn);
         Ok(())

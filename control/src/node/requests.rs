@@ -8,12 +8,14 @@ use super::parts::Node;
 use super::{driven, provision, restore};
 use crate::handover::Input;
 use crate::model::config::CellNumber;
+use crate::model::mobile::Supplied;
 use crate::model::request::{Handoff, PeerView, Refusal, Reply, Request, Status, Ticket};
 use crate::model::secret::Secret;
 use crate::model::timings::{CellView, TimedStatus};
 use crate::policy::roster;
 use crate::procedure::{Cause, Effect, UeEvent};
 use crate::trace;
+use crate::ue::Bearer;
 
 impl Node {
     /// The reply comes from `reply`, now or in a later turn.
@@ -47,6 +49,35 @@ impl Node {
             standard_only: cell.standard_only,
         });
         TimedStatus { status, timings: self.timings(), signalling_drops, cells: cells.collect() }
+    }
+
+    /// Takes what an MME would know of a UE.
+    #[doc(hidden)]
+    pub fn supply(&mut self, imsi: Imsi, supplied: Supplied) -> Result<(), Refusal> {
+        match supplied {
+            Supplied::NextHop(next) => {
+                next.check().map_err(Refusal::Invalid)?;
+                if !self.handovers.next_hops.keep(&self.env, imsi, next) {
+                    return Err(Refusal::Conflict("as many next-hop keys wait as `limits.bearers`".into()));
+                }
+            }
+            Supplied::Pdn(pdn) => {
+                let ue = &self.contexts.settled(imsi)?.ue;
+                let (owner, own) = (ue.owner, ue.bearers.iter().map(Bearer::nsapi).collect::<Vec<_>>());
+                if ue.subscription.apn.is_some() {
+                    return Err(Refusal::Conflict(format!(
+                        "a node has created the PDP contexts of mobile {imsi}"
+                    )));
+                }
+                pdn.check(&own).map_err(Refusal::Invalid)?;
+                if let Some(context) = self.contexts.get_mut(owner) {
+                    context.ue.subscription.pdn = Some(Box::new(pdn));
+                }
+                self.env.raise(owner, UeEvent::Changed);
+                self.drain();
+            }
+        }
+        Ok(())
     }
 
     fn on_order(&mut self, ticket: Ticket, request: Request) -> Result<(), Refusal> {

@@ -236,6 +236,19 @@ impl Env {
         self.send_to_radio(ue, port, payload);
     }
 
+    /// Commands a UE in an LTE cell to derive its key from the next-hop key with this chaining count.
+    pub(crate) fn command_with_next_hop(
+        &mut self,
+        ue: &Ue,
+        attempt: Attempt,
+        command: radio::Command,
+        ncc: u8,
+    ) {
+        let message = radio::Message::Command(command);
+        let signal = Signal { cell: ue.cell, tlli: ue.access.id().into(), attempt: Some(attempt), message };
+        self.send_to_radio(ue, gtpu::PORT, signal.to_tunnel_status_with(Some(ncc)));
+    }
+
     /// Frees the room that a radio has made for a UE that is not coming.
     pub(crate) fn free_room(&mut self, ue: &Ue, attempt: Attempt, transfer: Option<&Transfer>) {
         if !self.is_standard_bss(ue.cell) {

@@ -19,10 +19,9 @@ impl Record {
     pub(super) fn entry(&self) -> Option<Entry> {
         let stored = match self {
             Self::Serving(mobile) => {
-                return Some(encode(
-                    &state::Mobile::Serving(Box::new(mobile.stored())),
-                    &mobile.subscription.qos,
-                ));
+                let more: state::AfterServing =
+                    (mobile.subscription.qos.clone(), mobile.subscription.pdn.as_deref().map(Into::into));
+                return Some(encode(&state::Mobile::Serving(Box::new(mobile.stored())), &more));
             }
             Self::Moving(imsi) => state::Mobile::Moving(*imsi),
             Self::Gone(imsi) => state::Mobile::Gone(*imsi),
@@ -32,10 +31,10 @@ impl Record {
     }
 
     pub(super) fn from_entry(entry: &[u8]) -> Option<Self> {
-        Some(match decode::<_, state::Profiles>(entry)? {
-            (state::Mobile::Serving(mobile), qos) => {
+        Some(match decode::<_, state::AfterServing>(entry)? {
+            (state::Mobile::Serving(mobile), (qos, pdn)) => {
                 let mut mobile = SavedMobile::from_stored(*mobile);
-                mobile.subscription.qos = qos;
+                (mobile.subscription.qos, mobile.subscription.pdn) = (qos, pdn.map(Into::into));
                 Self::Serving(Box::new(mobile))
             }
             (state::Mobile::Moving(imsi), _) => Self::Moving(imsi),

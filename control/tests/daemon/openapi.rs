@@ -53,6 +53,10 @@ fn every_operation_is_served_as_it_is_described() {
         (json!({ "text": "hold = '1s'" }), json!({ "class": "video", "technologies": ["gsm"] }));
     let near =
         json!({ "id": "near", "technology": "gsm", "cell": 10, "kbps": 1, "quality": 1, "capacity": 9 });
+    let pdn = json!({
+        "apn": "internet", "control_address": "192.0.2.9", "control_teid": 7, "user_address": "192.0.2.9",
+        "bearers": [{ "nsapi": 5, "teid": 8 }],
+    });
     let calls = [
         ("get /healthz", String::new(), &none, 200),
         ("get /readyz", String::new(), &none, 200),
@@ -62,6 +66,8 @@ fn every_operation_is_served_as_it_is_described() {
         ("get /v1/mobiles", String::new(), &none, 200),
         ("get /v1/mobiles/{imsi}", mobile(2), &none, 200),
         ("put /v1/mobiles/{imsi}/key", mobile(2), &json!({ "key": SECRET, "iov_ui": 1 }), 200),
+        ("put /v1/mobiles/{imsi}/next-hop", mobile(2), &json!({ "key": "ab".repeat(32), "ncc": 1 }), 200),
+        ("put /v1/mobiles/{imsi}/pdn", mobile(2), &pdn, 200),
         ("post /v1/mobiles/{imsi}/capture", mobile(0), &json!({ "frames": 2, "duration": "1s" }), 200),
         ("get /v1/mobiles/{imsi}/counters", mobile(0), &none, 200),
         ("post /v1/trace", String::new(), &json!({ "subscriber": mobile(0) }), 200),

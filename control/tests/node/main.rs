@@ -8,6 +8,7 @@ mod gb;
 mod ggsn;
 mod gtpc;
 mod loopback;
+mod lte;
 mod memory;
 mod nextepc;
 mod osmocom_gb;

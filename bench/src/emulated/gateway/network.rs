@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use baton_engine::Time;
 use baton_wire::datagram::Datagram;
-use baton_wire::gtpc::{Cause, Details, Endpoint, Message, Pdu};
+use baton_wire::gtpc::{Cause, Details, Endpoint, Header, Message, Pdu, Version, s11};
 use baton_wire::{Teid, gtpu};
 
 use super::indirect::Tunnels;
@@ -14,10 +14,11 @@ use crate::emulated::depth::Depth;
 use crate::emulated::env::Env;
 use crate::emulated::setup::Setup;
 use crate::emulated::subscription::{Attachment, Subscription};
-use crate::emulated::tunnels::bearer_at_gateway;
+use crate::emulated::tunnels::{bearer_at_gateway, split_session_teid};
 use crate::load::traffic::PacketId;
 
-/// Two gateways that share their sessions, so that a handover may change from one to the other.
+/// Two gateways, so that a handover may change from one to the other. Unless sessions must be created, both
+/// know them all.
 pub(crate) struct Core {
     addresses: [IpAddr; 2],
     sessions: Vec<Session>,
@@ -54,6 +55,11 @@ impl Core {
 
     pub(crate) fn expire_suspension(&mut self, env: &mut Env, ue: usize) {
         self.sessions[ue].expire_suspension(env);
+    }
+
+    /// How many sessions are still at a gateway that their UEs have left.
+    pub(crate) fn sessions_left_behind(&self) -> usize {
+        self.sessions.iter().filter(|session| session.serials.iter().all(Option::is_some)).count()
     }
 
     /// `None` if it makes no sense, here and in `on_gtp_c`.
@@ -94,9 +100,22 @@ impl Core {
     }
 
     fn answer(&mut self, env: &mut Env, datagram: &Datagram, payload: &[u8]) -> Option<()> {
-        let (request, node, gateway) = (Pdu::parse(payload).ok()?, datagram.source, datagram.destination);
-        let bearer = bearer_at_gateway(request.teid, env.setup.bearers);
+        let (node, gateway) = (datagram.source, datagram.destination);
+        let (header, elements) = Header::parse(payload).ok()?;
+        let creates = (header.version, header.kind) == (Version::V2, s11::CREATE_SESSION);
+        // Create Session names the node's tunnels as Modify Bearer does, and the session by its PDN gateway's.
+        let as_modify = creates.then(|| [&[payload[0], s11::MODIFY_BEARER], &payload[2..]].concat());
+        let request = Pdu::parse(as_modify.as_deref().unwrap_or(payload)).ok()?;
+        let (named, serial) = match creates {
+            true => (s11::FromSgw::parse(&payload[elements]).ok()?.tunnels[3]?.teid, 0),
+            false => split_session_teid(request.teid),
+        };
+        let (bearer, place) =
+            (bearer_at_gateway(named, env.setup.bearers), usize::from(gateway != self.addresses[0]));
         let session = bearer.and_then(|bearer| self.sessions.get_mut(env.setup.place_of(bearer).0));
+        let session = session.filter(|session| {
+            creates || !env.setup.epc.creates_sessions || session.serials[place] == Some(serial)
+        });
         let known = session.as_ref().map(|session| session.teid_of(node));
         let mut teid = known.or(self.indirect.source_of(request.teid)).unwrap_or(Teid(0));
         let (accepted, mut private) = (request.message.response(Cause::Accepted), Vec::new());
@@ -112,7 +131,7 @@ impl Core {
             }
             (Message::PathSwitchRequest { control, bearers }, Some(session)) => {
                 teid = control.teid;
-                Some(session.switch(env, gateway, *control, bearers))
+                Some(session.switch(env, (gateway, place), *control, bearers, creates))
             }
             (Message::SuspendNotification { .. }, Some(session)) => {
                 private = session.suspend(env, node, request.sequence);
@@ -120,6 +139,10 @@ impl Core {
             }
             (Message::ResumeNotification { .. }, Some(session)) => {
                 session.resume(env, node, request.sequence);
+                accepted
+            }
+            (Message::DeleteRequest { .. }, Some(session)) => {
+                session.serials[place] = None;
                 accepted
             }
             (Message::DeleteIndirectTunnelRequest, _) | (_, Some(_)) => accepted,
@@ -130,6 +153,9 @@ impl Core {
         let response =
             Pdu { private: &private, ..Pdu::new(request.version, teid, request.sequence, response) };
         let len = response.emit_with(&details, &mut room).ok()?;
+        if creates {
+            room[1] = s11::CREATE_SESSION + 1;
+        }
         env.net.reply(datagram, &room[..len]);
         Some(())
     }
@@ -137,11 +163,19 @@ impl Core {
 
 /// What is sent to the relay's address for a node goes on to that node, from its address for the sender.
 fn relay(env: &mut Env, datagram: &Datagram, payload: &[u8]) -> Option<()> {
-    let (setup, port) = (&env.setup, datagram.destination_port);
-    let from = setup.nodes.iter().position(|&node| node == datagram.source)?;
-    let to =
-        (0..setup.nodes.len()).find(|&node| node != from && setup.relay(node) == datagram.destination)?;
-    let (from, to) = (SocketAddr::new(setup.relay(from), port), SocketAddr::new(setup.nodes[to], port));
-    env.net.send(from, to, payload.to_vec(), None);
+    let (setup, at) = (&env.setup, |address| SocketAddr::new(address, datagram.destination_port));
+    let behind =
+        |relay, other| (0..setup.nodes.len()).find(|&node| Some(node) != other && setup.relay(node) == relay);
+    let Some(from) = setup.nodes.iter().position(|&node| node == datagram.source) else {
+        // The source's MME has passed it to the target's.
+        let to = setup.nodes[behind(datagram.source, None)?];
+        env.net.send(at(datagram.destination), at(to), payload.to_vec(), None);
+        return Some(());
+    };
+    let (to, onward) = (setup.nodes[behind(datagram.destination, Some(from))?], at(setup.relay(from)));
+    match setup.epc.has_two_mmes {
+        true => env.net.send_within(at(datagram.destination), onward, to, payload.to_vec()),
+        false => env.net.send(onward, at(to), payload.to_vec(), None),
+    }
     Some(())
 }

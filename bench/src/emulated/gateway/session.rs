@@ -17,13 +17,19 @@ use crate::emulated::depth::Depth;
 use crate::emulated::env::Env;
 use crate::emulated::net::put;
 use crate::emulated::subscription::{Attachment, Subscription};
-use crate::emulated::tunnels::gateway_teid;
+use crate::emulated::tunnels::{gateway_teid, next_serial, session_teid};
 use crate::load::traffic::PacketId;
 
 /// A suspended gateway buffers as many packets as a bearer may have in flight, for this long.
 const SUSPENSION: Duration = Duration::from_secs(5);
 
+/// A fresh packet waits so long for the one that is to overtake it.
+const SWAP: Duration = Duration::from_millis(10);
+
 pub(super) struct Session {
+    /// Its serial number at each gateway that it has been created at, and the latest of those numbers.
+    pub serials: [Option<u8>; 2],
+    serial: u8,
     ue: usize,
     bearers: Vec<Bearer>,
     /// The control tunnels of the node that has it, and of the one before.
@@ -42,6 +48,11 @@ struct Bearer {
     earlier: [Option<Endpoint>; 3],
     sn: Option<GtpSn>,
     buffered: VecDeque<PacketId>,
+    /// An End Marker is the last thing that it has sent.
+    is_marked: bool,
+    /// Until then the next two packets change places.
+    swaps_until: Time,
+    overtaken: Option<(Header, PacketId)>,
 }
 
 impl Bearer {
@@ -56,8 +67,28 @@ impl Bearer {
     }
 
     fn send_packet(&mut self, env: &mut Env, id: PacketId) {
-        self.send(env, Header { sequence: self.sn, ..Header::g_pdu(self.node.teid) }, Some(id));
-        self.sn = self.sn.map(GtpSn::next);
+        let header = Header { sequence: self.sn, ..Header::g_pdu(self.node.teid) };
+        (self.sn, self.is_marked) = (self.sn.map(GtpSn::next), false);
+        if env.now >= self.swaps_until {
+            self.end_swap(env);
+        } else if self.overtaken.is_none() {
+            return self.overtaken = Some((header, id));
+        }
+        self.send(env, header, Some(id));
+        self.end_swap(env);
+    }
+
+    fn end_swap(&mut self, env: &mut Env) {
+        self.swaps_until = Time(0);
+        if let Some((header, id)) = self.overtaken.take() {
+            self.send(env, header, Some(id));
+        }
+    }
+
+    fn mark(&mut self, env: &mut Env) {
+        if env.setup.end_markers {
+            self.send(env, Header::new(gtpu::Message::EndMarker, self.node.teid), None);
+        }
     }
 
     /// False if the request changes nothing.
@@ -65,8 +96,13 @@ impl Bearer {
         if self.node == node || self.earlier.contains(&Some(node)) {
             return false;
         }
-        if env.setup.end_markers {
-            self.send(env, Header::new(gtpu::Message::EndMarker, self.node.teid), None);
+        self.end_swap(env);
+        if !std::mem::take(&mut self.is_marked) {
+            self.mark(env);
+        }
+        if env.setup.epc.swaps_fresh && self.sn.is_some() && self.earlier[0].is_none() {
+            self.swaps_until = env.now + SWAP;
+            env.alarm(env.setup.place_of(self.index).0, SWAP, Alarm::Suspension);
         }
         self.earlier = [Some(self.node), self.earlier[0], self.earlier[1]];
         (self.gateway, self.node) = (gateway, node);
@@ -84,9 +120,20 @@ impl Session {
             earlier: [None; 3],
             sn: subscription.bearers[flow].start.down_gtp_sn.map(GtpSn::new),
             buffered: VecDeque::new(),
+            is_marked: false,
+            swaps_until: Time(0),
+            overtaken: None,
         };
         let bearers = env.setup.bearers_of(ue).enumerate().map(bearer).collect();
-        Self { ue, bearers, nodes: [at_node(attachment.control); 2], suspended_until: None, latest: None }
+        Self {
+            serials: [Some(0), None],
+            serial: 0,
+            ue,
+            bearers,
+            nodes: [at_node(attachment.control); 2],
+            suspended_until: None,
+            latest: None,
+        }
     }
 
     pub(super) fn prefetch(&self, flow: usize, depth: Depth) {
@@ -112,13 +159,15 @@ impl Session {
         self.nodes.iter().find(|known| known.address == node).map_or(Teid(0), |known| known.teid)
     }
 
-    /// Update PDP Context (TS 29.060 7.3.3), or Modify Bearer (TS 29.274 7.2.7).
+    /// Update PDP Context (TS 29.060 7.3.3), Modify Bearer (TS 29.274 7.2.7), or Create Session if it
+    /// `creates`. The gateway comes with its place among the two.
     pub(super) fn switch(
         &mut self,
         env: &mut Env,
-        gateway: IpAddr,
+        (gateway, place): (IpAddr, usize),
         control: Endpoint,
         asked: &[BearerEndpoint],
+        creates: bool,
     ) -> Message<'static> {
         let (mut own, mut has_switched) = (Bearers::new(), false);
         for &BearerEndpoint { nsapi, endpoint } in asked {
@@ -131,11 +180,16 @@ impl Session {
                 has_switched = true;
             }
         }
+        if has_switched && creates {
+            self.serial = next_serial(self.serial);
+            self.serials[place] = Some(self.serial);
+        }
         if has_switched {
             self.nodes = if self.nodes[0] == control { self.nodes } else { [control, self.nodes[0]] };
             self.release_buffered(env);
         }
-        let control = own.first().map(|bearer| bearer.endpoint);
+        let teid = |first| session_teid(first, self.serials[place].unwrap_or(0));
+        let control = own.first().map(|first| Endpoint { address: gateway, teid: teid(first.endpoint.teid) });
         Message::PathSwitchResponse { cause: Cause::Accepted, control, bearers: own }
     }
 
@@ -144,6 +198,13 @@ impl Session {
         if self.is_latest(env, node, sequence) {
             self.suspended_until = Some(env.now + SUSPENSION);
             env.alarm(self.ue, SUSPENSION, Alarm::Suspension);
+            for bearer in &mut self.bearers {
+                bearer.end_swap(env);
+                bearer.is_marked = env.setup.epc.marks_early;
+                if bearer.is_marked {
+                    bearer.mark(env);
+                }
+            }
         }
         let numbered = self.bearers.iter().filter(|_| self.suspended_until.is_some());
         Suspended::write(numbered.filter_map(|bearer| Some((bearer.sn? - 1).get())))
@@ -156,6 +217,11 @@ impl Session {
     }
 
     pub(super) fn expire_suspension(&mut self, env: &mut Env) {
+        let now = env.now;
+        self.bearers
+            .iter_mut()
+            .filter(|bearer| bearer.swaps_until <= now)
+            .for_each(|bearer| bearer.end_swap(env));
         if self.suspended_until.is_some_and(|until| until <= env.now) {
             self.release_buffered(env);
         }
@@ -164,6 +230,7 @@ impl Session {
     fn release_buffered(&mut self, env: &mut Env) {
         self.suspended_until = None;
         for bearer in &mut self.bearers {
+            bearer.is_marked = false;
             while let Some(id) = bearer.buffered.pop_front() {
                 bearer.send_packet(env, id);
             }

@@ -31,6 +31,8 @@ pub(super) struct Connection {
     refused: Attempt,
     pub stage: Stage,
     pub target: CellNumber,
+    /// The chaining count that came with the latest message from a node.
+    pub ncc: Option<u8>,
     /// The slot that was last given out.
     slot: u8,
 }
@@ -51,7 +53,16 @@ impl Connection {
         first.presence = Presence::Attached;
         first.set_audible(env, true);
         let (attempt, target) = (first.channel.attempt, first.site.number);
-        Self { imsi, contexts: vec![first], attempt, refused: attempt, stage: Stage::Idle, target, slot: 0 }
+        Self {
+            imsi,
+            contexts: vec![first],
+            attempt,
+            refused: attempt,
+            stage: Stage::Idle,
+            target,
+            ncc: None,
+            slot: 0,
+        }
     }
 
     pub(super) fn ue(&self) -> usize {
@@ -293,7 +304,8 @@ impl Connection {
         (source.fading, source.departure) = (false, Some((attempt, reports)));
         source.retransmit(env);
         let acknowledged = source.flows.iter().map(|flow| flow.up_acknowledged).collect();
-        let command = HandoverCommand { attempt, target, usf, told: told.clone(), acknowledged };
+        let command =
+            HandoverCommand { attempt, target, usf, told: told.clone(), ncc: self.ncc, acknowledged };
         env.transmit(source.channel, Message::Down(Down::Command(command.into())));
         source.set_audible(env, env.setup.radio.dual);
     }

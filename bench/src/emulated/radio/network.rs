@@ -114,7 +114,7 @@ impl Ran {
             if env.setup.strict {
                 self.on_standard(env, datagram, bvci, &pdu);
             } else if let Some(signal) = Signal::from_gb(bvci, &pdu) {
-                self.on_signal(env, signal);
+                self.on_signal(env, signal, None);
             }
             return Some(());
         }
@@ -130,7 +130,8 @@ impl Ran {
 
     pub(crate) fn on_gtp_u(&mut self, env: &mut Env, payload: &[u8]) -> Option<()> {
         if payload.get(1) == Some(&TUNNEL_STATUS) {
-            return Signal::from_tunnel_status(payload).map(|signal| self.on_signal(env, signal));
+            let ncc = env.setup.epc.next_hop.and_then(|_| Signal::chaining_count(payload));
+            return Signal::from_tunnel_status(payload).map(|signal| self.on_signal(env, signal, ncc));
         }
         let (header, range) = gtpu::Header::parse(payload).ok()?;
         if header.message == gtpu::Message::GPdu {
@@ -184,14 +185,17 @@ impl Ran {
         }
     }
 
-    fn on_signal(&mut self, env: &mut Env, signal: Signal) {
+    fn on_signal(&mut self, env: &mut Env, signal: Signal, ncc: Option<u8>) {
         let Some(site) = env.site(signal.cell) else { return };
         let ue = match signal.message {
             Signalling::Reserve { imsi, .. } => Subscription::ue_of(imsi),
             _ => self.by_tlli.get(&(signal.cell, signal.tlli)).copied(),
         };
         match ue.filter(|&ue| ue < self.connections.len()) {
-            Some(ue) => self.change(ue, |connection| connection.take_signal(env, site, signal)),
+            Some(ue) => self.change(ue, |connection| {
+                connection.ncc = ncc;
+                connection.take_signal(env, site, signal)
+            }),
             None if signal.message == Signalling::Release => {
                 send_signal(env, site, &Signal { message: Signalling::Released, ..signal }, 1);
             }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use baton_engine::{Attempt, Time};
 
 use super::bearer::{Bearer, Resumption, Target};
-use super::keys::RootKey;
+use super::keys::{RootKey, next_hop_key};
 use crate::emulated::air::{Channel, HandoverCommand, Message, Up, Usf};
 use crate::emulated::alarms::{Alarm, UeTimer};
 use crate::emulated::env::Env;
@@ -54,9 +54,10 @@ impl Ue {
     }
 
     pub(super) fn obey(&mut self, env: &mut Env, source: Channel, command: HandoverCommand) {
-        let HandoverCommand { attempt, target: site, usf, told, acknowledged } = command;
+        let HandoverCommand { attempt, target: site, usf, told, ncc, acknowledged } = command;
         let (ue, is_rekeyed) = (source.ue, told.rekey);
-        let key = if is_rekeyed { self.key.for_target(site.pci, site.earfcn) } else { self.key.clone() };
+        let base = ncc.map_or_else(|| self.key.clone(), |ncc| RootKey(next_hop_key(&env.setup, ue, ncc)));
+        let key = if is_rekeyed { base.for_target(site.pci, site.earfcn) } else { base };
         let target = Target { channel: Channel { ue, attempt }, kind: site.kind(), key, is_rekeyed };
         let bearers = self.bearers.iter_mut().zip(&told.flows).zip(acknowledged);
         let resumptions =

@@ -4,6 +4,9 @@ use baton_cipher::{Algorithm, Key};
 use baton_wire::{Nsapi, Sapi};
 use ring::hmac;
 
+use crate::emulated::setup::Setup;
+
+const FC_NEXT_HOP: u8 = 0x12;
 const FC_KENB_STAR: u8 = 0x13;
 const FC_ALGORITHM_KEY: u8 = 0x15;
 const UP_ENC_ALG: u8 = 0x05;
@@ -37,6 +40,14 @@ impl RootKey {
         };
         Key::from(*octets.last_chunk::<16>().expect("each is that long"))
     }
+}
+
+/// NH (A.4), as a UE and its MME derive it: so many steps from the first KeNB, under a KASME that no node has.
+pub(crate) fn next_hop_key(setup: &Setup, ue: usize, ncc: u8) -> Vec<u8> {
+    let kasme = RootKey(setup.key(1 << 62 | ue as u64, 32));
+    (0..ncc).fold(setup.key(ue as u64, 32), |before, _| {
+        kasme.kdf(&[&[FC_NEXT_HOP], &before[..], &[0, 32]].concat())
+    })
 }
 
 /// BEARER is the data radio bearer's identity less 1 (TS 36.323 5.6). EPS bearer 5 is on the first.

@@ -12,4 +12,5 @@ mod llc;
 mod order;
 
 pub(crate) use fleet::Ues;
+pub(crate) use keys::next_hop_key;
 pub(crate) use llc::is_intact;

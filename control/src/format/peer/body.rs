@@ -111,4 +111,7 @@ pub(crate) struct Admission {
     /// A `ForBss`, with what the target BSS has for the source BSS.
     #[serde(skip)]
     pub bss: Vec<u8>,
+    /// The chaining count of the next-hop key, if the target's key comes from one.
+    #[serde(skip)]
+    pub ncc: Option<u8>,
 }

@@ -44,6 +44,9 @@ impl Source {
                 })
                 .collect(),
         };
+        if let Some(ncc) = admission.ncc {
+            return env.command_with_next_hop(ue, self.attempt, command, ncc);
+        }
         let transfer = ForBss::decode(&admission.bss).transfer;
         env.relay_to_radio(ue, self.attempt, radio::Message::Command(command), transfer.as_ref());
     }

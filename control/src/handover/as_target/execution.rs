@@ -4,11 +4,12 @@
 use std::ops::Range;
 
 use baton_engine::{Inlet, Report, Step};
+use baton_wire::Teid;
 use baton_wire::gtpc::{Details, Message, Version};
 
 use super::state::{Stage, Target, endpoints};
 use crate::format::peer::{Body, SnStatus};
-use crate::gtpc::{Exchange, Purpose, Response};
+use crate::gtpc::{Destination, Exchange, Purpose, Response};
 use crate::handover::input::{Next, accepted};
 use crate::procedure::{Cause, Env, Party, UeEvent};
 use crate::ue::Ue;
@@ -47,15 +48,20 @@ impl Target {
         let version = ue.gateway_version();
         let per_message = if version == Version::V2 { ue.bearers.len() } else { 1 };
         for (index, bearers) in ue.bearers.chunks(per_message).enumerate() {
-            let mut to = env.to_gateway(&bearers[0], version);
-            to.address = env.cells.get(&ue.cell).and_then(|cell| cell.gateway).unwrap_or(to.address);
+            let old = env.to_gateway(&bearers[0], version);
+            let address = env.cells.get(&ue.cell).and_then(|cell| cell.gateway).unwrap_or(old.address);
+            let pdn =
+                ue.subscription.pdn.as_ref().filter(|_| version == Version::V2 && address != old.address);
+            let session = pdn.and_then(|pdn| pdn.session(ue.imsi));
+            self.old_gateway = session.is_some().then_some(old);
+            let to = Destination { address, teid: if session.is_some() { Teid(0) } else { old.teid }, ..old };
             let message = Message::PathSwitchRequest {
                 control: env.own(ue.teid()),
                 bearers: endpoints(bearers, env, Inlet::Core),
             };
             let exchange = Exchange::PathSwitch(index as u8, (index + bearers.len()) as u8);
             let qos = ue.subscription.qos(bearers[0].nsapi()).try_into().ok();
-            let details = Details { qos, location: env.location(ue), ..Details::default() };
+            let details = Details { qos, location: env.location(ue), session, ..Details::default() };
             env.ask(ue, to, exchange, message, Body::Details(details.into()));
             self.unswitched += 1;
         }
@@ -95,6 +101,9 @@ impl Target {
         else {
             return Err(Cause::WrongAnswer(Party::Gateway));
         };
+        if self.old_gateway.is_some() && control.is_none() {
+            return Err(Cause::TunnelsMissing(Party::Gateway));
+        }
         for bearer in &mut ue.bearers[places] {
             let named = bearers.iter().find(|named| named.nsapi == bearer.nsapi() || named.nsapi.0 == 0);
             let user = named.map(|named| env.hosts.tunnel(named.endpoint)).transpose()?;

@@ -70,6 +70,7 @@ impl Target {
             radio: env.hosts.address(ue.radio),
             links,
             bss: ForBss { transfer: ue.transfer().cloned(), gmm: None }.encode(),
+            ncc: self.ncc,
         };
         env.respond(caller, self.source.teid, message, Body::Admission(admission));
         // Later than the source's own timer, so that it is the source that cancels.

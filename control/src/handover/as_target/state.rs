@@ -2,10 +2,10 @@
 
 use baton_engine::{Attempt, Inlet, PathId};
 use baton_wire::Teid;
-use baton_wire::gtpc::{BearerEndpoint, Bearers};
+use baton_wire::gtpc::{BearerEndpoint, Bearers, Message};
 
-use crate::format::peer::{BearerContext, ForBss, Relocation, Transfer};
-use crate::gtpc::{Caller, Destination, PeerId};
+use crate::format::peer::{BearerContext, Body, ForBss, Relocation, Transfer};
+use crate::gtpc::{Caller, Destination, PeerId, Purpose};
 use crate::handover::clock::Clock;
 use crate::handover::input::{Next, conclude};
 use crate::model::config::CellNumber;
@@ -32,7 +32,11 @@ pub(crate) struct Target {
     pub is_orphan: bool,
     /// A handover that was asked for before this one was over.
     pub queued: Option<(Attempt, CellNumber)>,
+    /// The chaining count of the next-hop key that the UE's key comes from.
+    pub ncc: Option<u8>,
     pub(super) source: Destination,
+    /// The serving gateway that a new one takes the session from.
+    pub(super) old_gateway: Option<Destination>,
     pub(super) source_cell: CellNumber,
     pub(super) forwarder: PathId,
     pub(super) contexts: Vec<BearerContext>,
@@ -63,6 +67,8 @@ impl Target {
             peer: caller.peer,
             is_orphan: false,
             queued: None,
+            ncc: None,
+            old_gateway: None,
             source: env.to_peer(caller.peer, caller.version, teid),
             source_cell,
             forwarder,
@@ -93,6 +99,14 @@ impl Target {
     }
 
     pub(super) fn conclude(&self, ue: &Ue, env: &mut Env, outcome: Outcome, cause: Option<&Cause>) {
+        // Only now has the last packet come by way of it (TS 23.401 5.5.1.1.3).
+        let (first, default) =
+            (&ue.bearers[0], ue.subscription.pdn.as_ref().and_then(|pdn| pdn.bearers.first()));
+        if let Some((old, default)) = self.old_gateway.zip(default)
+            && old.address != env.hosts.address(first.gateway_control.path)
+        {
+            env.request(old, Purpose::Unheeded, Message::DeleteRequest { nsapi: default.nsapi }, Body::None);
+        }
         conclude(env, (ue, Role::Target), (self.source_cell, ue.cell), outcome, cause);
     }
 }

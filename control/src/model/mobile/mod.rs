@@ -3,6 +3,7 @@
 mod profile;
 mod spec;
 mod subscription;
+mod supplied;
 
 use baton_wire::Tlli;
 pub use profile::{MAX_BEARERS, MAX_UE_BEARERS, Profile, most_bearers};
@@ -15,3 +16,5 @@ pub(crate) use subscription::{Subscribed, Subscription, any_address};
 pub fn source_port(tlli: Tlli) -> u16 {
     0xC000 | (tlli.0.wrapping_mul(0x9E37_79B1) >> 18) as u16
 }
+#[doc(hidden)]
+pub use supplied::{NextHop, Pdn, PdnBearer, Supplied};

@@ -6,6 +6,7 @@ use baton_wire::Nsapi;
 use baton_wire::gtpc::DEFAULT_QOS;
 
 use super::spec::{BearerSpec, MobileSpec};
+use super::supplied::Pdn;
 use crate::policy::Call;
 
 #[derive(Clone, Debug, Default)]
@@ -17,6 +18,8 @@ pub(crate) struct Subscription {
     pub addresses: Vec<(Nsapi, IpAddr)>,
     /// The QoS profile of each PDP context for which the gateway has granted another than was asked.
     pub qos: Vec<(Nsapi, Vec<u8>)>,
+    /// With it, a change of serving gateway creates the session at the new one.
+    pub pdn: Option<Box<Pdn>>,
 }
 
 impl Subscription {
@@ -27,6 +30,7 @@ impl Subscription {
             apn: spec.apn.clone(),
             addresses: spec.bearers.iter().filter(|_| spec.apn.is_some()).map(wanted).collect(),
             qos: Vec::new(),
+            pdn: None,
         }
     }
 
@@ -52,9 +56,9 @@ pub(crate) struct Subscribed(Option<Box<Subscription>>);
 
 impl From<Subscription> for Subscribed {
     fn from(subscription: Subscription) -> Self {
-        let Subscription { call, apn, addresses, qos } = &subscription;
+        let Subscription { call, apn, addresses, qos, pdn } = &subscription;
         Self(
-            (call.is_some() || apn.is_some() || !addresses.is_empty() || !qos.is_empty())
+            (call.is_some() || apn.is_some() || !addresses.is_empty() || !qos.is_empty() || pdn.is_some())
                 .then(|| Box::new(subscription)),
         )
     }
@@ -75,7 +79,7 @@ impl std::ops::Deref for Subscribed {
 
     fn deref(&self) -> &Subscription {
         static EMPTY: Subscription =
-            Subscription { call: None, apn: None, addresses: Vec::new(), qos: Vec::new() };
+            Subscription { call: None, apn: None, addresses: Vec::new(), qos: Vec::new(), pdn: None };
         self.0.as_deref().unwrap_or(&EMPTY)
     }
 }

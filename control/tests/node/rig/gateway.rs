@@ -26,6 +26,8 @@ pub(crate) struct Gateway {
     pub room: Option<usize>,
     /// What it grants, if not what is asked.
     pub qos: Option<Qos>,
+    /// Its Modify Bearer Response gives the last bearer a refusal of its own.
+    pub refuses_last_bearer: bool,
     created: u32,
     /// Each Create PDP Context, and its response.
     repeats: HashMap<Vec<u8>, Frame>,
@@ -73,7 +75,12 @@ impl Gateway {
             let response = Pdu { recovery: Some(self.recovery), private: &[], message, teid, ..request };
             let asked = Details::parse(&frame.payload).unwrap().qos;
             let details = Details { qos: self.qos.clone().or(asked), ..Details::default() };
-            let response = Frame::written(frame.back(), gtpc::PORT, |out| response.emit_with(&details, out));
+            let mut response =
+                Frame::written(frame.back(), gtpc::PORT, |out| response.emit_with(&details, out));
+            if self.refuses_last_bearer && matches!(request.message, Message::PathSwitchRequest { .. }) {
+                let accepted = response.payload.windows(5).rposition(|cause| cause == [2, 0, 2, 0, 16]);
+                response.payload[accepted.unwrap() + 4] = 64;
+            }
             self.repeats.extend(is_create.then(|| (frame.payload.clone(), response.clone())));
             out.push(response);
         } else if let Some((header, payload)) = frame.gtp_u() {
@@ -125,6 +132,13 @@ impl Gateway {
                         (old != bearer.endpoint)
                             .then(|| Frame::written((GATEWAY, old.address), gtpu::PORT, marker)),
                     );
+                }
+                if self.refuses_last_bearer {
+                    return Some(Message::PathSwitchResponse {
+                        cause: Cause::Accepted,
+                        control: None,
+                        bearers: bearers.clone(),
+                    });
                 }
                 Cause::Accepted
             }

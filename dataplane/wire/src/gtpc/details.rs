@@ -3,8 +3,8 @@
 use arrayvec::ArrayVec;
 
 use super::header::Version;
-use super::message::{BearerEndpoint, Bearers};
-use crate::{CellId, Nsapi};
+use super::message::{Apn, BearerEndpoint, Bearers, Endpoint};
+use crate::{CellId, Imsi, Nsapi};
 
 /// A QoS profile (TS 29.060 7.7.34).
 pub type Qos = ArrayVec<u8, 32>;
@@ -22,6 +22,19 @@ pub enum Rat {
     Eutran = 6,
 }
 
+/// A PDN connection that exists at its PDN gateway, for a serving gateway that is to take it over.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Session {
+    /// The subscriber.
+    pub imsi: Imsi,
+    /// The data network.
+    pub apn: Apn,
+    /// The PDN gateway's end of S5-C.
+    pub control: Endpoint,
+    /// Its end of each bearer's S5-U, with the default bearer first.
+    pub bearers: Bearers<BearerEndpoint>,
+}
+
 /// What goes with a message. Each element is written only where the message may have it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Details {
@@ -35,6 +48,8 @@ pub struct Details {
     pub recovery: Option<u8>,
     /// In Modify Bearer Response: the bearers that have a refusal of their own. They are read and not written.
     pub refused: Bearers<Nsapi>,
+    /// Makes a Modify Bearer Request a Create Session Request (TS 29.274 7.2.1). It is written and not read.
+    pub session: Option<Session>,
 }
 
 /// The type of the response to a request or command that a gateway may send, or that a node knows.

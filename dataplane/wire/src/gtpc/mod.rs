@@ -12,7 +12,7 @@ mod v2;
 
 pub use cause::Cause;
 #[doc(hidden)]
-pub use details::{Details, Qos, Rat, response_kind};
+pub use details::{Details, Qos, Rat, Session, response_kind};
 pub use header::{Header, Version, set_sequence};
 pub use message::{Apn, Bearer, BearerEndpoint, Bearers, Endpoint, Message, Numbers};
 #[doc(hidden)]
@@ -75,8 +75,11 @@ impl<'a> Pdu<'a> {
     #[doc(hidden)]
     pub fn emit_with(&self, details: &Details, out: &mut [u8]) -> Result<usize, Error> {
         let Self { version, teid, sequence, .. } = *self;
-        let header =
-            Header { version, kind: self.message.kind(version).ok_or(Error::NotInVersion)?, teid, sequence };
+        let kind = match self.message.kind(version).ok_or(Error::NotInVersion)? {
+            s11::MODIFY_BEARER if details.session.is_some() => s11::CREATE_SESSION,
+            kind => kind,
+        };
+        let header = Header { version, kind, teid, sequence };
         let mut writer = Writer::new(out.get_mut(header.header_len()..).ok_or(Error::NoRoom)?);
         match version {
             Version::V1 => v1::emit(self, details, &mut writer)?,

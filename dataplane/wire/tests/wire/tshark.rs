@@ -215,3 +215,25 @@ fn control_plane(cases: &mut Cases) {
         cases.udp(gtpc::PORT, &datagram, filter);
     }
 }
+
+#[test]
+fn tshark_reads_a_create_session_for_a_new_serving_gateway() {
+    let end = |host, teid| gtpc::Endpoint { address: [192, 0, 2, host].into(), teid: baton_wire::Teid(teid) };
+    let bearers = |endpoint| [gtpc::BearerEndpoint { nsapi: Nsapi(5), endpoint }].into_iter().collect();
+    let (imsi, apn) = ("001010000000007".parse().unwrap(), "internet".parse().unwrap());
+    let details = gtpc::Details {
+        session: Some(gtpc::Session { imsi, apn, control: end(9, 3), bearers: bearers(end(9, 4)) }),
+        location: Some((gtpc::Rat::Eutran, baton_wire::CellId { mcc: 901, mnc: 70, lac: 1, rac: 1, ci: 2 })),
+        ..gtpc::Details::default()
+    };
+    let request = gtpc::Message::PathSwitchRequest { control: end(1, 1), bearers: bearers(end(1, 2)) };
+    let (pdu, mut room) = (gtpc::Pdu::new(Version::V2, baton_wire::Teid(0), 1, request), [0; 512]);
+    let len = pdu.emit_with(&details, &mut room).unwrap();
+    let tunnels =
+        [10, 7, 0, 5].map(|interface| format!(" && gtpv2.f_teid_interface_type == {interface}")).concat();
+    let elements =
+        r#"e212.imsi == "001010000000007" && gtpv2.apn == "internet" && e212.mcc == 901 && gtpv2.oi == 1"#;
+    let mut cases = Cases::default();
+    cases.udp(gtpc::PORT, &room[..len], format!("gtpv2.message_type == 32 && {elements}{tunnels}"));
+    cases.check();
+}

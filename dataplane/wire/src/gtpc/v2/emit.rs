@@ -3,7 +3,7 @@ use crate::Nsapi;
 use crate::cursor::Writer;
 use crate::gtpc::{
     Bearer, BearerEndpoint, Cause, Details, ENTERPRISE, Endpoint, Message, PLACEHOLDER_APN,
-    PRIVATE_EXTENSION, Pdu, Version,
+    PRIVATE_EXTENSION, Pdu, Session, Version,
 };
 
 /// What an F-TEID is for (TS 29.274 8.22).
@@ -49,7 +49,16 @@ pub(crate) fn emit(pdu: &Pdu<'_>, details: &Details, w: &mut Writer<'_>) {
         }
         Message::PathSwitchRequest { control, ref bearers } => {
             w.each(details.location, |w, (rat, _)| w.v2(RAT_TYPE, |w| w.u8(rat as u8)));
-            w.f_teid(0, Interface::S11Node, Some(control)).bearer_contexts(bearers, Interface::S1uRadio, None)
+            w.f_teid(0, Interface::S11Node, Some(control));
+            match &details.session {
+                None => w.bearer_contexts(bearers, Interface::S1uRadio, None),
+                Some(session) => {
+                    w.each(details.location, |w, (_, cell)| {
+                        w.v2(SERVING_NETWORK, |w| w.bytes(&cell.octets()[..3]))
+                    });
+                    w.session(session, bearers)
+                }
+            }
         }
         Message::PathSwitchResponse { cause, control, ref bearers } => w
             .f_teid(0, Interface::S11Gateway, control)
@@ -126,6 +135,20 @@ impl Writer<'_> {
         self.each(endpoint, |w, Endpoint { address, teid }| {
             let family = if address.is_ipv4() { HAS_IPV4 } else { HAS_IPV6 };
             w.v2_instance(F_TEID, instance, |w| w.u8(family | interface as u8).u32(teid.0).address(address))
+        })
+    }
+
+    /// What a new serving gateway needs besides the radio's `bearers` (TS 23.401 5.5.1.1.3).
+    fn session(&mut self, session: &Session, bearers: &[BearerEndpoint]) -> &mut Self {
+        self.v2(IMSI, |w| w.bytes(&session.imsi.tbcd())).v2(INDICATION, |w| w.bytes(&OPERATION_INDICATION));
+        self.f_teid(1, Interface::S5Gateway, Some(session.control)).v2(APN, |w| w.labels(&session.apn));
+        self.each(session.bearers.first(), |w, default| w.ebi(default.nsapi)).each(bearers, |w, bearer| {
+            let anchor = session.bearers.iter().find(|other| other.nsapi == bearer.nsapi);
+            w.v2(BEARER_CONTEXT, |w| {
+                w.ebi(bearer.nsapi).f_teid(0, Interface::S1uRadio, Some(bearer.endpoint));
+                w.f_teid(3, Interface::S5uGateway, anchor.map(|anchor| anchor.endpoint));
+                w.v2(BEARER_QOS, |w| w.bytes(&BEST_EFFORT).bytes(&[0; 20]))
+            })
         })
     }
 

@@ -20,7 +20,8 @@ pub(crate) fn parse(header: Header, elements: &[u8]) -> Result<Pdu<'_>, Error> {
         2 => Message::EchoResponse,
         3 => Message::VersionNotSupported,
         34 => Message::PathSwitchRequest { control: control()?, bearers: endpoints(list)? },
-        35 => Message::PathSwitchResponse {
+        // Create Session Response names its tunnels as Modify Bearer Response does.
+        33 | 35 => Message::PathSwitchResponse {
             cause: cause()?,
             control: any_control()?,
             bearers: endpoints(list)?,
@@ -86,7 +87,7 @@ pub(crate) fn parse(header: Header, elements: &[u8]) -> Result<Pdu<'_>, Error> {
 pub(crate) fn details(kind: u8, elements: &[u8]) -> Result<Details, Error> {
     let list = list(elements)?;
     let mut details = Details { recovery: list.optional(RECOVERY, Reader::u8), ..Details::default() };
-    if kind == 35 {
+    if matches!(kind, 33 | 35) {
         let outcomes = list.all(BEARER_CONTEXT).filter_map(|context| outcome(context).ok());
         let refused = outcomes.filter(|(_, cause)| !cause.is_accepted()).map(|(nsapi, _)| Ok(nsapi));
         details.refused = gather(BEARER_CONTEXT, refused)?;

@@ -4,7 +4,10 @@ use core::net::{IpAddr, Ipv4Addr};
 
 use super::emit::{BEST_EFFORT, Interface};
 use super::parse::{f_teid, instance};
-use super::{AMBR, APN, BEARER_CONTEXT, BEARER_QOS, CAUSE, F_TEID, IMSI};
+use super::{
+    AMBR, APN, BEARER_CONTEXT, BEARER_QOS, CAUSE, F_TEID, IMSI, INDICATION, OPERATION_INDICATION,
+    SERVING_NETWORK,
+};
 use crate::cursor::Writer;
 use crate::gtpc::cause::Cause;
 use crate::gtpc::header::{Header, Version};
@@ -21,10 +24,8 @@ pub const DELETE_SESSION: u8 = 36;
 /// The type of a Downlink Data Notification.
 pub const DATA_NOTIFICATION: u8 = 176;
 
-const INDICATION: u8 = 77;
 const PAA: u8 = 79;
 const RAT_TYPE: u8 = 82;
-const SERVING_NETWORK: u8 = 83;
 const ULI: u8 = 86;
 const CHARGING_ID: u8 = 94;
 const PDN_TYPE: u8 = 99;
@@ -37,8 +38,6 @@ const PLMN: [u8; 3] = [0x00, 0xF1, 0x10];
 const EUTRAN: u8 = 6;
 const IPV4: u8 = 1;
 const TAI_AND_ECGI: u8 = 0x18;
-/// The SGW passes a Delete Session Request on to the PGW.
-const OPERATION_INDICATION: [u8; 3] = [0x08, 0, 0];
 
 /// A message to an SGW.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
