@@ -125,7 +125,7 @@ pub(crate) fn unshare_network() -> io::Result<()> {
 }
 
 /// Room for any of the commands below, each of which starts with its number.
-type Ethtool = [u32; 48];
+type Ethtool = [u32; 64];
 
 fn ethtool(interface: &str, start: &[u32]) -> io::Result<Ethtool> {
     let mut command: Ethtool = [0; _];
@@ -146,6 +146,19 @@ pub(crate) fn channels(interface: &str) -> io::Result<(u32, u32)> {
     // `struct ethtool_channels`: the command, four limits, then rx, tx, other and combined.
     let [_, _, _, _, _, receive, transmit, _, combined, ..] = ethtool(interface, &[GET_CHANNELS])?;
     Ok((receive + combined, transmit + combined))
+}
+
+pub(crate) fn is_virtio(interface: &str) -> bool {
+    const GET_DRIVER: u32 = 3;
+    // `struct ethtool_drvinfo`: the command, then the driver's name.
+    ethtool(interface, &[GET_DRIVER])
+        .is_ok_and(|it| it.map(u32::to_ne_bytes)[1..].as_flattened().starts_with(b"virtio_net\0"))
+}
+
+/// Spreads hashes evenly over the queues, as `ethtool -X … default` does.
+pub(crate) fn reset_indirection(interface: &str) -> io::Result<()> {
+    const SET_INDIRECTION: u32 = 0x39;
+    ethtool(interface, &[SET_INDIRECTION]).map(drop)
 }
 
 pub(crate) fn has_lro(interface: &str) -> bool {

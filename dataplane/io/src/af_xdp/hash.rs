@@ -27,13 +27,17 @@ impl AddressHash {
 
     pub(super) fn set(name: &str) -> Result<Self, Error> {
         let mut hash = Self { name: name.into(), earlier: Vec::new() };
-        FLOWS.into_iter().try_for_each(|flow| hash.narrow(flow)).map(|()| hash).map_err(|error| {
-            Error::os(
-                format_args!("keep fragments in order by taking ports out of the hash of {name}"),
-                &error,
-            )
-            .with_fix(format!("run `ethtool -L {name} combined 1`, or avoid fragments"))
-        })
+        // virtio turns RSS off when XDP attaches, and tells its host the fields only along with a table.
+        let commit = |()| if sys::is_virtio(name) { sys::reset_indirection(name) } else { Ok(()) };
+        FLOWS.into_iter().try_for_each(|flow| hash.narrow(flow)).and_then(commit).map(|()| hash).map_err(
+            |error| {
+                Error::os(
+                    format_args!("keep fragments in order by taking ports out of the hash of {name}"),
+                    &error,
+                )
+                .with_fix(format!("run `ethtool -L {name} combined 1`, or avoid fragments"))
+            },
+        )
     }
 
     fn narrow(&mut self, flow: u32) -> io::Result<()> {

@@ -37,8 +37,8 @@ enum Output {
 
 /// What stays on the devices until the node's last port closes.
 pub(super) struct Held {
-    pub(super) programs: Vec<Steering>,
     pub(super) _hashes: Vec<AddressHash>,
+    pub(super) programs: Vec<Steering>,
 }
 
 pub(super) struct XdpPort {
