@@ -7,9 +7,10 @@ use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Error as _, Unexpected, Visitor};
 
 use super::misfit::{Misfit, Wanted};
+use super::number::{amount, whole};
 use super::spelling::{find_word, same_word, truth};
 use super::tree::{Node, Value};
-use super::units::{amount, in_unit_of, whole};
+use super::units::in_unit_of;
 
 pub(super) fn fill<T: DeserializeOwned>(root: &Node) -> Result<T, Misfit> {
     T::deserialize(Filler { node: root, is_root: true, sharing: None })

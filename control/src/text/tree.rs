@@ -8,8 +8,8 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use toml::de::{DeTable, DeValue};
 
+use super::number::{may_be_thousands, whole};
 use super::spelling::{quoted, same_word};
-use super::units::{may_be_thousands, whole};
 
 /// How deep tables and lists may nest.
 pub const MAX_DEPTH: usize = 32;

@@ -57,6 +57,12 @@ fn titled(protocol: &str, variant: &impl Debug) -> Option<String> {
     Some(format!("{protocol} {}", name.split(|it: char| !it.is_alphanumeric()).next()?))
 }
 
+/// Whether a message is no longer than what is understood of it, so that nothing unknown hides in it.
+fn is_plain(pdu: &gtpc::Pdu, payload: &[u8]) -> bool {
+    let details = gtpc::Details::parse(payload).unwrap_or_default();
+    pdu.emit_with(&details, &mut [0; 1024]).is_ok_and(|len| len >= payload.len())
+}
+
 impl Facts {
     /// `head` is the start of a frame of `len` octets.
     pub(crate) fn of(head: &[u8], len: usize) -> Self {
@@ -119,6 +125,8 @@ impl Facts {
         self.harmless = at
             + match pdu.message {
                 ForwardRelocationRequest { .. } => elements.start,
+                // What is taken for no extension may be a damaged one.
+                _ if pdu.private.is_empty() && !is_plain(&pdu, payload) => elements.start,
                 _ if pdu.private.is_empty() => elements.end,
                 _ => pdu.private.as_ptr().addr().saturating_sub(payload.as_ptr().addr()),
             };
@@ -179,6 +187,40 @@ impl Facts {
             pfcp::Pdu::parse(payload).map_or(Some("PFCP".into()), |pdu| titled("PFCP", &pdu.message));
         if let Some((header, _)) = pfcp::Header::parse(payload).ok().filter(|(it, _)| it.concerns_session()) {
             self.name = Name::Seid(header.seid);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const KEY: [u8; 16] = [0xC7; 16];
+
+    fn shows_the_key(frame: &[u8], kept: usize) -> bool {
+        let head = &frame[..kept.min(frame.len())];
+        head[..Facts::of(head, frame.len()).harmless.min(head.len())].windows(4).any(|it| it == &KEY[..4])
+    }
+
+    fn to_port(port: u16, payload: &[u8]) -> Vec<u8> {
+        let host = IpAddr::from([192, 0, 2, 1]);
+        frame_of((host, gtpc::PORT).into(), (host, port).into(), payload).unwrap()
+    }
+
+    #[test]
+    fn a_private_extension_is_cut_off_however_its_message_is_damaged_cut_or_misdirected() {
+        let (mut room, mut random) = ([0; 128], fastrand::Rng::with_seed(1));
+        for version in [gtpc::Version::V1, gtpc::Version::V2] {
+            let pdu = gtpc::Pdu::new(version, Teid(1), 1, gtpc::Message::ForwardRelocationComplete);
+            let len = gtpc::Pdu { private: &KEY, ..pdu }.emit(&mut room).unwrap();
+            let frame = to_port(gtpc::PORT, &room[..len]);
+            assert!(frame.ends_with(&KEY) && !shows_the_key(&to_port(gtpu::PORT, &room[..len]), usize::MAX));
+            assert!((0..=frame.len()).all(|kept| !shows_the_key(&frame, kept)));
+            for _ in 0..5000 {
+                let mut damaged = frame.clone();
+                damaged[random.usize(..frame.len())] = random.u8(..);
+                assert!(!shows_the_key(&damaged, usize::MAX), "{damaged:02x?}");
+            }
         }
     }
 }
