@@ -103,7 +103,7 @@ fn an_operators_handovers_lose_nothing_and_the_mobiles_are_removed_at_the_stop()
     }
     assert!(it.stop(), "{}", it.printed());
     let refusal = it.bench.expect(2, "run --method end-marker --nodes ./a.sock,./b.sock --interface lo");
-    assert!(refusal.contains("--method end-marker needs lte cell 2, and node a has no cell 2"), "{refusal}");
+    assert!(refusal.contains("--method end-marker needs LTE cell 2, and node a has no cell 2"), "{refusal}");
     assert!(it.printed().contains("handovers: 4 completed, 0 cancelled, 0 failed"), "{}", it.printed());
 }
 
