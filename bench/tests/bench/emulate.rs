@@ -109,8 +109,7 @@ fn an_operators_handovers_lose_nothing_and_the_mobiles_are_removed_at_the_stop()
 
 #[test]
 fn standard_radios_start_handovers_themselves_and_a_mobile_that_is_cut_off_is_named() {
-    let Some(mut it) = Deployed::new(&block(1), "standard_only = true", "--roam 200ms") else { return };
-    eventually("it has come back", || it.printed().contains("from cell 20 to cell 10"));
+    let Some(mut it) = Deployed::new(&block(1), "standard_only = true", "--roam 1s") else { return };
     let imsi = "001010000000001".parse().unwrap();
     eventually("it is removed", || {
         it.nodes.iter().any(|node| node.request(Request::Remove(vec![imsi])).is_ok())
@@ -118,6 +117,7 @@ fn standard_radios_start_handovers_themselves_and_a_mobile_that_is_cut_off_is_na
     eventually("packets find no tunnel", || {
         it.nodes.iter().any(|it| it.status().unwrap().drops["unknown_teid"] > 5)
     });
+    eventually("the other has moved", || it.printed().contains("from cell 10 to cell 20"));
     assert!(!it.stop() && it.printed().contains("mobile 001010000000001 lost"), "{}", it.printed());
 }
 

@@ -1,14 +1,12 @@
 //! The calls of a trace, which both roles have.
 
-use std::time::SystemTime;
-
 use super::http::{Incoming, Rejection};
 use crate::text::whole;
 use crate::trace::{Call, Order};
 
 pub(super) fn start(incoming: &Incoming) -> Result<Call, Rejection> {
     let Order { subscriber } = if incoming.body.is_empty() { Order::default() } else { incoming.json()? };
-    Ok(Call::Start(subscriber, SystemTime::now()))
+    Ok(Call::Start(subscriber))
 }
 
 pub(super) fn read(incoming: &Incoming) -> Result<Call, Rejection> {

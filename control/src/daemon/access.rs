@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use baton_engine::Time;
 use baton_io::{Opened, Port, Worker};
@@ -125,7 +125,7 @@ impl Control for Desk {
                 }
                 Err(refusal) => Err(refusal),
             },
-            Call::Trace(call) => self.node.trace(call).map(Answer::Trace),
+            Call::Trace(call) => self.node.trace(call, SystemTime::now()).map(Answer::Trace),
             Call::Rearrange(config) => self.node.rearrange(*config).map(|changes| {
                 changes.iter().for_each(|change| tracing::info!(change, "applied"));
                 Answer::Node(Reply::Done)

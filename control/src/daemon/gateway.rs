@@ -90,7 +90,7 @@ impl Control for Desk {
     fn take(&mut self, _: Time, call: Call, answerer: Answerer<GatewayApi>) {
         match call {
             Call::Ask(query, form) => _ = self.callers.insert(self.node.ask(query), (form, answerer)),
-            Call::Trace(call) => answerer.answer(self.node.trace(call).map(Told::Trace)),
+            Call::Trace(call) => answerer.answer(self.node.trace(call, SystemTime::now()).map(Told::Trace)),
             Call::ControlPlanes(all) => {
                 answerer.answer(self.node.set_control_planes(all).map(|()| Told::Done))
             }

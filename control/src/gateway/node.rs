@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use baton_engine::Time;
 use baton_engine::rules::{self, Directory, Event, Rules};
@@ -156,8 +156,8 @@ impl Gateway {
         self.backlog > 0
     }
 
-    pub(crate) fn trace(&mut self, call: trace::Call) -> Result<trace::Told, Refusal> {
-        self.workers.trace.take(call, &self.config.name, &mut self.workers.handles)
+    pub(crate) fn trace(&mut self, call: trace::Call, clock: SystemTime) -> Result<trace::Told, Refusal> {
+        self.workers.trace.take((call, clock), &self.config.name, &mut self.workers.handles)
     }
 
     /// Answers these from now on, and nobody else.

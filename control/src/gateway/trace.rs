@@ -1,6 +1,7 @@
 //! Tells a trace whose each frame and message is.
 
 use std::net::{IpAddr, SocketAddr};
+use std::time::SystemTime;
 
 use baton_engine::Time;
 use baton_engine::rules::{Key, NetworkId, SessionId};
@@ -79,11 +80,11 @@ fn whose(sessions: &Sessions, followed: Option<&String>, facts: &Facts) -> Optio
 impl Trace {
     pub(super) fn take(
         &mut self,
-        mut call: Call,
+        (mut call, clock): (Call, SystemTime),
         node: &str,
         handles: &mut [GatewayHandle],
     ) -> Result<Told, Refusal> {
-        if let Call::Start(subscriber, _) = &mut call {
+        if let Call::Start(subscriber) = &mut call {
             if let Some(name) = subscriber {
                 let imsi = name.parse::<Imsi>().ok().map(|imsi| imsi.to_string());
                 let known = imsi.or_else(|| Some(name.parse::<IpAddr>().ok()?.to_string()));
@@ -93,7 +94,7 @@ impl Trace {
             (self.followed, self.seids, self.unscanned) =
                 (Vec::new(), Vec::new(), subscriber.as_ref().map(|_| 0));
         }
-        self.tracing.take(self.now, call, node, handles)
+        self.tracing.take((self.now, clock), call, node, handles)
     }
 
     /// To come before the rules reach their worker, so that the first frame on a new tunnel is seen.

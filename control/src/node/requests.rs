@@ -1,5 +1,7 @@
 //! Takes the owner's requests.
 
+use std::time::SystemTime;
+
 use baton_wire::Imsi;
 
 use super::contexts::Procedure;
@@ -31,8 +33,8 @@ impl Node {
         self.contexts.named(imsi).map(|context| self.tallies.ask(ticket, &context.ue, &mut self.workers))
     }
 
-    pub(crate) fn trace(&mut self, call: trace::Call) -> Result<trace::Told, Refusal> {
-        self.trace.take(&self.env, &self.contexts, &mut self.workers, call)
+    pub(crate) fn trace(&mut self, call: trace::Call, clock: SystemTime) -> Result<trace::Told, Refusal> {
+        self.trace.take(&self.env, &self.contexts, &mut self.workers, (call, clock))
     }
 
     /// The latest status, with what that type has no field for.

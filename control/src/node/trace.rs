@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::net::{IpAddr, SocketAddr};
+use std::time::SystemTime;
 
 use baton_engine::{BearerId, Owner, Step};
 use baton_io::{Clue, Fate, Mark};
@@ -106,16 +107,16 @@ impl Trace {
         env: &Env,
         contexts: &Contexts,
         workers: &mut Workers,
-        mut call: Call,
+        (mut call, clock): (Call, SystemTime),
     ) -> Result<Told, Refusal> {
-        if let Call::Start(subscriber, _) = &mut call {
+        if let Call::Start(subscriber) = &mut call {
             let imsi = subscriber.as_deref().map(str::parse::<Imsi>).transpose();
             self.imsi = imsi.map_err(|_| Refusal::Invalid("the subscriber must be an IMSI".into()))?;
             (*subscriber, self.names, self.followed) =
                 (self.imsi.map(|imsi| imsi.to_string()), Names::default(), Vec::new());
             contexts.iter().for_each(|context| self.learn(&context.ue));
         }
-        let told = self.tracing.take(env.now, call, &env.config.name, &mut workers.handles);
+        let told = self.tracing.take((env.now, clock), call, &env.config.name, &mut workers.handles);
         self.tend(env, contexts, workers);
         told
     }

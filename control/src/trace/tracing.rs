@@ -15,8 +15,8 @@ const LEASE: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
 pub(crate) enum Call {
-    /// With the subscriber as events will name it, and the present time.
-    Start(Option<String>, SystemTime),
+    /// With the subscriber as events will name it.
+    Start(Option<String>),
     Read(u64),
     Stop(u64),
 }
@@ -37,16 +37,17 @@ pub(crate) struct Tracing {
 }
 
 impl Tracing {
-    /// A new trace takes the place of the last, whose reader may be gone without a word.
+    /// A new trace takes the place of the last, whose reader may be gone without a word. `clock` is
+    /// read with `now`, so that the events of two nodes fall in order.
     pub(crate) fn take<M: Machine>(
         &mut self,
-        now: Time,
+        (now, clock): (Time, SystemTime),
         call: Call,
         node: &str,
         handles: &mut [Handle<M>],
     ) -> Result<Told, Refusal> {
         let (id, lease) = match call {
-            Call::Start(subscriber, clock) => {
+            Call::Start(subscriber) => {
                 let since_1970 = clock.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
                 let epoch = since_1970.saturating_sub(now.since(Time(0)));
                 self.running = Some(Running::start(subscriber, epoch, handles).into());
