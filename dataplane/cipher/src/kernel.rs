@@ -9,7 +9,7 @@ use crate::UnknownName;
 pub enum Kernel {
     /// AVX-512 with VBMI2, GFNI, VAES and VPCLMULQDQ: Intel from Ice Lake, AMD from Zen 4.
     Avx512,
-    /// AVX2 with AES-NI and PCLMULQDQ.
+    /// AVX2 with AES-NI and PCLMULQDQ. It uses VAES where the processor has it.
     Avx2,
     /// Any processor.
     Scalar,

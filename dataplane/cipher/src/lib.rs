@@ -38,6 +38,8 @@ mod job;
 mod kernel;
 mod key;
 mod lanes;
+#[allow(unsafe_code)]
+mod maker;
 mod plan;
 #[allow(unsafe_code)]
 mod prefetch;
@@ -47,4 +49,6 @@ pub use ciphers::Ciphers;
 pub use job::{Direction, Job};
 pub use kernel::{Kernel, Unsupported};
 pub use key::{Key, KeyLength};
+#[doc(hidden)]
+pub use maker::{KEYSTREAM_LEN, Maker, Order};
 pub use prefetch::prefetch;

@@ -14,14 +14,14 @@ pub(crate) const WINDOW: usize = 256;
 /// A routine that ciphers up to `lanes` jobs in one pass.
 pub(crate) struct Width {
     pub(crate) lanes: usize,
-    /// Nanoseconds for each 64 octets of the longest job, measured on Zen 4. Only the ratios matter.
+    /// Nanoseconds for each 64 octets of the longest job, measured on Zen 4 or 5. Only the ratios matter.
     pub(crate) cost: u64,
     /// Takes the longest job first. Needs the CPU features of its kernel.
     pub(crate) run: unsafe fn(&mut [Job<'_>]),
 }
 
 /// Calls `pass` until each of at most [`WINDOW`] jobs has been in one. Setting up a pass takes as long as
-/// ciphering `setup` octets.
+/// ciphering `setup` octets. The widest of `widths` comes last.
 pub(crate) fn for_each_pass<'a>(
     mut jobs: &mut [Job<'a>],
     widths: &[Width],
@@ -29,6 +29,19 @@ pub(crate) fn for_each_pass<'a>(
     mut pass: impl FnMut(&Width, &mut [Job<'a>]),
 ) {
     jobs.sort_unstable_by_key(|job| Reverse(job.data.len()));
+
+    // A full vector of much the same length needs no plan.
+    while let Some(widest) = widths.iter().find(|width| width.lanes == jobs.len()).or(widths.last())
+        && let Some([longest, .., shortest]) = jobs.get(..widest.lanes)
+        && longest.data.len() - shortest.data.len() <= longest.data.len() / 8
+    {
+        let (now, later) = jobs.split_at_mut(widest.lanes);
+        pass(widest, now);
+        jobs = later;
+    }
+    if jobs.is_empty() {
+        return;
+    }
 
     // Entry `n` is for the `n` shortest jobs: their least cost, and the width that starts on them.
     let mut least = [0; WINDOW + 1];

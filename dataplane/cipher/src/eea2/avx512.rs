@@ -15,12 +15,17 @@ pub(crate) fn apply(job: &mut Job<'_>) {
     let nonce = super::nonce(job) as i64;
     let mut counters = _mm512_set_epi64(nonce, 3, nonce, 2, nonce, 1, nonce, 0);
 
-    let (chunks, tail) = job.data.as_chunks_mut::<256>();
-    for chunk in chunks {
-        xor_keystream::<4>(&keys, &mut counters, chunk);
-    }
-    for part in tail.chunks_mut(64) {
-        xor_keystream::<1>(&keys, &mut counters, part);
+    // A round of 16 vectors takes as long as the next round key does, so the key schedule costs no time.
+    for part in job.data.chunks_mut(1024) {
+        match part.len().div_ceil(64) {
+            1 => xor_keystream::<1>(&keys, &mut counters, part),
+            2 => xor_keystream::<2>(&keys, &mut counters, part),
+            3..=4 => xor_keystream::<4>(&keys, &mut counters, part),
+            5..=6 => xor_keystream::<6>(&keys, &mut counters, part),
+            7..=8 => xor_keystream::<8>(&keys, &mut counters, part),
+            9..=12 => xor_keystream::<12>(&keys, &mut counters, part),
+            _ => xor_keystream::<16>(&keys, &mut counters, part),
+        }
     }
 }
 
@@ -38,7 +43,9 @@ fn xor_keystream<const VECTORS: usize>(keys: &[__m512i; 11], counters: &mut __m5
             *blocks = _mm512_aesenc_epi128(*blocks, key);
         }
     }
-    for (part, blocks) in data.chunks_mut(64).zip(vectors) {
-        xor_prefix(part, _mm512_aesenclast_epi128(blocks, keys[10]));
-    }
+    sixteen_times!(|index| {
+        if let (Some(rest), Some(&blocks)) = (data.get_mut(64 * index..), vectors.get(index)) {
+            xor_prefix(rest, _mm512_aesenclast_epi128(blocks, keys[10]));
+        }
+    });
 }

@@ -1,6 +1,9 @@
 //! 128-EEA2: AES-128 in counter mode (TS 33.401, B.1.3), with the key expanded afresh for each frame.
 
 pub(crate) mod scalar;
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+pub(crate) mod vaes;
 simd_modules!();
 
 use crate::Job;

@@ -19,12 +19,26 @@ pub(crate) fn remainder(data: &[u8]) -> u32 {
     let first = _mm_shuffle_epi8(start, block(TO_END[head.len()..].as_chunks().0[0]));
     let second = _mm_xor_si128(block(*second), block(preset(head.len() as isize)));
 
-    let next = _mm_set_epi64x(const { factor(64) }, const { factor(128) });
+    let next = over::<1>();
     let mut sum = _mm_xor_si128(fold(first, next), second);
+    // Four at a time, so that only one fold in four waits for the one before.
+    let (fours, rest) = rest.as_chunks();
+    for &[a, b, c, d] in fours {
+        let early = _mm_xor_si128(fold(block(a), over::<3>()), fold(block(b), over::<2>()));
+        let late = _mm_xor_si128(fold(block(c), next), block(d));
+        sum = _mm_xor_si128(fold(sum, over::<4>()), _mm_xor_si128(early, late));
+    }
     for &chunk in rest {
         sum = _mm_xor_si128(fold(sum, next), block(chunk));
     }
     reduce(fold(sum, _mm_set_epi64x(1, const { factor(64) })))
+}
+
+/// The factors that carry a block so many blocks on.
+#[inline]
+#[target_feature(enable = "sse2")]
+pub(super) fn over<const BLOCKS: usize>() -> __m128i {
+    _mm_set_epi64x(const { factor(128 * BLOCKS - 64) }, const { factor(128 * BLOCKS) })
 }
 
 #[inline]

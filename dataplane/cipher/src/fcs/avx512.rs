@@ -14,8 +14,12 @@ pub(crate) fn remainder(data: &[u8]) -> u32 {
     let first = _mm512_xor_si512(at_end(head), octets(preset(head_len - 64)));
     let second = _mm512_xor_si512(octets(*second), octets(preset(head_len)));
 
-    let next = _mm512_broadcast_i32x4(_mm_set_epi64x(const { factor(448) }, const { factor(512) }));
+    let (next, after) = (_mm512_broadcast_i32x4(avx2::over::<4>()), _mm512_broadcast_i32x4(avx2::over::<8>()));
     let mut sum = _mm512_xor_si512(fold(first, next), second);
+    let (pairs, rest) = rest.as_chunks();
+    for &[a, b] in pairs {
+        sum = _mm512_xor_si512(fold(sum, after), _mm512_xor_si512(fold(octets(a), next), octets(b)));
+    }
     for &chunk in rest {
         sum = _mm512_xor_si512(fold(sum, next), octets(chunk));
     }

@@ -5,18 +5,22 @@
 use std::arch::x86_64::*;
 
 use super::sboxes::{S7, S9};
-use super::word::{BLOCKS, Word};
-use super::{kgcore, scalar, width};
+use super::word::Word;
+use super::scalar;
+use super::sliced::Slices;
+use super::kgcore::{Generator, Stepped, kgcore, width};
 use crate::lanes::Lanes;
 use crate::lanes::avx2::{Ymm, differences, dwords, nibbles, sixteen, substitute_seven, words};
 use crate::{Job, plan::Width};
 
-pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, scalar::TWO, scalar::THREE, width::<Planes>(3330, run)];
+pub(crate) const WIDTHS: &[Width] = &[scalar::ONE, scalar::THREE, width::<Planes>(3500, run::<Planes>), width::<Slices>(7000, run::<Slices>)];
 
 #[target_feature(enable = "avx2")]
-fn run(jobs: &mut [Job<'_>]) {
-    kgcore::<Planes>(jobs);
+fn run<W: Word>(jobs: &mut [Job<'_>]) {
+    kgcore::<W>(jobs);
 }
+
+stepped!(Planes, "avx2");
 
 #[derive(Clone, Copy)]
 struct Planes {
@@ -113,6 +117,19 @@ intrinsics! {
     }
 }
 
+#[inline(always)]
+fn fi(x: Planes, ki: &[__m256i; 3]) -> Planes {
+    let seven = keep(x.low, 127);
+    let (eight, ninth) = FIRST_S9.apply(x.high, keep(x.low, 128));
+    let eight = xor(eight, seven);
+    let seven = xor(xor(substitute_seven(&S7_ROWS, seven), ki[2]), keep(eight, 127));
+
+    let (eight, ninth) = SECOND_S9.apply(xor(eight, ki[0]), xor(ninth, ki[1]));
+    let eight = xor(eight, seven);
+    let seven = xor(substitute_seven(&S7_ROWS, seven), eight);
+    Planes { high: funnel(seven, ninth, 1), low: eight }
+}
+
 impl Word for Planes {
     const LANES: usize = 32;
     /// The low eight bits of KI2, its ninth bit, and KI1.
@@ -130,16 +147,8 @@ impl Word for Planes {
     }
 
     #[inline(always)]
-    fn fi(self, ki: &Self::Ki) -> Self {
-        let seven = keep(self.low, 127);
-        let (eight, ninth) = FIRST_S9.apply(self.high, keep(self.low, 128));
-        let eight = xor(eight, seven);
-        let seven = xor(xor(substitute_seven(&S7_ROWS, seven), ki[2]), keep(eight, 127));
-
-        let (eight, ninth) = SECOND_S9.apply(xor(eight, ki[0]), xor(ninth, ki[1]));
-        let eight = xor(eight, seven);
-        let seven = xor(substitute_seven(&S7_ROWS, seven), eight);
-        Self { high: funnel(seven, ninth, 1), low: eight }
+    fn fi([x, y]: [Self; 2], [x_ki, y_ki]: [&Self::Ki; 2]) -> [Self; 2] {
+        [fi(x, x_ki), fi(y, y_ki)]
     }
 
     intrinsics! {
@@ -169,16 +178,17 @@ impl Word for Planes {
             [self.low, ninth, keep(_mm256_srli_epi16::<1>(self.high), 127)]
         }
 
-        fn xor_into(blocks: &[[Self; 4]; BLOCKS], jobs: &mut [Job<'_>], offset: usize) {
+        fn xor_into(word: impl Fn(usize) -> Self, jobs: &mut [Job<'_>], offset: usize) {
             let mut groups = [[Ymm::splat(0); 16]; 4];
-            for (row, [a, b]) in blocks.as_flattened().as_chunks().0.iter().enumerate() {
+            sixteen_times!(|row| {
+                let (a, b) = (word(2 * row), word(2 * row + 1));
                 let (upper, lower) = (_mm256_unpacklo_epi8(a.low, a.high), _mm256_unpacklo_epi8(b.low, b.high));
                 groups[0][row] = Ymm(_mm256_unpacklo_epi16(lower, upper));
                 groups[1][row] = Ymm(_mm256_unpackhi_epi16(lower, upper));
                 let (upper, lower) = (_mm256_unpackhi_epi8(a.low, a.high), _mm256_unpackhi_epi8(b.low, b.high));
                 groups[2][row] = Ymm(_mm256_unpacklo_epi16(lower, upper));
                 groups[3][row] = Ymm(_mm256_unpackhi_epi16(lower, upper));
-            }
+            });
             for (jobs, rows) in jobs.chunks_mut(Ymm::LANES).zip(&groups) {
                 Ymm::xor_into(rows, jobs, offset);
             }

@@ -29,14 +29,25 @@ impl<W: Word> Kasumi<W> {
         ])
     }
 
+    /// The six FI functions of two rounds' FO (4.3) run as three pairs. Below, `r` is what the odd round's FO
+    /// calls R, and `s` what the even round's does.
     #[inline(always)]
-    pub(super) fn encrypt(&self, [a, b, c, d]: [W; 4]) -> [W; 4] {
-        let (mut left, mut right) = ([a, b], [c, d]);
+    pub(super) fn encrypt(&self, [mut a, mut b, mut c, mut d]: [W; 4]) -> [W; 4] {
         for [odd, even] in self.0.as_chunks().0 {
-            right = xor(right, odd.fo(odd.fl(left)));
-            left = xor(left, even.fl(even.fo(right)));
+            let [l0, r0] = odd.fl([a, b]);
+            let [x, y] = W::fi([l0.xor(odd.ko[0]), r0.xor(odd.ko[1])], [&odd.ki[0], &odd.ki[1]]);
+            let r1 = x.xor(r0);
+            let r2 = y.xor(r1);
+            c = c.xor(r2);
+            let [x, y] = W::fi([r1.xor(odd.ko[2]), c.xor(even.ko[0])], [&odd.ki[2], &even.ki[0]]);
+            d = d.xor(r2).xor(x);
+            let s1 = y.xor(d);
+            let [x, y] = W::fi([d.xor(even.ko[1]), s1.xor(even.ko[2])], [&even.ki[1], &even.ki[2]]);
+            let s2 = x.xor(s1);
+            let [x, y] = even.fl([s2, y.xor(s2)]);
+            (a, b) = (a.xor(x), b.xor(y));
         }
-        [left[0], left[1], right[0], right[1]]
+        [a, b, c, d]
     }
 }
 
@@ -59,23 +70,10 @@ impl<W: Word> Round<W> {
         let right = right.xor(left.and(self.kl[0]).rotate_left(1));
         [left.xor(right.or(self.kl[1]).rotate_left(1)), right]
     }
-
-    #[inline(always)]
-    fn fo(&self, [l0, r0]: [W; 2]) -> [W; 2] {
-        let r1 = l0.xor(self.ko[0]).fi(&self.ki[0]).xor(r0);
-        let r2 = r0.xor(self.ko[1]).fi(&self.ki[1]).xor(r1);
-        let r3 = r1.xor(self.ko[2]).fi(&self.ki[2]).xor(r2);
-        [r2, r3]
-    }
 }
 
 /// A word of the modified key K'.
 #[inline(always)]
 fn primed<W: Word>(key: &[W; 8], j: usize) -> W {
     key[j % 8].xor(W::splat(C[j % 8]))
-}
-
-#[inline(always)]
-fn xor<W: Word>(a: [W; 2], b: [W; 2]) -> [W; 2] {
-    [a[0].xor(b[0]), a[1].xor(b[1])]
 }

@@ -2,9 +2,9 @@
 
 use crate::Job;
 
-pub(super) const MAX_LANES: usize = 64;
+pub(crate) const MAX_LANES: usize = 128;
 /// Blocks of keystream that are gathered before they are XORed into the frames.
-pub(super) const BLOCKS: usize = 8;
+pub(crate) const BLOCKS: usize = 8;
 
 /// One 16-bit word of each of `LANES` frames.
 pub(super) trait Word: Copy {
@@ -20,10 +20,10 @@ pub(super) trait Word: Copy {
     fn or(self, other: Self) -> Self;
     fn rotate_left(self, bits: u32) -> Self;
     fn ki(self) -> Self::Ki;
-    /// The function FI (TS 35.202, 4.4).
-    fn fi(self, ki: &Self::Ki) -> Self;
-    /// XORs each lane's blocks into its job's data from `offset` on.
-    fn xor_into(blocks: &[[Self; 4]; BLOCKS], jobs: &mut [Job<'_>], offset: usize);
+    /// The function FI (TS 35.202, 4.4), of two words that do not depend on each other.
+    fn fi(words: [Self; 2], ki: [&Self::Ki; 2]) -> [Self; 2];
+    /// XORs the `4 * BLOCKS` words of each lane into its job's data from `offset` on.
+    fn xor_into(word: impl Fn(usize) -> Self, jobs: &mut [Job<'_>], offset: usize);
 }
 
 /// Two words side by side. KASUMI is one long chain of dependent steps, and a second chain fills its stalls.
@@ -67,14 +67,15 @@ impl<A: Word, B: Word> Word for (A, B) {
     }
 
     #[inline(always)]
-    fn fi(self, ki: &Self::Ki) -> Self {
-        (self.0.fi(&ki.0), self.1.fi(&ki.1))
+    fn fi([x, y]: [Self; 2], [x_ki, y_ki]: [&Self::Ki; 2]) -> [Self; 2] {
+        let (a, b) = (A::fi([x.0, y.0], [&x_ki.0, &y_ki.0]), B::fi([x.1, y.1], [&x_ki.1, &y_ki.1]));
+        [(a[0], b[0]), (a[1], b[1])]
     }
 
     #[inline(always)]
-    fn xor_into(blocks: &[[Self; 4]; BLOCKS], jobs: &mut [Job<'_>], offset: usize) {
+    fn xor_into(word: impl Fn(usize) -> Self, jobs: &mut [Job<'_>], offset: usize) {
         let (first, second) = jobs.split_at_mut(A::LANES.min(jobs.len()));
-        A::xor_into(&blocks.map(|block| block.map(|word| word.0)), first, offset);
-        B::xor_into(&blocks.map(|block| block.map(|word| word.1)), second, offset);
+        A::xor_into(|index| word(index).0, first, offset);
+        B::xor_into(|index| word(index).1, second, offset);
     }
 }

@@ -94,7 +94,7 @@ intrinsics! {
 }
 
 #[inline(always)]
-fn to_octets(vectors: [__m256i; 2]) -> [u8; 64] {
+pub(crate) fn to_octets(vectors: [__m256i; 2]) -> [u8; 64] {
     // SAFETY: the sizes are equal and every bit pattern is an octet.
     unsafe { transmute(vectors) }
 }

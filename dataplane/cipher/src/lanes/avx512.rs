@@ -129,11 +129,12 @@ impl Lanes for Zmm {
                 transpose_quarters([a[2], b[2], c[2], d[2]]),
                 transpose_quarters([a[3], b[3], c[3], d[3]]),
             ];
-            for (lane, job) in jobs.iter_mut().enumerate().take(16) {
-                if let Some(rest) = job.data.get_mut(offset..) {
+            sixteen_times!(|lane| {
+                if let Some(rest) = jobs.get_mut(lane).and_then(|job| job.data.get_mut(offset..)) {
                     xor_prefix(rest, _mm512_shuffle_epi8(columns[lane % 4][lane / 4], BIG_ENDIAN));
+                    _mm_prefetch::<_MM_HINT_T0>(rest.as_ptr().wrapping_add(127).cast());
                 }
-            }
+            });
         }
     }
 }

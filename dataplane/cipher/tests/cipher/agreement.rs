@@ -1,6 +1,6 @@
 //! A frame's result depends on neither the kernel nor the rest of its batch.
 
-use baton_cipher::{Algorithm, Ciphers, Job, Kernel, Key};
+use baton_cipher::{Algorithm, Ciphers, Direction, Job, KEYSTREAM_LEN, Kernel, Key, Order};
 use fastrand::Rng;
 
 use crate::frame::{Frame, assert_ciphers_to, kernels};
@@ -22,7 +22,7 @@ fn one_by_one(frames: &[Frame]) -> Vec<Vec<u8>> {
 fn every_batch_size_agrees() {
     let rng = &mut Rng::with_seed(1);
     for algorithm in REAL {
-        for size in (0..=70).chain([255, 256, 257, 600]) {
+        for size in (0..=70).chain([127, 128, 129, 255, 256, 257, 600]) {
             let mut frame = |_| {
                 let len = rng.usize(100..200);
                 Frame::random(rng, algorithm, len)
@@ -73,6 +73,27 @@ fn octets_around_a_frame_are_left_alone() {
         for (len, (after, before)) in frames.iter().zip(&before).enumerate() {
             assert_eq!(after.data[..MARGIN], before.data[..MARGIN], "{ciphers:?} {algorithm}");
             assert_eq!(after.data[MARGIN + len..], before.data[MARGIN + len..], "{ciphers:?} {algorithm}");
+        }
+    }
+}
+
+#[test]
+fn keystream_made_in_steps_is_that_of_its_order() {
+    let rng = &mut Rng::with_seed(7);
+    for mut maker in kernels().map(|ciphers| ciphers.maker()) {
+        for orders in [maker.room(), 1, 2] {
+            let blank = |i| Frame {
+                direction: Direction::Down,
+                data: vec![0; KEYSTREAM_LEN],
+                ..Frame::random(rng, REAL[i % 2], 0)
+            };
+            let frames: Vec<_> = (0..orders).map(blank).collect();
+            for (tag, Frame { algorithm, key, count, .. }) in (0..).zip(frames.clone()) {
+                maker.order(Order { algorithm, key, count, tag });
+            }
+            let mut made = vec![Vec::<u8>::new(); orders];
+            while maker.step(|order, keystream| made[order.tag as usize].extend(keystream)) {}
+            assert!(made == one_by_one(&frames));
         }
     }
 }

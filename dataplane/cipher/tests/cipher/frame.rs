@@ -27,11 +27,12 @@ impl Frame {
     }
 }
 
-/// Every kernel that this processor runs.
+/// Every kernel that this processor runs, and AVX2 again as it is without VAES.
 pub(crate) fn kernels() -> impl Iterator<Item = Ciphers> {
     Kernel::ALL
         .into_iter()
         .filter_map(|kernel| Ciphers::new(kernel).inspect_err(|why| eprintln!("{why}")).ok())
+        .chain(Ciphers::without_options(Kernel::Avx2))
 }
 
 /// Checks that every kernel turns the batch `frames` into `expected`.

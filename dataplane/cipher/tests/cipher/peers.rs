@@ -19,9 +19,12 @@ fn compare(algorithm: Algorithm, longest: usize, file: &str, peer: fn(&Library, 
     };
     let rng = &mut fastrand::Rng::with_seed(algorithm as u64);
     let lengths: Vec<_> = (1..=130).chain([longest]).chain((0..125).map(|_| rng.usize(1..longest))).collect();
-    let frames: Vec<_> = lengths.into_iter().map(|len| Frame::random(rng, algorithm, len)).collect();
-    let expected: Vec<_> = frames.iter().map(|frame| peer(library, frame)).collect();
-    assert_ciphers_to(&frames, &expected);
+    // Equal frames that just fill a routine's lanes make sure that each routine runs.
+    for lengths in [1, 3, 8, 16, 32, 64, 128].map(|lanes| vec![333; lanes]).into_iter().chain([lengths]) {
+        let frames: Vec<_> = lengths.into_iter().map(|len| Frame::random(rng, algorithm, len)).collect();
+        let expected: Vec<_> = frames.iter().map(|frame| peer(library, frame)).collect();
+        assert_ciphers_to(&frames, &expected);
+    }
 }
 
 /// Calls the C function `$name`, whose prototype is given by the types beside the arguments.
