@@ -35,7 +35,7 @@ pub(super) fn run(path: &Path, mut whole: NodeConfig) -> Result<(), Box<dyn std:
     let (process, opened) = open(config)?;
     let (node, workers, keeper) = keeper::start_with(whole, opened.neighbours, Boot::random()?)?;
 
-    let turns = |mut worker: Worker| move |now, port: &mut dyn Port| worker.turn(now, port);
+    let turns = |mut worker: Worker| move |now, port: &mut dyn Port| worker.poll(now, port);
     let mut loaded = Loaded::new(path, config);
     let drain = config.drain.on_stop.then(|| Call::Drain(DrainOrder::default()));
     Ok(process.run(

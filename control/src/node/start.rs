@@ -101,6 +101,7 @@ impl Node {
                     .with_reset_timer(given.t200.map(|t200| t200.0))
                     .with_reassembly_timer(given.reordering.map_or(REASSEMBLY, |span| span.0))
                     .with_patience_for_radios(given.reordering.map_or(SILENT_RADIO, |_| Duration::ZERO))
+                    .with_keystream_cache(config.added.limits.keystream.0 as usize)
                     .with_cells(areas.iter().copied())
             })
         };

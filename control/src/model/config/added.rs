@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::base::{Config, Timers};
 use crate::model::identity::{CellIdentity, CellNumber, Plmn};
-use crate::text::{Span, same_word};
+use crate::text::{Bytes, Span, same_word};
 
 /// All of an access node's config. It dereferences to its [`Config`].
 #[derive(Clone, Debug)]
@@ -40,6 +40,23 @@ pub struct Added {
     pub timers: GivenTimers,
     /// How the NIC is used.
     pub io: IoKeys,
+    /// What else is bounded.
+    pub limits: LimitKeys,
+}
+
+/// More keys of `[limits]`.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct LimitKeys {
+    /// Memory on each worker for GEA keystream that is made in idle time. With 0, none is.
+    pub keystream: Bytes,
+}
+
+impl Default for LimitKeys {
+    fn default() -> Self {
+        Self { keystream: Bytes(baton_engine::Engine::KEYSTREAM_CACHE as u64) }
+    }
 }
 
 /// More keys of `[io]`, in either role.

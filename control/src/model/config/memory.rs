@@ -3,6 +3,7 @@
 use baton_engine::Reassembler;
 use baton_io::Backend;
 
+use super::added::NodeConfig;
 use super::base::{Config, Limits};
 use super::io::Io;
 use crate::memory;
@@ -39,6 +40,15 @@ impl Config {
             ("limits.chosen_teids", (self.workers * chosen_teids) as u64 * CHOSEN_TEID),
         ];
         own.into_iter().chain(worker_costs(self.workers, held, hosts, fragments, queue))
+    }
+}
+
+impl NodeConfig {
+    /// As [`Config::ensure_memory`], with the keys that came later.
+    pub fn ensure_memory(&self) -> Result<(), String> {
+        let keystream = self.workers as u64 * self.added.limits.keystream.0;
+        let added = [("limits.keystream", keystream + keystream / 8)];
+        ensure_memory(self.costs().chain(added).chain(self.io.buffer_costs(self.workers)))
     }
 }
 

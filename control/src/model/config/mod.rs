@@ -8,7 +8,7 @@ mod io;
 mod memory;
 mod operations;
 
-pub use added::{Added, CellKeys, GivenTimers, IoKeys, NodeConfig};
+pub use added::{Added, CellKeys, GivenTimers, IoKeys, LimitKeys, NodeConfig};
 pub use base::{Cell, Config, Limits, Peer, Timers};
 pub use check::Fault;
 pub(crate) use check::{Checked, check_secrets, host, name, require, within};

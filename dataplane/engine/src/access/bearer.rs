@@ -150,11 +150,11 @@ impl Bearer {
 
     /// Starts to bring into the cache what the bearer points to.
     #[inline]
-    pub(crate) fn prefetch(&self, store: &Store) {
+    pub(crate) fn prefetch(&self, store: &Store, is_from_radio: bool) {
         match &self.role {
             Role::Serving => {}
             Role::Source(source) => prefetch(&**source),
-            Role::Target(target) => target.prefetch(),
+            Role::Target(target) => target.prefetch(is_from_radio),
         }
         store.prefetch_ends(&self.leg.down.retained);
     }

@@ -17,7 +17,7 @@ use super::relay::relay;
 use super::table::Table;
 use crate::buffer::{BURST, Loss, Packet, Pool, Stamp, Store};
 use crate::counters::{Counters, DropReason, Ledger};
-use crate::id::{Address, PathId};
+use crate::id::{Address, Inlet, PathId};
 use crate::link::LlcAddress;
 use crate::number::Number;
 use crate::shared::{FlowControl, INBOUND_CAPACITY, Inbound, Leases, Raised, Resets, Shared, Sighting};
@@ -34,9 +34,6 @@ const UNSOUND: [DropReason; 6] = {
     use DropReason::*;
     [MalformedLink, BadFcs, SentClear, StrayFlag, Repeat, Unsupported]
 };
-
-/// What a bearer points to is fetched while this many earlier frames are worked on.
-const LOOKAHEAD: usize = 3;
 
 /// The sizes of an engine's tables, which never grow.
 #[derive(Clone, Copy, Debug)]
@@ -67,7 +64,7 @@ pub struct Settings {
 pub struct Engine {
     table: Table,
     areas: Areas,
-    shared: Shared,
+    pub(super) shared: Shared,
     classes: Vec<Class>,
     /// Takes turns with `shared.inbound`.
     deciphering: Vec<Inbound>,
@@ -141,7 +138,8 @@ impl Engine {
 
     /// The addresses of its large tables. They are read at random, so they gain from huge pages.
     pub fn regions(&self) -> impl Iterator<Item = Range<usize>> {
-        self.table.regions().into_iter().chain(self.shared.store.regions())
+        let keystream = self.shared.outbox.ahead.as_ref().map(|ahead| ahead.region());
+        self.table.regions().into_iter().chain(self.shared.store.regions()).chain(keystream)
     }
 
     /// Takes a burst of frames. `referrals` must be emptied before the next.
@@ -153,10 +151,8 @@ impl Engine {
         let relayed = self.relay(frames, &classes);
         self.finished.extend(frames.drain(..relayed));
         let rest = &classes[relayed..];
-        let mut ahead = rest.iter();
-        ahead.by_ref().take(LOOKAHEAD).for_each(|class| self.prefetch(class));
+        rest.iter().for_each(|class| self.prefetch(class));
         for (frame, class) in frames.drain(..rest.len()).zip(rest) {
-            ahead.next().inspect(|class| self.prefetch(class));
             match *class {
                 Class::Elsewhere { worker } => self.hand_off(worker, frame),
                 _ => self.step(now, frame, class, pool),
@@ -171,7 +167,9 @@ impl Engine {
         if let Class::Tunnelled { bearer, .. } | Class::Llc { bearer, .. } = class
             && let Some(bearer) = self.table.get(*bearer)
         {
-            bearer.prefetch(&self.shared.store);
+            let is_from_radio =
+                matches!(class, Class::Tunnelled { inlet: Inlet::Radio, .. } | Class::Llc { .. });
+            bearer.prefetch(&self.shared.store, is_from_radio);
         }
     }
 

@@ -1,5 +1,6 @@
 //! An access node's engine: it finds each frame's bearer, and runs the bearers.
 
+mod ahead;
 mod areas;
 mod bearer;
 mod classify;

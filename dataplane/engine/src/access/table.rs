@@ -131,6 +131,9 @@ impl Table {
         let Some(place) = self.slots.get_mut(slot) else { return };
         let Some(bearer) = place.as_ref().filter(|bearer| bearer.id == id) else { return };
         self.by_tlli.remove(slot);
+        if let (Some(ahead), Some(llc)) = (&mut shared.outbox.ahead, bearer.leg.link.as_llc()) {
+            ahead.forget((llc.address.tlli, llc.address.sapi));
+        }
         if bearer.runnable {
             self.runnable.retain(|&other| other as usize != slot);
         }

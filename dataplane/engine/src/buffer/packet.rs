@@ -7,7 +7,7 @@ use super::stamp::Stamp;
 use crate::counters::DropReason;
 use crate::id::Owner;
 
-/// The most packets that one `receive` returns: one for each lane of the widest cipher kernel.
+/// The most packets that one `receive` returns. The widest cipher kernels have lanes for two such bursts.
 pub const BURST: usize = 64;
 
 /// Free octets before every new or received packet, enough for any headers that a node adds.

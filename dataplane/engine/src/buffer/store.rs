@@ -14,7 +14,7 @@ const CELL: usize = 512;
 const NONE: u32 = u32::MAX;
 
 /// A free cell is fetched into the cache this many cells before it is written.
-const LOOKAHEAD: usize = 6;
+const LOOKAHEAD: usize = 12;
 
 /// The addresses that a table takes.
 pub(crate) fn region<T>(table: &[T]) -> Range<usize> {
@@ -207,7 +207,10 @@ impl Store {
         self.entries -= 1;
         let mut cell = entry.0;
         while cell != NONE {
+            // It is cold, so it goes beneath those that have been fetched.
+            let top = self.free.len();
             self.free.push(cell);
+            self.free.swap(top, top.saturating_sub(LOOKAHEAD));
             cell = self.next_cell[cell as usize];
         }
     }

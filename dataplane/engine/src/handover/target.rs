@@ -3,6 +3,7 @@
 //! Each thing that happens records a fact, and `advance` then does whatever the facts allow. So the
 //! order in which they come, and their repeats, do not matter.
 
+use baton_cipher::prefetch;
 use baton_wire::GtpSn;
 
 use super::numbering::{Numbering, SnOrder};
@@ -97,10 +98,19 @@ impl Target {
         self
     }
 
+    /// What comes from the radio is followed by `advance`, which asks after every fact.
     #[inline]
-    pub(crate) fn prefetch(&self) {
-        baton_cipher::prefetch(&self.strategy);
+    pub(crate) fn prefetch(&self, is_from_radio: bool) {
+        prefetch(&self.strategy);
         self.numbering.prefetch();
+        if is_from_radio {
+            prefetch(&self.marker);
+            prefetch(&self.heard);
+            prefetch(&self.report);
+            prefetch(&self.status);
+            prefetch(&self.switched);
+            prefetch(&self.drained);
+        }
     }
 
     pub(super) fn continues_link(&self) -> bool {

@@ -6,12 +6,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use baton_cipher::{Algorithm, Ciphers, Direction, Job, Key};
 use baton_wire::datagram::Template;
-use baton_wire::ns;
+use baton_wire::{llc, ns};
 
-use super::envelope::{Envelope, Hop};
+use super::envelope::{Envelope, Hop, Wrap};
 use super::fragments::{split, split_copy};
 use super::unresolved::{self, Unresolved};
-use crate::buffer::{BURST, Interface, Packet, Pool};
+use crate::buffer::{Ahead, BURST, Interface, Packet, Pool};
 use crate::counters::{Counters, DropReason};
 use crate::id::{Address, PathId};
 use crate::time::Time;
@@ -58,6 +58,23 @@ pub(crate) struct Outbound {
     pub twin: Option<Envelope>,
 }
 
+impl Outbound {
+    fn awaits_gea(&self) -> bool {
+        self.ciphering.as_ref().is_some_and(|ciphering| ciphering.algorithm.is_gprs())
+    }
+
+    /// Ciphers a UI frame, if its keystream was made ahead. Other frames count their INPUT apart.
+    fn cipher_from(&mut self, ahead: &mut Ahead) {
+        if let (Some(ciphering), Wrap::Gb { tlli, .. }) = (&self.ciphering, self.to.wrap)
+            && let Ok((llc::Header { sapi, control: llc::Control::Ui { .. }, .. }, _)) =
+                llc::Header::parse(&self.packet)
+            && ahead.apply((tlli, sapi), &mut ciphering.job(Direction::Down, &mut self.packet))
+        {
+            self.ciphering = None;
+        }
+    }
+}
+
 /// How a worker reaches one host.
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
@@ -84,6 +101,7 @@ pub(crate) struct Outbox {
     pub looped: Vec<Packet>,
     /// Twins and later fragments.
     pub made: u64,
+    pub ahead: Option<Box<Ahead>>,
     unresolved: Unresolved,
     /// One thread uses it. A `Cell` would cost `Engine` its `Sync`.
     fragment_id: AtomicU32,
@@ -101,6 +119,7 @@ impl Outbox {
             paths: vec![None; paths],
             looped,
             made: 0,
+            ahead: None,
             unresolved: Unresolved::new(paths),
             fragment_id,
             fragment_step,
@@ -122,10 +141,13 @@ impl Outbox {
         self.unresolved.begin(path, now);
     }
 
-    /// Drops the packets whose route has not come.
+    /// Drops the packets whose route has not come, and the keystream whose frames have not.
     #[inline]
     pub(crate) fn expire(&mut self, now: Time, pool: &mut Pool, counters: &mut Counters) {
         self.unresolved.expire(now, pool, &mut counters.drops);
+        if let Some(ahead) = &mut self.ahead {
+            ahead.expire(now);
+        }
     }
 
     /// Writes the outer headers over the start of `frame`. Routers may fragment it, since a narrow link
@@ -166,6 +188,11 @@ impl Outbox {
         self.queue.len() + self.looped.len() < 3 * BURST
     }
 
+    /// Whether the GEA frames of another burst would ride in lanes that are now empty.
+    pub(crate) fn has_lanes_to_fill(&self) -> bool {
+        (BURST / 2..=BURST).contains(&self.queue.iter().filter(|outbound| outbound.awaits_gea()).count())
+    }
+
     /// The way to another host for a frame that is sent at once, which it may be if none is queued.
     #[inline]
     pub(crate) fn direct_route(&self, path: PathId) -> Option<&Route> {
@@ -196,6 +223,16 @@ impl Outbox {
     ) {
         if self.queue.is_empty() {
             return;
+        }
+        if let Some(ahead) = &mut self.ahead {
+            let mut missed = 0;
+            for outbound in self.queue.iter_mut().filter(|outbound| outbound.awaits_gea()) {
+                if ahead.is_keeping_up() {
+                    outbound.cipher_from(ahead);
+                }
+                missed += usize::from(outbound.ciphering.is_some());
+            }
+            ahead.missed(missed);
         }
         ciphers.apply(self.queue.iter_mut().filter_map(|Outbound { packet, ciphering, .. }| {
             Some(ciphering.as_ref()?.job(Direction::Down, packet))

@@ -47,6 +47,9 @@ pub trait Machine {
     fn event(&mut self) -> Option<Self::Event>;
     fn count(&mut self, reason: DropReason, packets: usize);
 
+    fn has_lanes_to_fill(&self) -> bool {
+        false
+    }
     fn is_sheddable(&self, frame: &Packet) -> bool;
     /// Sends the next datagram of `from`.
     fn signal(&mut self, path: PathId, source_port: u16, port: u16, from: &mut Outlet, pool: &mut Pool);
@@ -108,6 +111,11 @@ impl Machine for Engine {
     #[inline]
     fn is_sheddable(&self, frame: &Packet) -> bool {
         shedding::is_sheddable(frame)
+    }
+
+    #[inline]
+    fn has_lanes_to_fill(&self) -> bool {
+        Self::has_lanes_to_fill(self)
     }
 
     #[inline]

@@ -58,6 +58,14 @@ impl Worker {
         }
     }
 
+    /// One turn, and then a short step towards keystream that will be needed, if there is time for it. False
+    /// if there was nothing to do.
+    #[doc(hidden)]
+    pub fn poll(&mut self, now: Time, port: &mut dyn Port) -> bool {
+        let worked = self.turn(now, port);
+        self.0.engine.work_ahead(!worked) || worked
+    }
+
     /// For a bench, which puts it around the port itself, to calibrate it with a delay on the inside.
     #[doc(hidden)]
     pub fn take_stopwatch(&mut self) -> Option<Stopwatch> {

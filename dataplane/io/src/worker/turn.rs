@@ -111,12 +111,12 @@ impl<M: Machine> Loop<M> {
         if !backlogged || starved {
             self.obey(now, orders, port);
         }
-        port.receive(&mut self.received);
-        if self.governor.sheds(now, self.received.len(), || port.overrun()) {
-            frames += self.shed(now, port);
-            backlogged = true;
+        let burst = self.receive(now, port, &mut backlogged);
+        frames += burst;
+        // The widest cipher kernels hold two bursts.
+        if burst >= BURST && self.engine.has_lanes_to_fill() {
+            frames += self.receive(now, port, &mut backlogged);
         }
-        frames += self.process(now, port, &mut backlogged);
 
         self.backlogged_turns = if backlogged && !starved { self.backlogged_turns + 1 } else { 0 };
         self.engine.tick(now, backlogged && !starved, port);
@@ -128,6 +128,17 @@ impl<M: Machine> Loop<M> {
             let _room_was_checked = self.events.push(event);
         }
         frames + orders > 0 || self.engine.is_busy()
+    }
+
+    /// Takes a burst from the port, and returns how many frames that was.
+    #[inline]
+    fn receive(&mut self, now: Time, port: &mut dyn Port, backlogged: &mut bool) -> usize {
+        port.receive(&mut self.received);
+        let mut shed = 0;
+        if self.governor.sheds(now, self.received.len(), || port.overrun()) {
+            (shed, *backlogged) = (self.shed(now, port), true);
+        }
+        shed + self.process(now, port, backlogged)
     }
 
     #[cold]

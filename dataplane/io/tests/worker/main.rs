@@ -1,5 +1,6 @@
 //! Workers on memory ports.
 
+mod ahead;
 mod allocation;
 mod hand_off;
 mod rig;

@@ -50,7 +50,8 @@ pub(crate) fn network(workers: usize) -> ([Node; 2], World) {
     let fabric = nodes.iter().fold(fabric, |fabric, &node| fabric.host(&[address(node)], workers));
     let mut ports = fabric.host(&[GATEWAY, RADIO].map(address), 1).build().unwrap().into_iter();
     let nodes = nodes.map(|host| {
-        let engines = (0..workers).map(|worker| Engine::new(settings(worker, workers)).unwrap());
+        let engines = (0..workers)
+            .map(|worker| Engine::new(settings(worker, workers)).unwrap().with_keystream_cache(1 << 16));
         let (workers, mut handles) = baton_io::workers(engines.collect(), 1024);
         for handle in &mut handles {
             for path in (0..4).map(PathId) {

@@ -15,6 +15,7 @@ impl NodeConfig {
     /// Finds the first mistake that shows without touching the machine.
     pub fn check(&self) -> Checked {
         self.base.check()?;
+        within("limits.keystream", self.added.limits.keystream, Bytes(0)..=Bytes(1 << 30))?;
         self.check_identities()
     }
 }
