@@ -111,8 +111,8 @@ pub(super) fn party(
             }
         });
         match &mut line {
-            Some(line) => worker.turn(now, &mut line.around(&mut timed)),
-            None => worker.turn(now, &mut timed),
+            Some(line) => worker.poll(now, &mut line.around(&mut timed)),
+            None => worker.poll(now, &mut timed),
         }
     })
 }

@@ -74,7 +74,7 @@ impl Testbed {
     }
 
     /// Gives `take` each datagram that the node has sent, with its neighbour's place.
-    fn collect(&mut self, mut take: impl FnMut(usize, &[u8])) -> Result<()> {
+    pub(super) fn collect(&mut self, mut take: impl FnMut(usize, &[u8])) -> Result<()> {
         loop {
             self.neighbours.receive(&mut self.packets);
             if self.packets.is_empty() {

@@ -14,6 +14,7 @@ mod receiver;
 mod rows;
 mod sessions;
 mod setup;
+mod source;
 mod timing;
 
 use std::io::{self, Write};

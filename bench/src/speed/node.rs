@@ -119,6 +119,7 @@ impl Node {
                 kernel,
                 timers: Timers::default(),
             })
+            .map(|engine| engine.with_keystream_cache(Engine::KEYSTREAM_CACHE))
         };
         let (workers, handles) =
             baton_io::workers((0..ports.len()).map(engine).collect::<Result<_, _>>()?, 1024);
@@ -156,6 +157,12 @@ impl Node {
     #[inline]
     pub(super) fn turn(&mut self) -> bool {
         self.worker.turn(Time(self.origin.elapsed().as_nanos() as u64), self.port.as_mut())
+    }
+
+    /// As `turn`, and then it makes keystream if it has the time, as a node's thread does.
+    #[inline]
+    pub(super) fn poll(&mut self) -> bool {
+        self.worker.poll(Time(self.origin.elapsed().as_nanos() as u64), self.port.as_mut())
     }
 
     /// Works until there is nothing left to do.

@@ -102,6 +102,11 @@ impl Reading {
         }
     }
 
+    /// Names what a latency is compared with.
+    pub(super) fn beside(self, peer: &'static str) -> Self {
+        Self { peer: Some(peer), ..self }
+    }
+
     /// A sentence, if it missed its target.
     pub(super) fn miss(&self) -> Option<String> {
         let target = self.target.filter(|_| self.met == Some(false))?;

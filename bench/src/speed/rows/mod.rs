@@ -9,6 +9,7 @@ mod handovers;
 mod lte_handover;
 mod policy;
 mod relay;
+mod residence;
 mod switches;
 mod tail;
 
@@ -30,6 +31,7 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "gprs-duplicate", measure: duplicate::gprs_duplicate },
     Row { name: "lte-handover", measure: lte_handover::measure },
     Row { name: "scale", measure: duplicate::scale },
+    Row { name: "residence", measure: residence::measure },
     Row { name: "af-xdp-relay", measure: relay::af_xdp },
     Row { name: "dpdk-relay", measure: relay::dpdk },
     Row { name: "gateway-relay", measure: relay::gateway },
