@@ -11,6 +11,7 @@ use tempfile::TempDir;
 
 use super::case::Stopped;
 use super::meddler::{Intercepted, Meddler};
+use crate::lab::Layer;
 use crate::tap::Tap;
 
 pub(super) type Link = Tap<Box<dyn Port>>;
@@ -103,7 +104,7 @@ impl Host {
             port.now = now;
             busy |= match &mut self.process {
                 Some(Process { workers, .. }) => {
-                    workers[index].turn(now, &mut Intercepted { node: self.number, port, meddler })
+                    workers[index].turn(now, &mut Intercepted { node: self.number, meddler }.around(port))
                 }
                 None => idle(port),
             };

@@ -1,12 +1,12 @@
 //! Whatever interferes with the nodes of a simulation, beyond the faults that its seed draws.
 
-use std::time::Duration;
-
 use baton::config::Config;
 use baton::mobile::MobileSpec;
 use baton::request::{Reply, Request};
 use baton_engine::{Packet, Pool};
-use baton_io::{Port, PortCounters};
+use baton_io::Port;
+
+use crate::lab::Layer;
 
 /// Nodes are numbered 0 and 1.
 pub trait Meddler: Send {
@@ -52,35 +52,20 @@ impl Meddler for Plant {
     }
 }
 
-/// A node's port for one turn.
+/// A meddler at one node's port.
 pub(super) struct Intercepted<'a> {
     pub node: usize,
-    pub port: &'a mut dyn Port,
     pub meddler: &'a mut dyn Meddler,
 }
 
-impl Port for Intercepted<'_> {
-    fn receive(&mut self, into: &mut Vec<Packet>) {
-        self.port.receive(into);
-        self.meddler.intercept(self.node, into, self.port.pool());
+impl Layer for Intercepted<'_> {
+    fn receive(&mut self, port: &mut dyn Port, into: &mut Vec<Packet>) {
+        port.receive(into);
+        self.meddler.intercept(self.node, into, port.pool());
     }
 
-    fn send(&mut self, packets: &mut Vec<Packet>) {
+    fn send(&mut self, port: &mut dyn Port, packets: &mut Vec<Packet>) {
         packets.iter_mut().for_each(|frame| self.meddler.emit(self.node, frame));
-        self.port.send(packets);
-    }
-
-    fn pool(&mut self) -> &mut Pool {
-        self.port.pool()
-    }
-
-    fn wait(&mut self, _: Duration) {}
-
-    fn counters(&mut self) -> PortCounters {
-        self.port.counters()
-    }
-
-    fn overrun(&mut self) -> u64 {
-        self.port.overrun()
+        port.send(packets);
     }
 }

@@ -82,6 +82,13 @@ pub(super) fn spec(index: usize, link: Link, retention: Retention) -> BearerSpec
     }
 }
 
+/// Whether a worker records residence, as a deployed one always does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Timing {
+    On,
+    Off,
+}
+
 pub(super) struct Node {
     worker: Worker,
     handle: Handle,
@@ -139,6 +146,12 @@ impl Node {
         });
         self.settle();
         Ok(())
+    }
+
+    pub(super) fn time(&mut self, timing: Timing) {
+        if timing == Timing::Off {
+            self.worker.take_stopwatch();
+        }
     }
 
     /// Installs a `tunnel` bearer towards the radio.

@@ -51,4 +51,4 @@ pub use kernel::{Kernel, Unsupported};
 pub use key::{Key, KeyLength};
 #[doc(hidden)]
 pub use maker::{KEYSTREAM_LEN, Maker, Order};
-pub use prefetch::prefetch;
+pub use prefetch::{prefetch, prefetch_to_write};

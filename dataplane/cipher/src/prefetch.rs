@@ -1,4 +1,4 @@
-//! The one other processor hint that the packet path needs.
+//! The other processor hints that the packet path needs.
 
 /// Starts to bring `value` into the cache.
 #[inline]
@@ -18,4 +18,17 @@ pub fn prefetch<T>(value: &T) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = value;
+}
+
+/// Starts to take the cache line of `octet` from whichever core has it, so that a write to it need not wait.
+#[doc(hidden)]
+#[inline]
+pub fn prefetch_to_write(octet: &u8) {
+    // SAFETY: a prefetch has no effect that a program can see. A processor that lacks this one skips it.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) octet, options(readonly, nostack, preserves_flags))
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = octet;
 }

@@ -4,6 +4,7 @@
 use anyhow::Result;
 use baton_cipher::{Algorithm, Kernel};
 
+use crate::speed::node::Timing;
 use crate::speed::peers::{self, Peer};
 use crate::speed::reading::{Reading, Subject, Unit};
 use crate::speed::receiver::PACKET;
@@ -22,7 +23,7 @@ pub(super) fn gprs_duplicate(setup: &Setup) -> Result<Vec<Reading>> {
 }
 
 pub(super) fn scale(setup: &Setup) -> Result<Vec<Reading>> {
-    let few = Peer::Present { name: "1000 bearers", ways: vec![trial(setup.kernel(), 1000)?] };
+    let few = Peer::Present { name: "1000 bearers", ways: vec![trial(setup.kernel(), 1000, Timing::On)?] };
     Ok(vec![measure(setup.kernel(), "scale", 1_000_000, few, Some(0.8))?])
 }
 
@@ -34,12 +35,13 @@ fn measure(
     target: Option<f64>,
 ) -> Result<Reading> {
     let subject = Subject { name, kernel: Some(kernel), unit: Unit::GBPS, schedule: Schedule::PATH, target };
-    Reading::measure(subject, trial(kernel, bearers)?, Some(peer))
+    Reading::measure(subject, trial(kernel, bearers, Timing::On)?, Some(peer))
 }
 
-fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
+pub(super) fn trial(kernel: Kernel, bearers: usize, timing: Timing) -> Result<Trial<'static>> {
     let mut testbed = source::testbed(kernel, bearers, Algorithm::Gea3)?;
     let (receiver, mut downlink) = (source::receiver()?, Downlink::new(bearers));
+    testbed.node.time(timing);
     Ok(Box::new(move |duration| {
         testbed.run(duration, &RECEIVERS, &receiver, |testbed| downlink.offer(testbed))
     }))
@@ -49,6 +51,10 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
 mod tests {
     #[test]
     fn every_packet_reaches_both_the_bss_and_the_target_as_libosmocore_ciphers_it() {
-        assert!(super::trial(baton_cipher::Kernel::best(), 50).unwrap()(Default::default()).unwrap() > 0.0);
+        assert!(
+            super::trial(baton_cipher::Kernel::best(), 50, super::Timing::On).unwrap()(Default::default())
+                .unwrap()
+                > 0.0
+        );
     }
 }

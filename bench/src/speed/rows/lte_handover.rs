@@ -10,7 +10,7 @@ use baton_wire::pdcp::SnBits;
 use fastrand::Rng;
 
 use crate::speed::in_memory::Testbed;
-use crate::speed::node::{self, Neighbour};
+use crate::speed::node::{self, Neighbour, Timing};
 use crate::speed::peers;
 use crate::speed::reading::{Reading, Subject, Unit};
 use crate::speed::receiver::{Offer, PACKET, Receiver, secrets};
@@ -29,10 +29,10 @@ pub(super) fn measure(setup: &Setup) -> Result<Vec<Reading>> {
     let (name, kernel) = ("lte-handover", setup.kernel());
     let subject =
         Subject { name, kernel: Some(kernel), unit: Unit::GBPS, schedule: Schedule::PATH, target: Some(0.4) };
-    Ok(vec![Reading::measure(subject, trial(kernel, 10_000)?, Some(peers::eea2(PACKET.len())?))?])
+    Ok(vec![Reading::measure(subject, trial(kernel, 10_000, Timing::On)?, Some(peers::eea2(PACKET.len())?))?])
 }
 
-fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
+pub(super) fn trial(kernel: Kernel, bearers: usize, timing: Timing) -> Result<Trial<'static>> {
     let (mut testbed, mut rng) = (Testbed::new(kernel, bearers, bearers * RETAINED)?, Rng::with_seed(1));
     let (bits, method) = (SnBits::Twelve, Method::EndMarker);
     let status = Snapshot { method, ..Snapshot::default() };
@@ -46,6 +46,7 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
     }
     let receiver = Receiver { keystream: peers::eea2_keystream()?, channel: BEARER, around: (0, 0) };
     let mut forwarded = vec![0; bearers];
+    testbed.node.time(timing);
     Ok(Box::new(move |duration| {
         let rate = testbed.run(duration, &[Neighbour::Radio], &receiver, |testbed| {
             let index = rng.usize(..bearers);
@@ -73,6 +74,10 @@ fn trial(kernel: Kernel, bearers: usize) -> Result<Trial<'static>> {
 mod tests {
     #[test]
     fn every_packet_reaches_the_radio_as_openssl_ciphers_it_and_is_retained_until_reported() {
-        assert!(super::trial(baton_cipher::Kernel::best(), 50).unwrap()(Default::default()).unwrap() > 0.0);
+        assert!(
+            super::trial(baton_cipher::Kernel::best(), 50, super::Timing::On).unwrap()(Default::default())
+                .unwrap()
+                > 0.0
+        );
     }
 }

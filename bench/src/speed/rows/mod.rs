@@ -10,6 +10,7 @@ mod lte_handover;
 mod policy;
 mod relay;
 mod residence;
+mod stopwatch;
 mod switches;
 mod tail;
 
@@ -32,6 +33,8 @@ pub(super) const ROWS: &[Row] = &[
     Row { name: "lte-handover", measure: lte_handover::measure },
     Row { name: "scale", measure: duplicate::scale },
     Row { name: "residence", measure: residence::measure },
+    Row { name: "timed-gprs", measure: stopwatch::gprs },
+    Row { name: "timed-lte", measure: stopwatch::lte },
     Row { name: "af-xdp-relay", measure: relay::af_xdp },
     Row { name: "dpdk-relay", measure: relay::dpdk },
     Row { name: "gateway-relay", measure: relay::gateway },

@@ -56,13 +56,11 @@ impl Packet {
         (self.room, self.start.into(), (self.end - self.start).into())
     }
 
-    /// Starts to bring its first 64 octets into the cache.
+    /// Starts to take its headers from another core's cache.
     #[doc(hidden)]
     #[inline]
     pub fn prefetch(&self) {
-        if let Some(headers) = self.room.get(self.start.into()..).and_then(<[u8]>::first_chunk::<64>) {
-            baton_cipher::prefetch(headers);
-        }
+        self.iter().step_by(64).take(2).for_each(baton_cipher::prefetch_to_write);
     }
 
     /// Narrows the packet to `len` octets from `offset`, or to as many as there are.
