@@ -6,8 +6,9 @@ root=$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")
 for_build=(gcc libc6-dev clang libbpf-dev)
 for_dpdk=(libdpdk-dev libclang-dev pkg-config)
 for_package=(dpkg-dev binutils)
+for_guest=(qemu-system-x86 debootstrap e2fsprogs openssh-client iproute2 util-linux python3-yaml podman)
 for_tests=(
-    iproute2 ethtool shellcheck git util-linux systemd python3-venv
+    iproute2 ethtool shellcheck git util-linux systemd python3-venv mypy python3-typeshed
     tshark libosmocore-dev libssl-dev libipsec-mb-dev dpdk-dev chromium osmo-ggsn nextepc-sgw iputils-ping
 )
 
