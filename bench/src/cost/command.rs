@@ -107,7 +107,7 @@ pub(crate) fn command(args: Args<CostKeys>) -> Result<Status> {
     Ok(Status::of(runs.iter().map(Record::verdict)))
 }
 
-fn load(Collected { pairs, rejected, worst }: &Collected, loads: usize) -> Load {
+fn load(Collected { pairs, rejected, has_stalls, worst }: &Collected, loads: usize) -> Load {
     let measure = |pick: fn(&Timed) -> &Samples| {
         let pairs: Vec<_> = pairs.iter().map(|pair| pair.each_ref().map(pick)).collect();
         let intervals = loads * Measures::NAMES.len() * PERCENTILES.len();
@@ -120,9 +120,10 @@ fn load(Collected { pairs, rejected, worst }: &Collected, loads: usize) -> Load 
         gbps: worst.offered_gbps,
         pairs: pairs.len(),
         rejected_pairs: *rejected,
+        residence_has_stalls: *has_stalls,
         quiet_share: count(|it| &it.quiet_latency) as f64 / count(|it| &it.latency).max(1) as f64,
         cost_ns: Measures {
-            residence: measure(|it| &it.residence),
+            residence: measure(|it| &it.residence.serving),
             quiet_latency: measure(|it| &it.quiet_latency),
             latency: measure(|it| &it.latency),
         },

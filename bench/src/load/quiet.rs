@@ -14,27 +14,45 @@ const NEWS: Duration = Duration::from_millis(1);
 
 const REMEMBERED: usize = 4096;
 
-/// The latest stalls of any thread, in order. Those that overlap are one.
+/// A mere interruption is met only by a packet whose life is at most so many times as long. Any longer life
+/// would meet one, since the kernel's timer interrupts every few milliseconds.
+const FELT: u32 = 8;
+
+/// A time that a thread lost, and as long again, since packets then wait behind those that it kept waiting.
+#[derive(Clone)]
+struct Outage {
+    time: Range<Time>,
+    is_stall: bool,
+}
+
+impl Outage {
+    fn is_met_by<T>(&self, &Passage { due, arrived, .. }: &Passage<T>) -> bool {
+        let Range { start, end } = self.time;
+        start < arrived && due < end && (self.is_stall || arrived.since(due) <= FELT * end.since(start))
+    }
+}
+
+/// The latest of any thread, in order. Those that overlap are one.
 #[derive(Default)]
-pub(crate) struct Stalls(Mutex<VecDeque<Range<Time>>>);
+pub(crate) struct Stalls(Mutex<VecDeque<Outage>>);
 
 impl Stalls {
-    /// It counts for twice its length, since packets then wait behind those that it kept waiting.
-    pub(crate) fn note(&self, from: Time, until: Time) {
-        let mut stalls = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut new = from..until + until.since(from);
-        while let Some(last) = stalls.pop_back_if(|last| last.end >= new.start) {
-            new = last.start.min(new.start)..last.end.max(new.end);
+    pub(crate) fn note(&self, Range { start, end }: Range<Time>, is_stall: bool) {
+        let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut new = Outage { time: start..end + end.since(start), is_stall };
+        while let Some(Outage { time, is_stall }) = all.pop_back_if(|last| last.time.end >= new.time.start) {
+            new.time = time.start.min(new.time.start)..time.end.max(new.time.end);
+            new.is_stall |= is_stall;
         }
-        if stalls.len() == REMEMBERED {
-            stalls.pop_front();
+        if all.len() == REMEMBERED {
+            all.pop_front();
         }
-        stalls.push_back(new);
+        all.push_back(new);
     }
 
-    fn since(&self, time: Time, into: &mut Vec<Range<Time>>) {
-        let stalls = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        into.extend(stalls.iter().rev().take_while(|stall| stall.end > time).cloned());
+    fn since(&self, time: Time, into: &mut Vec<Outage>) {
+        let all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        into.extend(all.iter().rev().take_while(|outage| outage.time.end > time).cloned());
     }
 }
 
@@ -56,7 +74,7 @@ impl<T> Passage<T> {
 pub(crate) struct Sieve<T> {
     /// In order of arrival.
     waiting: VecDeque<Passage<T>>,
-    met: Vec<Range<Time>>,
+    met: Vec<Outage>,
 }
 
 impl<T> Default for Sieve<T> {
@@ -88,8 +106,7 @@ impl<T> Sieve<T> {
             &mut self.met,
         );
         for passage in self.waiting.drain(..ready) {
-            let is_quiet =
-                !self.met.iter().any(|stall| stall.start < passage.arrived && passage.due < stall.end);
+            let is_quiet = !self.met.iter().any(|outage| outage.is_met_by(&passage));
             each(passage, is_quiet);
         }
         true
@@ -108,10 +125,21 @@ mod tests {
             sieve.take(Passage { due: at(due), arrived: at(arrived), label: () });
         }
         assert!(!sieve.sift(at(400), &stalls, |_, _| unreachable!()));
-        stalls.note(at(150), at(160));
-        stalls.note(at(100), at(200));
+        stalls.note(at(150)..at(160), false);
+        stalls.note(at(100)..at(200), true);
         let mut found = Vec::new();
         sieve.sift(at(2000), &stalls, |_, is_quiet| found.push(is_quiet));
         assert_eq!(found, [true, false, false, true]);
+    }
+
+    #[test]
+    fn an_interruption_does_not_hide_a_delay_that_is_far_longer() {
+        let (mut sieve, stalls, mut found) = (Sieve::default(), Stalls::default(), Vec::new());
+        stalls.note(Time(10_000)..Time(40_000), false);
+        for arrived in [50_000, 5_000_000].map(Time) {
+            sieve.take(Passage { due: Time(0), arrived, label: () });
+        }
+        sieve.sift(Time::NEVER, &stalls, |_, is_quiet| found.push(is_quiet));
+        assert_eq!(found, [false, true]);
     }
 }

@@ -39,6 +39,8 @@ pub(crate) struct Load {
     pub rejected_pairs: usize,
     /// Of the packets in those slices, the share that met no stall.
     pub quiet_share: f64,
+    /// Too few packets met no stall, so residence is that of all.
+    pub residence_has_stalls: bool,
     pub cost_ns: Measures,
 }
 
@@ -114,6 +116,10 @@ impl Cost {
             }
             notes.extend(
                 run.validity.limit.iter().map(|side| format!("at {at}, {side} fell behind in a run")),
+            );
+            notes.extend(
+                load.residence_has_stalls
+                    .then(|| format!("at {at}, most packets met a stall, so residence includes those")),
             );
             notes.extend((load.rejected_pairs > 0).then(|| {
                 format!(

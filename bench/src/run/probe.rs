@@ -16,8 +16,9 @@ use crate::tap::Tap;
 
 /// What was timed in one slice.
 pub(crate) struct Slice {
-    /// Of the packets that met no stall. After one, a node works its backlog off in long bursts.
     pub residence: Residence,
+    /// Of the packets that met no stall. After one, a node works its backlog off in long bursts.
+    pub quiet_residence: Residence,
     pub latency: Times,
     /// Of the packets that met no stall.
     pub quiet_latency: Times,
@@ -26,6 +27,7 @@ pub(crate) struct Slice {
 impl Slice {
     fn add(&mut self, other: &Self) {
         self.residence.add(&other.residence);
+        self.quiet_residence.add(&other.quiet_residence);
         for (own, other) in
             [(&mut self.latency, &other.latency), (&mut self.quiet_latency, &other.quiet_latency)]
         {
@@ -46,7 +48,12 @@ pub(super) struct Slicer {
 
 impl Slicer {
     pub(super) fn new(plan: Slices, clock: Arc<Clock>, done: Sender<Vec<Slice>>) -> Self {
-        let slice = |_| Slice { residence: Residence::default(), latency: times(), quiet_latency: times() };
+        let slice = |_| Slice {
+            residence: Residence::default(),
+            quiet_residence: Residence::default(),
+            latency: times(),
+            quiet_latency: times(),
+        };
         Self { slices: (0..plan.len()).map(slice).collect(), leaving: Sieve::default(), plan, clock, done }
     }
 
@@ -64,8 +71,9 @@ impl Slicer {
         let Self { plan, slices, clock, leaving, .. } = self;
         leaving.sift(now, &clock.stalls, |passage, is_quiet| {
             let ((phase, count), slice) = (passage.label, plan.at(passage.due.since(clock.load_starts())));
-            if let Some(slice) = slice.filter(|_| is_quiet) {
+            if let Some(slice) = slice {
                 slices[slice].residence.record(phase, passage.latency(), count);
+                slices[slice].quiet_residence.record(phase, passage.latency(), count * u64::from(is_quiet));
             }
         });
     }

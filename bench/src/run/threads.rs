@@ -165,7 +165,7 @@ impl Poller {
             self.stalls.record(took.as_nanos() as u64);
         }
         if is_stall || (if worked { missed } else { took }) > INTERRUPTION {
-            self.clock.stalls.note(turn.start, turn.end);
+            self.clock.stalls.note(turn, is_stall);
         }
     }
 }

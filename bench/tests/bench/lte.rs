@@ -123,5 +123,9 @@ fn tshark_shows_the_markers_pdcp_number_and_the_status_on_its_way_through_two_mm
     };
     assert_eq!(markers.len(), 3);
     let hops = tshark(&bench, "gtpv2.message_type == 137", &["ip.src", "ip.dst"]).unwrap();
-    assert!(hops[0][1] == hops[1][0] && hops[1][1] == hops[2][0] && hops[2][1] != hops[0][0], "{hops:?}");
+    // A busy machine adds repeats, and the nodes' own inquiries.
+    let after = |host: &String| &hops.iter().find(|hop| hop[0] == *host).unwrap()[1];
+    let (source, first) = (&hops[0][0], &hops[0][1]);
+    let way = std::collections::HashSet::from([source, first, after(first), after(after(first))]);
+    assert_eq!(way.len(), 4, "{hops:?}");
 }

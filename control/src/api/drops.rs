@@ -6,7 +6,10 @@ const IN_PORTS: [(&str, &str); 7] = [
     ("receive_overrun", "Arrived when the NIC, the receive ring or the socket had no room."),
     ("receive_starved", "Not a packet: the NIC's driver found no buffer to receive into."),
     ("receive_unserved", "Arrived on a queue that was added after the node started. Restart the node."),
-    ("receive_foreign", "Not for this node. DPDK sees such frames, and AF_XDP those that reach a bond's standby."),
+    (
+        "receive_foreign",
+        "Not for this node. DPDK sees such frames, and AF_XDP those that reach a bond's standby.",
+    ),
     ("receive_damaged", "The NIC found it damaged, or its checksum wrong."),
     ("transmit_full", "The transmit ring and its backlog were full."),
     ("transmit_refused", "The device refused it: too long, or with nowhere to go."),

@@ -49,8 +49,8 @@ fn tails(setup: &Setup) -> Result<[Estimate; 2]> {
         difference(&collected.pairs.iter().map(pick).collect::<Vec<_>>(), P99_9, 1)
     };
     let tails = [
-        tail(|[treated, control]| [&treated.duplicating, &control.residence]),
-        tail(|[treated, control]| [&treated.forwarded, &control.residence]),
+        tail(|[treated, control]| [&treated.residence.duplicating, &control.residence.serving]),
+        tail(|[treated, control]| [&treated.residence.forwarded, &control.residence.serving]),
     ];
     ensure!(
         tails.iter().all(|tail| tail.enough),

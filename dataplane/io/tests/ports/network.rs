@@ -1,7 +1,7 @@
 //! Two private hosts on a veth pair. Each calls its end `eth0`.
 
-use std::io::ErrorKind;
-use std::net::UdpSocket;
+use std::io::{self, ErrorKind};
+use std::net::{SocketAddr, UdpSocket};
 use std::process::Command;
 
 use baton_io::{Backend, Error, InterfaceSettings, Namespace, Opened, Settings, VethEnd};
@@ -17,6 +17,32 @@ pub(crate) const PEER_MAC: Mac = Mac([2, 0, 0, 0, 0, 2]);
 pub(crate) struct Host {
     pub(crate) namespace: Namespace,
     addresses: [&'static str; 2],
+}
+
+/// DPDK's TAP driver signals the whole process, which interrupts any thread that waits with a timeout.
+pub(crate) struct Socket(UdpSocket);
+
+impl Socket {
+    pub(crate) fn recv_from(&self, room: &mut [u8]) -> io::Result<(usize, SocketAddr)> {
+        loop {
+            match self.0.recv_from(room) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    pub(crate) fn recv(&self, room: &mut [u8]) -> io::Result<usize> {
+        self.recv_from(room).map(|(len, _)| len)
+    }
+}
+
+impl std::ops::Deref for Socket {
+    type Target = UdpSocket;
+
+    fn deref(&self) -> &UdpSocket {
+        &self.0
+    }
 }
 
 /// The node and its peer, or `None` outside CI if we may not make them.
@@ -62,10 +88,10 @@ impl Host {
         self.ip(&format!("address add {}/64 dev eth0 nodad", self.addresses[1]));
     }
 
-    pub(crate) fn socket(&self, address: &str, port: u16) -> UdpSocket {
+    pub(crate) fn socket(&self, address: &str, port: u16) -> Socket {
         let socket = self.namespace.run(|| UdpSocket::bind((address, port))).unwrap().unwrap();
         socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        socket
+        Socket(socket)
     }
 
     /// Opens AF_XDP on `eth0`, with the settings as `adjust` leaves them.
