@@ -3,6 +3,7 @@
 
 #[allow(unsafe_code)]
 mod batch;
+mod order;
 mod socket;
 mod tun;
 
@@ -15,8 +16,10 @@ use std::time::Duration;
 
 use baton_engine::{BURST, Interface, Packet, Pool};
 use baton_wire::datagram::Datagram;
+use baton_wire::{gtpc, gtpu};
 
 use self::batch::Envelope;
+use self::order::Behind;
 use self::socket::{DATAGRAM_COST, Socket};
 use self::tun::WithTuns;
 use crate::alarm::Alarm;
@@ -95,6 +98,7 @@ struct UdpPort {
     /// Finds the ready ones in one call, and takes them in turn.
     epoll: Epoll,
     alarm: Arc<Alarm>,
+    gtp_c: Behind,
     buffers: Buffers,
     refused: u64,
 }
@@ -122,7 +126,10 @@ impl UdpPort {
         }
         sockets.sort_by_key(|socket| socket.local);
         let epoll = Epoll::over(&sockets).map_err(|error| Error::os("watch the UDP sockets", &error))?;
-        Ok(Self { sockets, epoll, alarm: Alarm::new()?, buffers, refused: 0 })
+        // A short datagram takes about a third of what `depth` allows for.
+        let user_plane = sockets.iter().filter(|socket| socket.local.port() == gtpu::PORT);
+        let gtp_c = Behind::new(user_plane.map(|socket| 4 * socket.depth()).sum());
+        Ok(Self { sockets, epoll, gtp_c, alarm: Alarm::new()?, buffers, refused: 0 })
     }
 
     /// GTP-U varies its source port by bearer, and those ports are not bound. Such a frame leaves
@@ -151,13 +158,34 @@ fn bind_failure(local: SocketAddr, error: &io::Error) -> Error {
 
 impl Port for UdpPort {
     fn receive(&mut self, into: &mut Vec<Packet>) {
+        let Self { sockets, epoll, gtp_c, buffers, .. } = self;
         let full = into.len() + BURST;
-        let ready = self.epoll.ready();
-        // Each gets a share of what is left, so that a flood of G-PDUs cannot starve signalling.
-        for (served, &socket) in ready.iter().enumerate() {
-            let share = (full - into.len()).div_ceil(ready.len() - served);
-            self.sockets[socket].receive(&mut self.buffers, share, into);
+        gtp_c.release(BURST / 2, into);
+        let mut ready = epoll.ready();
+        for &socket in &ready {
+            if sockets[socket].local.port() == gtpc::PORT {
+                sockets[socket].receive(buffers, gtp_c.room(), &mut gtp_c.arrived);
+            }
         }
+        if gtp_c.hold() {
+            ready = epoll.ready();
+        }
+        ready.retain(|socket| sockets[*socket].local.port() != gtpc::PORT);
+        // Each gets a share of what is left, so that a flood cannot starve the others. Those that fill theirs
+        // then share the rest, since the worker takes a short burst to mean that nothing is waiting.
+        let mut read = 0;
+        while !ready.is_empty() && into.len() < full && buffers.available() > 0 {
+            let mut left = ready.len();
+            ready.retain(|&mut socket| {
+                let (before, share) = (into.len(), (full - into.len()).div_ceil(left));
+                sockets[socket].receive(buffers, share, into);
+                read += if sockets[socket].local.port() == gtpu::PORT { into.len() - before } else { 0 };
+                left -= 1;
+                into.len() - before == share
+            });
+        }
+        gtp_c.follow(read, ready.iter().all(|&socket| sockets[socket].local.port() != gtpu::PORT));
+        gtp_c.release(full - into.len(), into);
     }
 
     fn send(&mut self, packets: &mut Vec<Packet>) {
@@ -183,6 +211,9 @@ impl Port for UdpPort {
     }
 
     fn wait(&mut self, timeout: Duration) {
+        if !self.gtp_c.is_empty() {
+            return;
+        }
         let timeout = if self.is_congested() { timeout.min(Duration::from_micros(50)) } else { timeout };
         self.alarm.wait_for(&self.epoll, timeout);
     }
@@ -213,6 +244,7 @@ impl Port for UdpPort {
 
 impl Drop for UdpPort {
     fn drop(&mut self) {
+        self.gtp_c.abandon(&mut self.buffers);
         self.sockets.iter_mut().for_each(|socket| socket.abandon_backlog(&mut self.buffers));
     }
 }

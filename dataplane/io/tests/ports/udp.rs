@@ -108,3 +108,27 @@ fn both_families_carry_the_dscp_and_datagrams_longer_than_the_links_mtu() {
         }
     }
 }
+
+fn destination_port(frame: &[u8]) -> u16 {
+    Datagram::parse(frame).unwrap().0.destination_port
+}
+
+#[test]
+fn gtp_c_does_not_overtake_gtp_u_that_arrived_before_it() {
+    let (mut ports, sender) = (open(&settings(71)).unwrap().ports, socket(72, 40_000));
+    let sent = [[2152; 150].as_slice(), &[2123]].concat();
+    sent.iter().for_each(|&port| _ = sender.send_to(b"in order", (address(71), port)).unwrap());
+    let got = gather(&mut ports, sent.len()).remove(0);
+    assert_eq!(got.iter().map(|frame| destination_port(frame)).collect::<Vec<_>>(), sent);
+}
+
+#[test]
+fn gtp_c_comes_though_gtp_u_never_lets_up() {
+    let mut port = open(&Settings { receive_ring: 256, ..settings(73) }).unwrap().ports.remove(0);
+    let sender = socket(74, 40_000);
+    let flood = |count| (0..count).for_each(|_| _ = sender.send_to(b"flood", (address(73), 2152)).unwrap());
+    flood(128);
+    sender.send_to(b"signal", (address(73), 2123)).unwrap();
+    let mut bursts = std::iter::repeat_with(|| poll(port.as_mut())).inspect(|_| flood(64)).take(1000);
+    assert!(bursts.any(|burst| burst.iter().any(|(_, frame)| destination_port(frame) == 2123)));
+}
