@@ -7,6 +7,7 @@ mod classify;
 mod command;
 mod directory;
 mod engine;
+mod intake;
 mod relay;
 mod table;
 
