@@ -246,3 +246,54 @@ fn a_transferred_link_goes_on_with_its_counts_its_iov_and_its_window() {
     (1..).zip(halves).for_each(|(count, half)| send_pdu(&mobile, &mut target, iov_i, count, half));
     assert_eq!(target.delivered(), [b"in two"]);
 }
+
+/// A node that has restarted, and has sent its first Reset.
+fn restarted(is_standard: bool) -> (Mobile, Node, u32) {
+    let (mobile, mut node) = (Mobile { is_standard, ..Mobile::at(0, 0) }, Node::patient(Source));
+    let mut spec = acknowledged(mobile.first_spec());
+    spec.link.announce();
+    node.step(mobile.id, Step::Install(spec, None));
+    node.step(mobile.id, Step::Resynchronise);
+    let iov_ui = reset(&mobile, &mut node);
+    (mobile, node, iov_ui)
+}
+
+/// The IOV-UI of the one Reset that the node has sent.
+fn reset(mobile: &Mobile, node: &mut Node) -> u32 {
+    Xid::parse(&mobile.receive_unnumbered(node).2).unwrap().iov_ui.unwrap()
+}
+
+#[test]
+fn a_reset_is_soon_repeated_for_a_mobile_that_shows_it_or_its_answer_was_lost() {
+    for was_heard in [false, true] {
+        let (mobile, mut node, first) = restarted(false);
+        let sabm = || mobile.unnumbered(Source, Unnumbered::Sabm, false, Xid::default());
+        for wait in [50, 52] {
+            assert_eq!(node.sent.len(), 0, "a frame may have crossed the Reset");
+            node.wait(wait);
+            match was_heard {
+                true => node.feed([sabm()]),
+                false => send(&mobile, &mut node, 0, 1, b"old"),
+            }
+        }
+        let second = reset(&mobile, &mut node);
+        assert_ne!(second, first);
+        node.feed([mobile.xid(Source, true, Xid { iov_ui: Some(second), ..Xid::default() })]);
+        let iov_i = Xid::parse(&establish(&mobile, &mut node, Xid::default())).unwrap().iov_i.unwrap();
+        send(&mobile, &mut node, iov_i, 0, b"new");
+        assert_eq!(node.delivered(), [b"new"]);
+    }
+}
+
+#[test]
+fn old_frames_hasten_only_a_few_resets_and_none_for_a_standard_mobile() {
+    for (is_standard, expected) in [(false, &[1, 3, 7][..]), (true, &[])] {
+        let (mobile, mut node, _) = restarted(is_standard);
+        let is_reset = |_: &u32| {
+            node.wait(102);
+            send(&mobile, &mut node, 0, 1, b"old");
+            !mobile.frames(&mut node, Source).is_empty()
+        };
+        assert_eq!((1..45).filter(is_reset).collect::<Vec<_>>(), expected);
+    }
+}

@@ -240,6 +240,7 @@ impl Abm {
         match header.control {
             // They are of a link that the mobile is about to forget.
             Control::I { .. } | Control::S { .. } if self.llc.is_restarting() => {
+                self.llc.hasten_restart(cx, hop);
                 return cx.discard(frame, DropReason::Deferred);
             }
             // Until the latest SABM is answered, there is no knowing which IOV-I it has. It comes again.

@@ -60,7 +60,10 @@ impl Abm {
     ) -> Result<(), DropReason> {
         let xid = Xid::parse(information).map_err(|_| DropReason::MalformedLink)?;
         match function {
-            _ if self.llc.is_restarting() => Err(DropReason::Deferred),
+            _ if self.llc.is_restarting() => {
+                self.llc.hasten_restart(cx, hop);
+                Err(DropReason::Deferred)
+            }
             Unnumbered::Sabm => self.take_sabm(cx, hop, &xid),
             _ => self.take_ua(cx, &xid),
         }

@@ -13,6 +13,9 @@ use crate::transport::Hop;
 
 const TRIES: u8 = 10;
 
+/// So many tries may be cut short. The rest have all of T200, for a mobile that is only slow.
+const HASTY_TRIES: u8 = 3;
+
 /// A mobile zeroes its counts at every Reset that it hears, so each try has inputs of its own: more than
 /// a mobile can send in T200, and in all fewer than lie between one link and the next.
 const INPUTS_A_TRY: u32 = 6144;
@@ -71,6 +74,20 @@ impl Llc {
         let (base, layer_3) = (restart.base, restart.renumbers.then_some(sndcp::xid::RESTART));
         let iov_ui = Some(self.fresh(base).iov_ui(self.address.sapi));
         self.send_xid(cx, hop, Unnumbered::Xid, true, Xid { reset: true, iov_ui, layer_3, ..Xid::default() });
+    }
+
+    /// The mobile has sent something other than its answer. Unless that may have crossed the Reset, the Reset
+    /// or the answer was lost. A standard mobile does not say which try it answers, so it has all of T200.
+    pub(super) fn hasten_restart(&mut self, cx: &mut Context, hop: Hop) {
+        let Some(restart) = &mut self.restart else { return };
+        if self.is_standard || !(1..=HASTY_TRIES).contains(&restart.tries) {
+            return;
+        }
+        let crossing = cx.shared.timers.t200 * (1 << (restart.tries - 1));
+        if cx.now + cx.shared.resets.t200 >= restart.deadline + crossing {
+            restart.deadline = cx.now;
+            self.repeat_restart(cx, hop);
+        }
     }
 
     fn fresh(&self, base: u32) -> LlcState {
