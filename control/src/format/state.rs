@@ -22,7 +22,7 @@ pub(crate) const MOBILES: Format = Format { name: "mobiles", version: 1 };
 /// Two of [`Policy`] in JSON: the one in force, and the one that the config had.
 pub(crate) const POLICY: Format = Format { name: "policy", version: 1 };
 
-/// One [`Starts`] in postcard, and after it the [`Gateways`].
+/// One [`Starts`] in postcard, and then [`AfterStarts`].
 pub(crate) const STARTS: Format = Format { name: "starts", version: 1 };
 
 /// An IMSI is its digits as text, and a key its hex digits.
@@ -91,8 +91,8 @@ pub(crate) struct Starts {
     pub configured: Vec<(Imsi, [u8; 16])>,
 }
 
-/// Each gateway's Recovery.
-pub(crate) type Gateways = Vec<(IpAddr, u8)>;
+/// Each gateway's Recovery, and the generation at which the latest run's TEIDs began.
+pub(crate) type AfterStarts = (Vec<(IpAddr, u8)>, Option<u8>);
 
 /// After a serving mobile: the negotiated QoS profiles that are not the default, by NSAPI, and its session at
 /// a PDN gateway.

@@ -164,6 +164,10 @@ impl Saving {
         self.write(|| Record::Gateway(gateway, recovery));
     }
 
+    pub(super) fn save_generation(&mut self, generation: u8) {
+        self.write(|| Record::Generation(generation));
+    }
+
     pub(super) fn save_gone(&mut self, imsi: Imsi) {
         self.write(|| Record::Gone(imsi));
     }

@@ -114,7 +114,9 @@ impl Node {
         let seed =
             boot.entropy.derive(0xF2, &[]).expose().first_chunk().map_or(0, |&seed| u64::from_be_bytes(seed));
         let (mut random, mobiles) = (fastrand::Rng::with_seed(seed), std::mem::take(&mut config.mobiles));
-        let slots = Slots::new(workers, bearers, random.u8(..));
+        let earlier = saved.as_ref().and_then(|saved| saved.generation);
+        let first_generation = earlier.map_or(random.u8(..), Slots::generation_after);
+        let slots = Slots::new(workers, bearers, first_generation);
         let peers = Peers::new(&config, &boot.entropy);
         // Messages for the contexts of an earlier run must find none, though Recovery may be the same.
         let generation = if saved.is_some() { random.u8(..) } else { boot.recovery };
@@ -148,6 +150,7 @@ impl Node {
         node.watch_peers();
         node.drain();
         node.saving.save_policy(&node.calls.roster);
+        node.saving.save_generation(first_generation);
         node.populate(saved.unwrap_or_default(), &mobiles)?;
         Ok((node, running))
     }

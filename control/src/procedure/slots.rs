@@ -27,6 +27,13 @@ impl Slots {
         Self { workers: (0..workers).map(|_| Free::default()).collect(), per_worker, first_generation }
     }
 
+    /// The first generation for the run after one that began at `earlier`. A gateway still sends to the TEIDs
+    /// of a mobile that the restart has lost, so no other mobile may get them. The step is odd, so that
+    /// every generation has its turn, and long, since a slot's rises by one at each use.
+    pub(crate) fn generation_after(earlier: u8) -> u8 {
+        earlier.wrapping_sub(43)
+    }
+
     pub(crate) fn per_worker(&self) -> usize {
         self.per_worker
     }

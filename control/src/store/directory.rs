@@ -30,6 +30,8 @@ pub(crate) struct Opened {
 #[derive(Default)]
 pub(crate) struct Restored {
     pub recovery: u8,
+    /// The generation at which the last run's TEIDs began.
+    pub generation: Option<u8>,
     pub mobiles: Vec<SavedMobile>,
     /// Mobiles that are lost unless a peer has them.
     pub absent: Vec<(Imsi, Absence)>,
@@ -75,6 +77,7 @@ pub(crate) fn open(directory: &Path, config: &mut Config, recovery: u8) -> Resul
     }
     let restored = Restored {
         recovery: starts.recovery,
+        generation: starts.generation,
         mobiles: mobiles.into_values().collect(),
         absent: absent.into_iter().collect(),
         gateways: starts.gateways.clone(),

@@ -25,7 +25,7 @@ impl Record {
             }
             Self::Moving(imsi) => state::Mobile::Moving(*imsi),
             Self::Gone(imsi) => state::Mobile::Gone(*imsi),
-            Self::Policy(_) | Self::Gateway(..) => return None,
+            Self::Policy(_) | Self::Gateway(..) | Self::Generation(_) => return None,
         };
         Some(encode(&stored, &()))
     }
@@ -118,13 +118,14 @@ impl SavedPolicy {
 
 impl Starts {
     pub(super) fn entry(&self) -> Entry {
-        let gateways: state::Gateways = self.gateways.clone().into_iter().collect();
-        encode(&state::Starts { recovery: self.recovery, configured: self.configured.clone() }, &gateways)
+        let more: state::AfterStarts = (self.gateways.clone().into_iter().collect(), self.generation);
+        encode(&state::Starts { recovery: self.recovery, configured: self.configured.clone() }, &more)
     }
 
     pub(super) fn from_entry(entry: &[u8]) -> Option<Self> {
-        let (state::Starts { recovery, configured }, gateways) = decode::<_, state::Gateways>(entry)?;
-        Some(Self { recovery, configured, gateways: gateways.into_iter().collect() })
+        let (state::Starts { recovery, configured }, (gateways, generation)) =
+            decode::<_, state::AfterStarts>(entry)?;
+        Some(Self { recovery, configured, gateways: gateways.into_iter().collect(), generation })
     }
 }
 

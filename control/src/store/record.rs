@@ -21,6 +21,8 @@ pub(crate) enum Record {
     Policy(SavedPolicy),
     /// A gateway's Recovery, by which its restart is noticed even if the node was down for it.
     Gateway(IpAddr, u8),
+    /// The generation at which this run's TEIDs begin.
+    Generation(u8),
 }
 
 impl Record {
@@ -28,7 +30,7 @@ impl Record {
         match self {
             Self::Serving(mobile) => Some(mobile.imsi),
             Self::Moving(imsi) | Self::Gone(imsi) => Some(*imsi),
-            Self::Policy(_) | Self::Gateway(..) => None,
+            Self::Policy(_) | Self::Gateway(..) | Self::Generation(_) => None,
         }
     }
 }
@@ -94,4 +96,5 @@ pub(super) struct Starts {
     /// Every key that a mobile in the config has ever started with.
     pub configured: Vec<(Imsi, Fingerprint)>,
     pub gateways: BTreeMap<IpAddr, u8>,
+    pub generation: Option<u8>,
 }

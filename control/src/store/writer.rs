@@ -114,6 +114,10 @@ impl Writer {
                     }
                     continue;
                 }
+                (&Record::Generation(generation), _) => {
+                    (self.starts.generation, self.files.starts) = (Some(generation), None);
+                    continue;
+                }
                 (Record::Gone(_), Some((imsi, entry))) => {
                     self.latest.remove(&imsi).inspect(|_| entries.push(entry))
                 }

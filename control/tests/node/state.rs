@@ -337,3 +337,15 @@ fn a_reset_is_repeated_after_the_standards_t200_unless_the_config_sets_another()
         rig.assert_lossless(1);
     }
 }
+
+#[test]
+fn a_teid_from_before_a_restart_is_not_given_to_another_mobile() {
+    let ((mut rig, folder), mut teids) = (rig(), HashSet::new());
+    // Generations drawn at random would all but surely repeat among so many.
+    for number in 1..=40 {
+        assert!(teids.insert(rig.add(spec(number, 12)).bearers[0].teid), "run {number}");
+        rig.ask(A, Request::Remove(vec![imsi(number)])).unwrap();
+        rig.gateway.sessions.remove(&number);
+        restart(&mut rig, Config { workers: 1, ..saving(&folder, A) });
+    }
+}
