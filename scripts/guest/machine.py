@@ -35,7 +35,7 @@ class Machine:
         # Under emulation these checks fail for lateness.
         boot += " no_timer_check nowatchdog systemd.default_timeout_start_sec=600"
         # These only cost time. Code at random addresses is translated anew for each process, and AVX is slow.
-        boot += " norandmaps mitigations=off cryptomgr.notests init_on_alloc=0 audit=0 apparmor=0"
+        boot += " norandmaps mitigations=off cryptomgr.notests init_on_alloc=0 audit=0 lsm=capability"
         command = shlex.split(
             "qemu-system-x86_64 -nodefaults -display none -accel tcg,thread=multi -cpu Westmere -smp 4 -m 4G"
             " -machine q35,kernel-irqchip=split -device intel-iommu,intremap=on,device-iotlb=on,caching-mode=on"

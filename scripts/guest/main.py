@@ -43,10 +43,12 @@ def installed(deb: Path, image: Path, with_container: bool) -> Iterator[Server]:
         if ctypes.CDLL(None).unshare(CLONE_NEWNET) != 0:
             raise Failure("cannot make a network namespace")
         network.build()
+        began = time.monotonic()
         with closing(Machine(image, work)) as machine:
             machine.await_boot()
             server = Server(machine, work)
             server.install()
+            print(f"the guest has booted and has the package ({time.monotonic() - began:.0f} s)", flush=True)
             yield server
 
 

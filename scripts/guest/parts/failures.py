@@ -63,8 +63,8 @@ def vanishing(server: Server) -> None:
 def reboot(server: Server) -> None:
     """A node on DPDK serves again after a reboot, at its first try"""
     server.give_to_dpdk(RSS)
-    server.start(probe.config("dpdk", RSS.pci))
-    server.run("systemctl enable --quiet baton")
+    server.configure(probe.config("dpdk", RSS.pci))
+    server.run("systemctl enable --quiet --now baton")
     server.run.reboot()
     serves(server)
     check(server.unit("NRestarts") == "0", "the node started before its NIC was ready")
