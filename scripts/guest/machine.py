@@ -52,6 +52,7 @@ class Machine:
             self.qemu = spawn(command, log)
         options = ["StrictHostKeyChecking=no", "UserKnownHostsFile=/dev/null", "LogLevel=error", "BatchMode=yes"]
         options += ["ConnectTimeout=30", "ControlMaster=auto", f"ControlPath={work}/ssh", "ControlPersist=60"]
+        options += ["ServerAliveInterval=30"]
         self.ssh = ["ssh", "-F/dev/null", f"-i{image}/key", *(f"-o{it}" for it in options), f"root@{GUEST}"]
         self.boot = ""
 

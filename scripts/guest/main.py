@@ -23,6 +23,8 @@ PARTS: dict[str, Callable[[Server], None]] = {
     for module in (page, nics, failures, doctor, container)
     for part in module.PARTS
 }
+# QEMU 7.2 has crashed when a NIC was taken back from VFIO after a reboot, so nothing follows that part.
+PARTS["reboot"] = PARTS.pop("reboot")
 CLONE_NEWNET = 0x40000000
 
 
