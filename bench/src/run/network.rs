@@ -57,7 +57,7 @@ impl Network {
         let fragmented = scenario.mtu.map_or(u16::MAX, |mtu| mtu.max(LONGEST_FRAGMENTED));
         let (contents, traffic) = choose(sizing::largest_mtu(asked).min(fragmented))?;
         let amounts = scenario.amounts(&contents, asked, cores);
-        let setup = scenario.setup(&amounts, Addresses::BENCHMARKING);
+        let setup = scenario.network(&amounts, Addresses::BENCHMARKING);
         let (Some(apis), Some(interface)) = (&scenario.nodes, &scenario.interface) else {
             let shards = shards::count(scenario, &amounts, cores.saturating_sub(2 * scenario.workers() + 2));
             let plan = sizing::plan(scenario, &setup, &amounts, &contents, shards)?;
